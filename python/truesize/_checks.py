@@ -1,0 +1,77 @@
+"""Checks of option values, and the limits that the package states."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+
+from ._errors import TruesizeError, suggestion
+from ._types import Floats
+
+MAX_EQUATIONS = 500
+MAX_COEFFICIENTS = 5_000
+MAX_DRAWS = 10_000_000
+MAX_REPLICATIONS = 10**12
+MAX_THREADS = 1_024
+MAX_TEXT_LENGTH = 200_000
+MAX_NESTING = 50
+
+
+def choice(option: str, value: object, allowed: Collection[str]) -> str:
+    if isinstance(value, str) and value in allowed:
+        return value
+    hint = suggestion(value if isinstance(value, str) else "", allowed)
+    raise TruesizeError(f"{option}={value!r} is not available here. {hint}")
+
+
+def flag(option: str, value: object) -> bool:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise TruesizeError(f"{option} must be True or False, not {value!r}.")
+
+
+def whole_number(option: str, value: object, low: int, high: int) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if is_whole and isinstance(value, Real) and not isinstance(value, bool):
+        number = math.floor(value)
+        if low <= number <= high:
+            return int(number)
+    raise TruesizeError(f"{option} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+
+
+def seed(value: object) -> int:
+    return whole_number("seed", value, 0, 2**64 - 1)
+
+
+def threads(value: object) -> int:
+    """The thread count for the core, where 0 stands for every available processor."""
+    return 0 if value is None else whole_number("threads", value, 1, MAX_THREADS)
+
+
+def probability(option: str, value: object) -> float:
+    if isinstance(value, Real) and 0 < float(value) < 1:
+        return float(value)
+    raise TruesizeError(f"{option} must lie strictly between 0 and 1, not {value!r}.")
+
+
+def numbers(option: str, value: object, shape: tuple[int, ...] | None = None) -> Floats:
+    """A fresh finite float array. One number is repeated to fill a one-dimensional `shape`."""
+    try:
+        if np.iscomplexobj(value):  # type: ignore[arg-type]
+            raise TypeError
+        array = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise TruesizeError(f"{option} must hold real numbers, not {value!r:.80}.") from None
+    if not np.isfinite(array).all():
+        raise TruesizeError(f"{option} holds a missing or infinite value; give finite numbers.")
+    if shape is None or array.shape == shape:
+        return array
+    if array.ndim == 0 and len(shape) == 1:
+        return np.full(shape, array)
+    raise TruesizeError(f"{option} must have shape {shape}, not {array.shape}.")
+
+
+def within_limit(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise TruesizeError(f"There are {count:,} {what}; the limit is {limit:,}. Use fewer.")

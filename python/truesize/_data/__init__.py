@@ -1,0 +1,1 @@
+"""From the user's frames, files and formulas to arrays and names."""
