@@ -1,5 +1,7 @@
 """P-values and intervals that hold their level."""
 
+from . import datasets
 from ._errors import TruesizeError, TruesizeWarning
+from ._output import Summary
 
-__all__ = ["TruesizeError", "TruesizeWarning"]
+__all__ = ["Summary", "TruesizeError", "TruesizeWarning", "datasets"]

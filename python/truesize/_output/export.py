@@ -1,0 +1,71 @@
+"""CSV and JSON, at full precision, for other programs."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .grids import equations_of, one_line, terms_of
+
+if TYPE_CHECKING:
+    from .report import Summary
+
+_FIGURES = ("estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high")
+TIDY_COLUMNS = ("equation", "term", *_FIGURES, "method")
+
+
+def tidy_csv(summary: Summary) -> str:
+    return _csv([TIDY_COLUMNS, *([row[key] for key in TIDY_COLUMNS] for row in summary.rows)])
+
+
+def wide_csv(summary: Summary) -> str:
+    equations = equations_of(summary)
+    rows = [
+        [term, key, *(terms[term][key] if term in terms else None for terms in equations.values())]
+        for term in terms_of(summary)
+        for key in _FIGURES
+    ]
+    return _csv([["term", "quantity", *equations], *rows])
+
+
+def strict_json(summary: Summary) -> str:
+    document = {
+        "title": summary.title,
+        "description": summary.description,
+        "level": summary.level,
+        "coefficients": [{key: row[key] for key in TIDY_COLUMNS} for row in summary.rows],
+        "tests": summary.tests,
+        "notes": summary.notes,
+        "facts": summary.facts,
+    }
+    return json.dumps(_json_value(document), indent=2, allow_nan=False) + "\n"
+
+
+def _csv(rows: Iterable[Iterable[Any]]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    return buffer.getvalue()
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run such a name as a formula; the apostrophe marks it as text.
+        text = one_line(value)
+        return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return "" if value is None or math.isnan(value) else repr(float(value))
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _json_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_json_value(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,147 @@
+"""A summary laid out as rows of cells, the same for every format that people read."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from . import figures
+
+if TYPE_CHECKING:
+    from .report import Summary
+
+
+class Figure(str):
+    """A cell that holds a formatted number, as opposed to a user's own text."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Grid:
+    header: list[str]
+    groups: list[tuple[str | None, list[list[str]]]]
+    """Rows under a heading, or under none."""
+
+    @property
+    def numeric(self) -> list[bool]:
+        rows = [row for _, group in self.groups for row in group]
+        return [any(isinstance(row[i], Figure) for row in rows) for i in range(len(self.header))]
+
+
+def one_line(text: object) -> str:
+    """Text without the line breaks and control characters that would break a table."""
+    return "".join(c if c.isprintable() else " " for c in str(text))
+
+
+def equations_of(summary: Summary) -> dict[str, dict[str, dict[str, Any]]]:
+    """The rows by equation and then by term."""
+    equations: dict[str, dict[str, dict[str, Any]]] = {}
+    for row in summary.rows:
+        equations.setdefault(str(row["equation"]), {})[str(row["term"])] = row
+    return equations
+
+
+def terms_of(summary: Summary) -> list[str]:
+    return list(dict.fromkeys(str(row["term"]) for row in summary.rows))
+
+
+def grids(summary: Summary, wide: bool, most_equations: int | None = None) -> list[Grid]:
+    """The coefficients and then the tests. A wide table is split after `most_equations`."""
+    tables = []
+    if summary.rows:
+        tables += _wide(summary, most_equations) if wide else [_long(summary)]
+    return [*tables, _tests(summary)] if summary.tests else tables
+
+
+def footnotes(summary: Summary, wide: bool) -> list[str]:
+    """How to read the table, followed by the summary's own notes."""
+    lines = ["Standard errors in parentheses, p-values in brackets."] if wide else []
+    marks = _method_marks(summary)
+    if marks:
+        methods = "; ".join(f"{mark} {method}".strip() for method, mark in marks.items())
+        lines.append(f"{'P-values' if wide else 'P-values and intervals'}: {methods}.")
+    key = [" ".join(lines)] if lines else []
+    return [one_line(line) for line in (*key, *summary.notes)]
+
+
+def _method_marks(summary: Summary) -> dict[str, str]:
+    """No mark for the commonest method, and a letter for each other one."""
+    counts = Counter(row["method"] for row in summary.rows if row.get("method"))
+    return {
+        method: f"({chr(ord('a') + rank - 1)})" if rank else ""
+        for rank, (method, _) in enumerate(counts.most_common())
+    }
+
+
+def _long(summary: Summary) -> Grid:
+    marks = _method_marks(summary)
+    percent = f"{100 * summary.level:.6g}%"
+    header = ["", "estimate", "std error", "statistic", "p-value", "uncorrected"]
+    header += [f"{percent} low", f"{percent} high"]
+    groups: list[tuple[str | None, list[list[str]]]] = []
+    for equation, rows in equations_of(summary).items():
+        lines = []
+        for term, row in rows.items():
+            cells = [
+                figures.figure(row["estimate"]),
+                figures.figure(row["std_error"]),
+                figures.statistic(row["statistic"]),
+                figures.p_value(row["p_value"]),
+                figures.p_value(row.get("p_uncorrected")),
+                figures.figure(row["conf_low"]),
+                figures.figure(row["conf_high"]),
+            ]
+            mark = [marks.get(row["method"], "")] if len(marks) > 1 else []
+            lines.append([one_line(term), *map(Figure, cells), *mark])
+        groups.append((one_line(equation), lines))
+    return Grid([*header, ""] if len(marks) > 1 else header, groups)
+
+
+def _wide(summary: Summary, most: int | None) -> list[Grid]:
+    marks = _method_marks(summary)
+    equations = equations_of(summary)
+    names, terms = list(equations), terms_of(summary)
+    panels = -(-len(names) // (most or len(names)))
+    size = -(-len(names) // panels)
+    tables = []
+    for start in range(0, len(names), size):
+        shown = names[start : start + size]
+        groups: list[tuple[str | None, list[list[str]]]] = []
+        for term in terms:
+            stacks = [_stack(equations[name].get(term), marks) for name in shown]
+            if any(stack[0] for stack in stacks):
+                lines = zip((one_line(term), "", ""), *stacks, strict=True)
+                groups.append((None, [list(line) for line in lines]))
+        tables.append(Grid(["", *map(one_line, shown)], groups))
+    return tables
+
+
+def _stack(row: dict[str, Any] | None, marks: dict[str, str]) -> tuple[str, str, str]:
+    if row is None:
+        return "", "", ""
+    return (
+        Figure(figures.figure(row["estimate"])),
+        Figure(f"({figures.figure(row['std_error'])})"),
+        Figure(f"[{figures.p_value(row['p_value'])}] {marks.get(row['method'], '')}".strip()),
+    )
+
+
+def _tests(summary: Summary) -> Grid:
+    lines = []
+    for test in summary.tests:
+        count = test.get("restrictions")
+        lines.append(
+            [
+                one_line(test["hypothesis"]),
+                Figure(figures.ABSENT if count is None else count),
+                one_line(test["statistic_name"]),
+                Figure(figures.statistic(test["statistic"])),
+                Figure(figures.p_value(test["p_value"])),
+                Figure(figures.p_value(test.get("p_uncorrected"))),
+                one_line(test["method"]),
+            ]
+        )
+    header = ["hypothesis", "restrictions", "test", "statistic", "p-value", "uncorrected", "method"]
+    return Grid(header, [(None, lines)])

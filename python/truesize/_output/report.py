@@ -1,0 +1,70 @@
+"""The summary of a fit, and the formats it is written in."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._checks import flag
+from . import export, html, latex, markdown, text
+from .grids import equations_of
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A fit's coefficients, tests and notes. Print it, or export it with a `to_` method.
+
+    Every export returns a string. With `wide=True` it has one column per equation and the terms
+    as rows.
+
+    Attributes
+    ----------
+    title, description
+        What was estimated, and how it was tested.
+    rows
+        A dict per coefficient with `equation`, `term`, `estimate`, `std_error`, `statistic`,
+        `p_value`, `conf_low`, `conf_high`, `method` and `p_uncorrected`. None stands for a figure
+        that does not exist.
+    level
+        The intervals' confidence level, such as 0.95.
+    tests
+        A dict per test with `hypothesis`, `statistic_name`, `statistic`, `p_value`,
+        `p_uncorrected`, `method` and `restrictions`.
+    notes
+        What was left out or assumed, and what to worry about.
+    facts
+        Further figures, such as `nobs`.
+    """
+
+    title: str
+    description: tuple[str, ...]
+    rows: tuple[dict[str, Any], ...]
+    level: float
+    tests: tuple[dict[str, Any], ...] = ()
+    notes: tuple[str, ...] = ()
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return text.render(self)
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def to_html(self, *, wide: bool = False) -> str:
+        """An HTML fragment."""
+        return html.render(self, flag("wide", wide))
+
+    def to_latex(self, *, wide: bool | None = None) -> str:
+        """A LaTeX `table`, wide by default for a system. It uses booktabs when that is loaded."""
+        is_wide = len(equations_of(self)) > 1 if wide is None else flag("wide", wide)
+        return latex.render(self, is_wide)
+
+    def to_markdown(self, *, wide: bool = False) -> str:
+        """Markdown with pipe tables."""
+        return markdown.render(self, flag("wide", wide))
+
+    def to_csv(self, *, wide: bool = False) -> str:
+        """The coefficients at full precision."""
+        return export.wide_csv(self) if flag("wide", wide) else export.tidy_csv(self)
+
+    def to_json(self) -> str:
+        """Strict JSON at full precision, with null for a figure that is absent or infinite."""
+        return export.strict_json(self)

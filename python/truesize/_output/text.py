@@ -1,0 +1,116 @@
+"""Plain text that fits 100 columns."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+from . import figures
+from .grids import Figure, Grid, footnotes, grids, one_line
+
+if TYPE_CHECKING:
+    from .report import Summary
+
+WIDTH = 100
+_GAP = "  "
+_NARROWEST = 12
+_LOOKS_NUMERIC = re.compile(r"[<>]? ?[-+]?(?:[\d.,]+(?:e[-+]?\d+)?%?|inf)")
+
+
+def render(summary: Summary) -> str:
+    head = [line for text in (summary.title, *summary.description) for line in wrap(text)]
+    tables = [_lines(grid) for grid in grids(summary, wide=False)]
+    notes = [line for note in footnotes(summary, wide=False) for line in wrap(note)]
+    return "\n\n".join("\n".join(block) for block in (head, *tables, notes) if block)
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Align cells under a header. Numbers are formatted and set right; long text is wrapped."""
+    cells = [[_cell(value) for value in row] for row in rows]
+    return "\n".join(_lines(Grid([one_line(name) for name in header], [(None, cells)])))
+
+
+def wrap(text: str, width: int = WIDTH) -> list[str]:
+    """Break at spaces where possible, counting the columns that characters take on screen."""
+    rest, lines = one_line(text).rstrip(), []
+    while _width(rest[: 4 * width + 1]) > width:
+        end = min(len(rest), 4 * width) if not rest.isascii() else width
+        while end > 1 and _width(rest[:end]) > width:
+            end -= 1
+        space = rest.rfind(" ", 0, end + 1)
+        end = space if space > 0 else end
+        lines.append(rest[:end].rstrip())
+        rest = rest[end:].lstrip()
+    return [*lines, rest]
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return Figure(figures.ABSENT)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return Figure(value if isinstance(value, Integral) else figures.figure(float(value)))
+    text = one_line(value)
+    return Figure(text) if len(text) <= 24 and _LOOKS_NUMERIC.fullmatch(text) else text
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def _lines(grid: Grid) -> list[str]:
+    indent = _GAP if any(heading is not None for heading, _ in grid.groups) else ""
+    widths, numeric = _widths(grid, WIDTH - len(indent)), grid.numeric
+    lines: list[str] = []
+    for panel in _panels(widths, WIDTH - len(indent)):
+        layout = [(i, widths[i], numeric[i]) for i in panel]
+        lines += [""] * bool(lines) + _row(grid.header, layout, indent)
+        lines.append("-" * (len(indent) + _total([widths[i] for i in panel])))
+        for heading, rows in grid.groups:
+            lines += [] if heading is None else wrap(heading)
+            lines += [line for row in rows for line in _row(row, layout, indent)]
+    return lines
+
+
+def _total(widths: list[int]) -> int:
+    return sum(widths) + len(_GAP) * (len(widths) - 1)
+
+
+def _widths(grid: Grid, room: int) -> list[int]:
+    """Narrow the widest text until the table fits. Figures are never broken."""
+    columns = list(zip(grid.header, *(row for _, rows in grid.groups for row in rows), strict=True))
+    widths = [min(room, max(1, *map(_width, column))) for column in columns]
+    floors = [max([_NARROWEST, *(len(c) for c in col if isinstance(c, Figure))]) for col in columns]
+    while _total(widths) > room:
+        loose = [i for i, width in enumerate(widths) if width > floors[i]]
+        if not loose:
+            break
+        widths[max(loose, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _panels(widths: list[int], room: int) -> list[list[int]]:
+    """Columns that fit side by side, each set led by the first column."""
+    panels = [[0]]
+    for i in range(1, len(widths)):
+        if _total([widths[j] for j in (*panels[-1], i)]) > room:
+            panels.append([0])
+        panels[-1].append(i)
+    return panels
+
+
+def _row(cells: list[str], layout: list[tuple[int, int, bool]], indent: str) -> list[str]:
+    stacks = [wrap(cells[i], width) for i, width, _ in layout]
+    lines = []
+    for depth in range(max(map(len, stacks))):
+        parts = []
+        for stack, (_, width, right) in zip(stacks, layout, strict=True):
+            part = stack[depth] if depth < len(stack) else ""
+            padding = " " * (width - _width(part))
+            parts.append(padding + part if right else part + padding)
+        lines.append((indent + _GAP.join(parts)).rstrip())
+    return lines
