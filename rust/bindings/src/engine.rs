@@ -1,0 +1,78 @@
+//! The engine's settings as Python passes them, and its raw draws.
+
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArrayDyn};
+use pyo3::prelude::*;
+use truesize_core::Error;
+use truesize_core::engine::{ErrorLaw, Interrupt, PlainErrors, Run};
+use truesize_core::simd::Isa;
+
+use crate::call::{detached, exception};
+
+/// `truesize._engine.Run`.
+#[derive(FromPyObject)]
+pub struct RunSpec {
+    seed: u64,
+    first: u64,
+    pub count: usize,
+    threads: usize,
+    isa: Option<String>,
+}
+
+impl RunSpec {
+    pub fn run<'a>(&self, interrupt: &'a Interrupt<'a>) -> Run<'a> {
+        let named = |isa: &Isa| Some(isa.name()) == self.isa.as_deref();
+        Run {
+            seed: self.seed,
+            first: self.first,
+            count: self.count,
+            threads: self.threads,
+            isa: Isa::available().into_iter().find(named).unwrap_or_else(Isa::best),
+            interrupt: Some(interrupt),
+        }
+    }
+}
+
+/// `truesize._engine.Errors`.
+#[derive(FromPyObject)]
+pub struct ErrorsSpec<'py> {
+    law: String,
+    df: f64,
+    given: Option<PyReadonlyArrayDyn<'py, f64>>,
+}
+
+impl ErrorsSpec<'_> {
+    pub fn law(&self) -> PyResult<ErrorLaw<'_>> {
+        Ok(match (self.law.as_str(), &self.given) {
+            (_, Some(values)) => ErrorLaw::Given(values.as_slice()?),
+            ("normal", _) => ErrorLaw::Normal,
+            ("t", _) if self.df > 2.0 => ErrorLaw::StudentT(self.df),
+            ("multivariate-t", _) if self.df > 2.0 => ErrorLaw::MultivariateT(self.df),
+            ("skewed", _) if self.df >= 1.0 => ErrorLaw::ChiSquare(self.df),
+            (other, _) => return Err(exception(Error::Invalid(format!("no error law {other}")))),
+        })
+    }
+}
+
+/// The instruction sets that can run here, slowest first.
+#[pyfunction]
+fn instruction_sets() -> Vec<&'static str> {
+    Isa::available().into_iter().map(Isa::name).collect()
+}
+
+/// The errors that each replication of a run starts from, one row each.
+#[pyfunction]
+fn draw_errors<'py>(
+    py: Python<'py>,
+    errors: ErrorsSpec<'py>,
+    equations: usize,
+    periods: usize,
+    run: RunSpec,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let kernel = PlainErrors { law: errors.law()?, equations, periods };
+    Ok(detached(py, |interrupt| run.run(interrupt).collect(&kernel))?.into_pyarray(py))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(instruction_sets, module)?)?;
+    module.add_function(wrap_pyfunction!(draw_errors, module)?)
+}

@@ -1,0 +1,41 @@
+//! Stopping a long computation from outside.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, ThreadId};
+use std::time::{Duration, Instant};
+
+use crate::{Error, Result};
+
+pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+/// Asks the caller now and then whether to stop, and tells every worker.
+pub struct Interrupt<'a> {
+    should_stop: &'a (dyn Fn() -> bool + Sync),
+    /// Only this thread asks, because Python delivers signals to one thread.
+    caller: ThreadId,
+    last_asked: Mutex<Instant>,
+    stopped: AtomicBool,
+}
+
+impl<'a> Interrupt<'a> {
+    pub fn new(should_stop: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self {
+            should_stop,
+            caller: thread::current().id(),
+            last_asked: Mutex::new(Instant::now()),
+            stopped: AtomicBool::new(false),
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if thread::current().id() == self.caller
+            && let Ok(mut last_asked) = self.last_asked.lock()
+            && last_asked.elapsed() >= POLL_INTERVAL
+        {
+            self.stopped.fetch_or((self.should_stop)(), Ordering::Relaxed);
+            *last_asked = Instant::now();
+        }
+        if self.stopped.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+}

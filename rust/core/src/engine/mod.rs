@@ -1,0 +1,232 @@
+//! The replication engine.
+//!
+//! Replication `i` depends on the seed and `i` alone, so results do not depend on threads, lanes or
+//! how a study is cut into runs. Threads live for one call, which keeps `fork` safe.
+
+mod draws;
+mod interrupt;
+mod workers;
+
+use ndarray::Array2;
+
+pub use draws::{Draws, ErrorLaw};
+pub use interrupt::Interrupt;
+
+use crate::Result;
+use crate::simd::{Isa, Lane, LaneJob, MAX_WIDTH};
+use workers::{Block, Schedule};
+
+/// Above this many numbers of scratch per replication, lanes fall out of the cache, and one
+/// replication at a time on blocked kernels is faster.
+const LANE_FOOTPRINT: usize = 40_000;
+
+/// One draw-and-refit, written once for every lane type.
+pub trait Kernel: Sync {
+    /// Working memory, made once per thread.
+    type Scratch<L: Lane>;
+
+    /// How many numbers a replication yields.
+    fn outputs(&self) -> usize;
+    /// Roughly the multiply-adds in a replication. It sizes blocks and never affects results.
+    fn cost(&self) -> f64;
+    /// Roughly the numbers in the scratch of one replication.
+    fn footprint(&self) -> usize;
+    fn scratch<L: Lane>(&self) -> Self::Scratch<L>;
+    /// Must be `#[inline(always)]`, keep lanes independent, and report failure as NaN.
+    fn replicate<L: Lane>(
+        &self,
+        draws: &mut Draws<L>,
+        scratch: &mut Self::Scratch<L>,
+        out: &mut [L],
+    );
+}
+
+/// How many replications of one output reached a threshold.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub greater: u64,
+    pub equal: u64,
+    /// Replications that gave NaN.
+    pub failed: u64,
+}
+
+impl Tally {
+    #[inline]
+    pub fn add(&mut self, value: f64, threshold: f64) {
+        self.greater += u64::from(value > threshold);
+        self.equal += u64::from(value == threshold);
+        self.failed += u64::from(value.is_nan());
+    }
+
+    /// The Monte Carlo p-value. Ties and failures count against rejecting.
+    pub fn pvalue(&self, draws: usize) -> f64 {
+        (1 + self.greater + self.equal + self.failed) as f64 / (draws + 1) as f64
+    }
+}
+
+/// Which replications to run, and on what.
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    pub seed: u64,
+    /// The index of the first replication.
+    pub first: u64,
+    pub count: usize,
+    /// The most threads to use; 0 means one per processor. Small runs stay on the calling thread.
+    pub threads: usize,
+    pub isa: Isa,
+    pub interrupt: Option<&'a Interrupt<'a>>,
+}
+
+impl Run<'_> {
+    pub fn new(seed: u64, count: usize) -> Self {
+        Self { seed, first: 0, count, threads: 0, isa: Isa::best(), interrupt: None }
+    }
+
+    /// A run inside one replication of this one, such as the bootstrap of a simulated sample.
+    pub fn nested(&self, seed: u64, count: usize) -> Self {
+        Self { seed, first: 0, count, threads: 1, ..*self }
+    }
+
+    /// Fails once the caller has asked to stop. Long loops outside the engine call it too.
+    pub fn check(&self) -> Result<()> {
+        self.interrupt.map_or(Ok(()), Interrupt::check)
+    }
+
+    /// Every replication's outputs, one row each.
+    pub fn collect<K: Kernel>(&self, kernel: &K) -> Result<Array2<f64>> {
+        let mut values = Array2::zeros((self.count, kernel.outputs()));
+        let schedule = Schedule::new(self, kernel.cost(), kernel.outputs(), values.as_slice_mut());
+        schedule.share(|| self.work(kernel, &schedule, &mut |_| {}))?;
+        Ok(values)
+    }
+
+    /// Counts each output against its threshold, in memory that does not grow with the run.
+    pub fn tally<K: Kernel>(&self, kernel: &K, thresholds: &[f64]) -> Result<Vec<Tally>> {
+        let schedule = Schedule::new(self, kernel.cost(), kernel.outputs(), None);
+        let parts = schedule.share(|| {
+            let mut tallies = vec![Tally::default(); thresholds.len()];
+            self.work(kernel, &schedule, &mut |rows| {
+                for row in rows.chunks_exact(kernel.outputs()) {
+                    for ((tally, &value), &threshold) in tallies.iter_mut().zip(row).zip(thresholds)
+                    {
+                        tally.add(value, threshold);
+                    }
+                }
+            })?;
+            Ok(tallies)
+        })?;
+        let total = |output: usize| Tally {
+            greater: parts.iter().map(|part| part[output].greater).sum(),
+            equal: parts.iter().map(|part| part[output].equal).sum(),
+            failed: parts.iter().map(|part| part[output].failed).sum(),
+        };
+        Ok((0..thresholds.len()).map(total).collect())
+    }
+
+    /// [`Run::collect`] for work that does not suit lanes, such as a sample with a nested bootstrap.
+    ///
+    /// `worker` is called once per thread and returns the closure, holding its scratch, that does
+    /// one replication. A replication's own failure is NaN in its row; an error ends the run.
+    pub fn collect_each<W>(
+        &self,
+        outputs: usize,
+        cost: f64,
+        worker: impl Fn() -> W + Sync,
+    ) -> Result<Array2<f64>>
+    where
+        W: FnMut(&mut Draws<f64>, &mut [f64]) -> Result<()>,
+    {
+        let mut values = Array2::from_elem((self.count, outputs), f64::NAN);
+        let schedule = Schedule::one_by_one(self, cost, outputs, values.as_slice_mut());
+        schedule.share(|| {
+            let mut replicate = worker();
+            while let Some(Block { start, rows, .. }) = schedule.next()? {
+                for (i, row) in rows.unwrap_or_default().chunks_exact_mut(outputs).enumerate() {
+                    replicate(&mut Draws::new(self.seed, self.first, start + i), row)?;
+                }
+            }
+            Ok(())
+        })?;
+        Ok(values)
+    }
+
+    fn work<K: Kernel>(
+        &self,
+        kernel: &K,
+        schedule: &Schedule<'_>,
+        inspect: &mut dyn FnMut(&[f64]),
+    ) -> Result<()> {
+        let isa = if kernel.footprint() > LANE_FOOTPRINT { Isa::Scalar } else { self.isa };
+        isa.dispatch(Worker { run: self, kernel, schedule, inspect })
+    }
+}
+
+struct Worker<'a, 'b, K> {
+    run: &'a Run<'a>,
+    kernel: &'a K,
+    schedule: &'a Schedule<'b>,
+    inspect: &'a mut dyn FnMut(&[f64]),
+}
+
+impl<K: Kernel> LaneJob for Worker<'_, '_, K> {
+    type Output = Result<()>;
+
+    #[inline(always)]
+    fn run<L: Lane>(self) -> Result<()> {
+        let outputs = self.kernel.outputs();
+        let mut scratch = self.kernel.scratch::<L>();
+        let (mut out, mut spare) = (L::zeros(outputs), vec![0.0; MAX_WIDTH * outputs]);
+        while let Some(mut block) = self.schedule.next()? {
+            for offset in (0..block.len).step_by(L::WIDTH) {
+                let mut draws =
+                    Draws::<L>::new(self.run.seed, self.run.first, block.start + offset);
+                self.kernel.replicate(&mut draws, &mut scratch, &mut out);
+                let lanes = L::WIDTH.min(block.len - offset);
+                let rows = match &mut block.rows {
+                    Some(rows) => &mut rows[offset * outputs..][..lanes * outputs],
+                    None => &mut spare[..lanes * outputs],
+                };
+                for (output, value) in out.iter().enumerate() {
+                    for lane in 0..lanes {
+                        rows[lane * outputs + output] = value.lanes()[lane];
+                    }
+                }
+                (self.inspect)(rows);
+                if L::WIDTH == 1 && block.len <= MAX_WIDTH {
+                    self.run.check()?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The errors themselves, as a kernel: what a model's kernel sees under the same seed.
+pub struct PlainErrors<'a> {
+    pub law: ErrorLaw<'a>,
+    pub equations: usize,
+    pub periods: usize,
+}
+
+impl Kernel for PlainErrors<'_> {
+    type Scratch<L: Lane> = ();
+
+    fn outputs(&self) -> usize {
+        self.equations * self.periods
+    }
+
+    fn cost(&self) -> f64 {
+        10.0 * self.outputs() as f64
+    }
+
+    fn footprint(&self) -> usize {
+        self.outputs()
+    }
+
+    fn scratch<L: Lane>(&self) {}
+
+    #[inline(always)]
+    fn replicate<L: Lane>(&self, draws: &mut Draws<L>, _: &mut (), out: &mut [L]) {
+        draws.errors(self.law, out, self.periods);
+    }
+}

@@ -1,0 +1,102 @@
+//! Handing blocks of replications to threads.
+
+use std::sync::{Mutex, OnceLock, PoisonError, mpsc};
+use std::{panic, thread};
+
+use super::Run;
+use super::interrupt::POLL_INTERVAL;
+use crate::Result;
+use crate::simd::MAX_WIDTH;
+
+/// Multiply-adds in a block: enough to hide the lock, few enough to balance the threads.
+const BLOCK_COST: f64 = 5e5;
+/// Multiply-adds that repay starting a thread.
+const THREAD_COST: f64 = 4e6;
+
+pub(super) struct Block<'a> {
+    /// The place of its first replication within the run.
+    pub start: usize,
+    pub len: usize,
+    /// Where its outputs go, if they are kept.
+    pub rows: Option<&'a mut [f64]>,
+}
+
+pub(super) struct Schedule<'a> {
+    run: Run<'a>,
+    threads: usize,
+    block_len: usize,
+    outputs: usize,
+    remaining: Mutex<Block<'a>>,
+}
+
+impl<'a> Schedule<'a> {
+    /// Blocks that fill whole lanes.
+    pub fn new(run: &Run<'a>, cost: f64, outputs: usize, rows: Option<&'a mut [f64]>) -> Self {
+        let schedule = Self::one_by_one(run, cost, outputs, rows);
+        Self { block_len: schedule.block_len.next_multiple_of(MAX_WIDTH), ..schedule }
+    }
+
+    pub fn one_by_one(
+        run: &Run<'a>,
+        cost: f64,
+        outputs: usize,
+        rows: Option<&'a mut [f64]>,
+    ) -> Self {
+        static PROCESSORS: OnceLock<usize> = OnceLock::new();
+        let allowed = match run.threads {
+            0 => *PROCESSORS.get_or_init(|| thread::available_parallelism().map_or(1, usize::from)),
+            threads => threads,
+        };
+        let worthwhile = (cost * run.count as f64 / THREAD_COST) as usize;
+        Self {
+            run: *run,
+            threads: allowed.min(worthwhile).min(run.count).max(1),
+            block_len: ((BLOCK_COST / cost) as usize).clamp(1, 4096),
+            outputs,
+            remaining: Mutex::new(Block { start: 0, len: run.count, rows }),
+        }
+    }
+
+    pub fn next(&self) -> Result<Option<Block<'a>>> {
+        self.run.check()?;
+        let mut remaining = self.remaining.lock().unwrap_or_else(PoisonError::into_inner);
+        let (start, len) = (remaining.start, self.block_len.min(remaining.len));
+        let rows =
+            remaining.rows.as_mut().and_then(|rows| rows.split_off_mut(..len * self.outputs));
+        remaining.start += len;
+        remaining.len -= len;
+        Ok((len > 0).then_some(Block { start, len, rows }))
+    }
+
+    /// Runs `work` on each thread, the calling one included, and returns what each gave.
+    pub fn share<T: Send>(&self, work: impl Fn() -> Result<T> + Sync) -> Result<Vec<T>> {
+        if self.threads == 1 {
+            return Ok(vec![work()?]);
+        }
+        thread::scope(|scope| {
+            let (alive, all_done) = mpsc::channel::<()>();
+            let work = &work;
+            // A thread that the system refuses only leaves more blocks for the others.
+            let helpers: Vec<_> = (1..self.threads)
+                .filter_map(|_| {
+                    let alive = alive.clone();
+                    let helper = move || {
+                        let _alive = alive;
+                        work()
+                    };
+                    thread::Builder::new().spawn_scoped(scope, helper).ok()
+                })
+                .collect();
+            drop(alive);
+            let mut results = vec![work()];
+            while all_done.recv_timeout(POLL_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout) {
+                // Only this thread hears of an interrupt; the helpers report it.
+                let _ = self.run.check();
+            }
+            for helper in helpers {
+                results.push(helper.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
+            }
+            results.into_iter().collect()
+        })
+    }
+}

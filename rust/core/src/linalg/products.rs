@@ -1,0 +1,155 @@
+//! Matrix products. One factor may be `f64` data that all lanes share.
+
+use std::ops::Mul;
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+
+use super::BLOCKED_WORK;
+use crate::simd::Lane;
+
+#[inline(always)]
+pub fn dot<L: Lane + Mul<A, Output = L>, A: Copy>(left: &[L], right: &[A]) -> L {
+    let mut sum = L::zero();
+    for (&x, &y) in left.iter().zip(right) {
+        sum += x * y;
+    }
+    sum
+}
+
+/// The inner products of one row with four, which loads the one row once.
+#[inline(always)]
+pub(super) fn four_dots<L: Lane + Mul<A, Output = L>, A: Copy>(
+    row: &[L],
+    others: [&[A]; 4],
+) -> [L; 4] {
+    let len = row.len();
+    let (a, b, c, d) = (&others[0][..len], &others[1][..len], &others[2][..len], &others[3][..len]);
+    let mut sums = [L::zero(); 4];
+    for t in 0..len {
+        sums[0] += row[t] * a[t];
+        sums[1] += row[t] * b[t];
+        sums[2] += row[t] * c[t];
+        sums[3] += row[t] * d[t];
+    }
+    sums
+}
+
+#[inline(always)]
+fn row_products<L: Lane + Mul<A, Output = L>, A: Copy>(out: &mut [L], row: &[L], others: &[A]) {
+    let len = row.len();
+    let mut j = 0;
+    while j + 4 <= out.len() {
+        let block = &others[j * len..];
+        let sums = four_dots(row, [block, &block[len..], &block[2 * len..], &block[3 * len..]]);
+        out[j..j + 4].copy_from_slice(&sums);
+        j += 4;
+    }
+    if j + 2 <= out.len() {
+        let (a, b) = (&others[j * len..][..len], &others[(j + 1) * len..][..len]);
+        let (mut first, mut second) = (L::zero(), L::zero());
+        for t in 0..len {
+            first += row[t] * a[t];
+            second += row[t] * b[t];
+        }
+        (out[j], out[j + 1]) = (first, second);
+        j += 2;
+    }
+    if j < out.len() {
+        out[j] = dot(row, &others[j * len..]);
+    }
+}
+
+/// `out = left * right'`, for `rows` by `len` and `columns` by `len` factors.
+#[inline(always)]
+pub fn inner_products<L: Lane + Mul<A, Output = L>, A: Lane>(
+    out: &mut [L],
+    left: &[L],
+    right: &[A],
+    [rows, columns, len]: [usize; 3],
+) {
+    if rows * columns * len >= BLOCKED_WORK
+        && let (Some(out), Some(left), Some(right)) =
+            (L::plain_mut(out), L::plain(left), A::plain(right))
+    {
+        let right = view(right, columns, len).transpose();
+        return blocked(out, Accum::Replace, view(left, rows, len), right);
+    }
+    for i in 0..rows {
+        row_products(&mut out[i * columns..][..columns], &left[i * len..][..len], right);
+    }
+}
+
+/// `out = matrix * matrix'`, both triangles, for a `rows` by `len` matrix.
+#[inline(always)]
+pub fn gram<L: Lane>(out: &mut [L], matrix: &[L], rows: usize, len: usize) {
+    if L::WIDTH == 1 && rows * rows * len >= BLOCKED_WORK {
+        return inner_products::<L, L>(out, matrix, matrix, [rows, rows, len]);
+    }
+    for i in 0..rows {
+        row_products::<L, L>(&mut out[i * rows..][..=i], &matrix[i * len..][..len], matrix);
+        for j in 0..i {
+            out[j * rows + i] = out[i * rows + j];
+        }
+    }
+}
+
+/// `out += weights * matrix`, for `rows` by `inner` weights and an `inner` by `len` matrix.
+#[inline(always)]
+pub fn add_combinations<L: Lane + Mul<A, Output = L>, A: Lane>(
+    out: &mut [L],
+    weights: &[L],
+    matrix: &[A],
+    [rows, inner, len]: [usize; 3],
+) {
+    if rows * inner * len >= BLOCKED_WORK
+        && let (Some(out), Some(weights), Some(matrix)) =
+            (L::plain_mut(out), L::plain(weights), A::plain(matrix))
+    {
+        return blocked(out, Accum::Add, view(weights, rows, inner), view(matrix, inner, len));
+    }
+    for i in 0..rows {
+        let (out, weights) = (&mut out[i * len..][..len], &weights[i * inner..][..inner]);
+        let mut j = 0;
+        while j + 4 <= inner {
+            add_rows::<L, A, 4>(out, &weights[j..], &matrix[j * len..]);
+            j += 4;
+        }
+        match inner - j {
+            3 => add_rows::<L, A, 3>(out, &weights[j..], &matrix[j * len..]),
+            2 => add_rows::<L, A, 2>(out, &weights[j..], &matrix[j * len..]),
+            1 => add_rows::<L, A, 1>(out, &weights[j..], &matrix[j * len..]),
+            _ => {}
+        }
+    }
+}
+
+#[inline(always)]
+fn add_rows<L: Lane + Mul<A, Output = L>, A: Copy, const N: usize>(
+    out: &mut [L],
+    weights: &[L],
+    matrix: &[A],
+) {
+    let len = out.len();
+    let (mut held, mut rows) = ([L::zero(); N], [&matrix[..len]; N]);
+    for j in 0..N {
+        (held[j], rows[j]) = (weights[j], &matrix[j * len..][..len]);
+    }
+    for t in 0..len {
+        let mut sum = out[t];
+        for j in 0..N {
+            sum += held[j] * rows[j][t];
+        }
+        out[t] = sum;
+    }
+}
+
+fn view(values: &[f64], rows: usize, columns: usize) -> MatRef<'_, f64> {
+    MatRef::from_row_major_slice(&values[..rows * columns], rows, columns)
+}
+
+fn blocked(out: &mut [f64], accumulate: Accum, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    let (rows, columns) = (left.nrows(), right.ncols());
+    let out = MatMut::from_row_major_slice_mut(&mut out[..rows * columns], rows, columns);
+    matmul(out, accumulate, left, right, 1.0, Par::Seq);
+}

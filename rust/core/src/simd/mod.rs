@@ -1,0 +1,192 @@
+//! One replication per SIMD lane.
+//!
+//! A kernel is written once over [`Lane`] and runs on `f64` or on vector registers. Every lane type
+//! does the same IEEE operations in the same order, with no fused multiply-add, so all give the same
+//! bits.
+//!
+//! Vector instructions are enabled per function. Code that is generic over a lane must therefore be
+//! `#[inline(always)]`, use plain loops rather than closures, and wrap long bodies in
+//! [`Lane::outlined`].
+
+mod functions;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod pack;
+mod scalar;
+
+use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
+
+pub use functions::{exp, ln};
+pub(crate) use functions::{ln_positive, sin_cos_small};
+
+/// The widest lane type holds this many numbers.
+pub const MAX_WIDTH: usize = 16;
+
+/// [`Lane::WIDTH`] independent numbers, worked on together.
+pub trait Lane:
+    Copy
+    + 'static
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Add<f64, Output = Self>
+    + Sub<f64, Output = Self>
+    + Mul<f64, Output = Self>
+    + Div<f64, Output = Self>
+    + Neg<Output = Self>
+    + AddAssign
+    + SubAssign
+    + MulAssign
+{
+    const WIDTH: usize;
+    /// One truth value per lane.
+    type Mask: Copy;
+
+    fn splat(value: f64) -> Self;
+    fn lanes(&self) -> &[f64];
+    fn lanes_mut(&mut self) -> &mut [f64];
+    fn sqrt(self) -> Self;
+    /// False where either side is NaN.
+    fn less_than(self, other: Self) -> Self::Mask;
+    fn select(mask: Self::Mask, if_true: Self, if_false: Self) -> Self;
+    fn both(left: Self::Mask, right: Self::Mask) -> Self::Mask;
+    fn not(mask: Self::Mask) -> Self::Mask;
+    fn any(mask: Self::Mask) -> bool;
+
+    fn bits_and(self, other: Self) -> Self;
+    fn bits_xor(self, other: Self) -> Self;
+    /// The wrapping sum of the bit patterns.
+    fn bits_add(self, other: Self) -> Self;
+
+    /// Runs `body`, an `#[inline(always)]` closure, as a function of its own with this lane type's
+    /// instructions enabled.
+    fn outlined<R>(body: impl FnOnce() -> R) -> R;
+
+    /// The values as plain numbers when the lane type is `f64`, for the blocked matrix kernels.
+    #[inline(always)]
+    fn plain(_values: &[Self]) -> Option<&[f64]> {
+        None
+    }
+
+    /// See [`Lane::plain`].
+    #[inline(always)]
+    fn plain_mut(_values: &mut [Self]) -> Option<&mut [f64]> {
+        None
+    }
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::splat(0.0)
+    }
+
+    #[inline(always)]
+    fn zeros(len: usize) -> Vec<Self> {
+        vec![Self::zero(); len]
+    }
+
+    #[inline(always)]
+    fn splat_bits(bits: u64) -> Self {
+        Self::splat(f64::from_bits(bits))
+    }
+
+    #[inline(always)]
+    fn recip(self) -> Self {
+        Self::splat(1.0) / self
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        self.bits_and(Self::splat_bits(u64::MAX >> 1))
+    }
+
+    /// A NaN in `self` stays, so that a failed replication is not mistaken for a bound.
+    #[inline(always)]
+    fn at_least(self, low: Self) -> Self {
+        Self::select(self.less_than(low), low, self)
+    }
+
+    /// See [`Lane::at_least`].
+    #[inline(always)]
+    fn at_most(self, high: Self) -> Self {
+        Self::select(high.less_than(self), high, self)
+    }
+
+    #[inline(always)]
+    fn all_lanes() -> Self::Mask {
+        Self::zero().less_than(Self::splat(1.0))
+    }
+
+    #[inline(always)]
+    fn bits_left(mut self, by: u32) -> Self {
+        for value in self.lanes_mut() {
+            *value = f64::from_bits(value.to_bits() << by);
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn bits_right(mut self, by: u32) -> Self {
+        for value in self.lanes_mut() {
+            *value = f64::from_bits(value.to_bits() >> by);
+        }
+        self
+    }
+}
+
+/// Work that can run on any lane type.
+pub trait LaneJob {
+    type Output;
+    fn run<L: Lane>(self) -> Self::Output;
+}
+
+/// An instruction set. One that the processor lacks runs as `Scalar`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Isa {
+    Scalar,
+    Neon,
+    Avx2,
+    Avx512,
+}
+
+impl Isa {
+    /// The sets that this processor and this build support, slowest first.
+    pub fn available() -> Vec<Self> {
+        let mut sets = vec![Self::Scalar];
+        #[cfg(target_arch = "aarch64")]
+        sets.extend(pulp::aarch64::Neon::try_new().map(|_| Self::Neon));
+        #[cfg(target_arch = "x86_64")]
+        sets.extend(pulp::x86::V3::try_new().map(|_| Self::Avx2));
+        #[cfg(all(target_arch = "x86_64", feature = "avx512"))]
+        sets.extend(pulp::x86::V4::try_new().map(|_| Self::Avx512));
+        sets
+    }
+
+    pub fn best() -> Self {
+        Self::available().pop().unwrap_or(Self::Scalar)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Scalar => "scalar",
+            Self::Neon => "neon",
+            Self::Avx2 => "avx2",
+            Self::Avx512 => "avx512",
+        }
+    }
+
+    pub fn dispatch<J: LaneJob>(self, job: J) -> J::Output {
+        #[cfg(target_arch = "aarch64")]
+        if let (Self::Neon, Some(token)) = (self, pulp::aarch64::Neon::try_new()) {
+            return pack::run(token, job);
+        }
+        #[cfg(target_arch = "x86_64")]
+        if let (Self::Avx2, Some(token)) = (self, pulp::x86::V3::try_new()) {
+            return pack::run(token, job);
+        }
+        #[cfg(all(target_arch = "x86_64", feature = "avx512"))]
+        if let (Self::Avx512, Some(token)) = (self, pulp::x86::V4::try_new()) {
+            return pack::run(token, job);
+        }
+        job.run::<f64>()
+    }
+}
