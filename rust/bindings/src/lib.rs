@@ -7,6 +7,7 @@ mod fiml;
 mod gls;
 mod independence;
 mod ols;
+mod pcse;
 mod sur;
 
 use pyo3::prelude::*;
@@ -17,12 +18,13 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let py = module.py();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    let parts: [(&str, Register); 6] = [
+    let parts: [(&str, Register); 7] = [
         ("engine", engine::register),
         ("fiml", fiml::register),
         ("gls", gls::register),
         ("independence", independence::register),
         ("ols", ols::register),
+        ("pcse", pcse::register),
         ("sur", sur::register),
     ];
     for (name, register) in parts {

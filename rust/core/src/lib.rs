@@ -10,6 +10,7 @@ pub mod gls;
 pub mod independence;
 pub mod linalg;
 pub mod ols;
+pub mod pcse;
 pub mod simd;
 pub mod sur;
 

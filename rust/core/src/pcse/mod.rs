@@ -1,0 +1,1 @@
+//! Pooled OLS with panel-corrected standard errors.
