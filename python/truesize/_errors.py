@@ -40,3 +40,18 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     return f"Choose from {listing(map(repr, by_folded.values()), most=12)}."
+
+
+class CoreError(TruesizeError):
+    """A failure in the compiled core, with the facts that let a model name its cause."""
+
+    def __init__(self, message: str, cause: str, equation: int, indices: list[int]) -> None:
+        super().__init__(message, cause, equation, indices)
+        self.cause, self.equation, self.indices = cause, equation, indices
+
+    def __str__(self) -> str:
+        return f"The computation failed: {self.args[0]}. Check the data and the options."
+
+
+class UntestableError(TruesizeError):
+    """This hypothesis has no test, though others may. A table notes it and goes on."""

@@ -1,0 +1,1 @@
+"""Benchmarks of speed, memory and size. Run them from the root of the checkout."""

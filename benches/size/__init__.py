@@ -1,0 +1,1 @@
+"""Rejection rates of true hypotheses. Run each as `python -m benches.size.NAME`."""

@@ -1,0 +1,10 @@
+from . import engine as engine
+
+__all__ = ["__version__", "engine", "fiml", "gls", "independence", "ols", "pcse", "sur"]
+__version__: str
+from . import fiml as fiml
+from . import gls as gls
+from . import independence as independence
+from . import ols as ols
+from . import pcse as pcse
+from . import sur as sur
