@@ -2,6 +2,7 @@
 
 from . import datasets
 from ._errors import TruesizeError, TruesizeWarning
+from ._files import read
 from ._output import Summary
 
-__all__ = ["Summary", "TruesizeError", "TruesizeWarning", "datasets"]
+__all__ = ["Summary", "TruesizeError", "TruesizeWarning", "datasets", "read"]

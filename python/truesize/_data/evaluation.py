@@ -1,6 +1,5 @@
 """The values of a formula's variables in every row of the data."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +9,8 @@ from .._types import Array, Floats
 from .columns import Labels, as_labels, label_text, used_labels
 from .expressions import OPERATIONS, Tree, columns_in
 from .layout import Layout
+from .spellings import NUMBER, NUMBER_LIKE, PLACEHOLDERS
 from .table import Table
-
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_NUMBER_LIKE = re.compile(
-    r"[-+\u2212(]?[$€£¥]? ?-?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?[%$€£)]?"
-)
-_PLACEHOLDERS = frozenset(["na", "n/a", "#n/a", "nan", "null", ".", "..", "-"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,14 +152,14 @@ class Evaluator:
     def _numbers_in_text(self, name: str, labels: Labels) -> Floats | Labels:
         """Text is categories only when it does not look like numbers."""
         texts = [label_text(level) for level in labels.levels]
-        is_number = np.array([bool(_NUMBER.fullmatch(text)) for text in texts])
+        is_number = np.array([bool(NUMBER.fullmatch(text)) for text in texts])
         if is_number.all():
             note = f"Column {name!r} holds numbers as text and is read as numbers."
             self.layout.notes.append(note)
             warn(f"{note} Write C({name}) if they are categories.")
             return labels.spread([float(text) for text in texts], np.nan)
-        alike = np.array([bool(_NUMBER_LIKE.fullmatch(text)) for text in texts])
-        telling = alike | [text.lower() not in _PLACEHOLDERS for text in texts]
+        alike = np.array([bool(NUMBER_LIKE.fullmatch(text)) for text in texts])
+        telling = alike | [text.lower() not in PLACEHOLDERS for text in texts]
         counts = np.bincount(labels.codes + 1, minlength=len(texts) + 1)[1:]
         mostly = 2 * counts[alike].sum() >= counts[telling].sum() or 2 * alike.sum() > telling.sum()
         if not (alike.any() and mostly):

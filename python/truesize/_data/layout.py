@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import TruesizeError, listing
 from .._types import Array
 from .columns import Column, Labels, as_labels, label_text, read_column, sorted_labels
+from .names import warn_of_lookalikes
 from .periods import Periods, period_text, read_periods
 from .table import Table
 
@@ -31,6 +32,7 @@ class Layout:
         if unit is not None:
             self.unit, column = self.key_column("unit", unit)
             self.units = sorted_labels(as_labels(column))
+            warn_of_lookalikes(self.units.levels, self.unit)
             self._note_unplaced(self.unit, self.units.codes)
             if time is None and self.unplaced:
                 raise TruesizeError(

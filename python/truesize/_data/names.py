@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 
-from .._errors import TruesizeError, listing, suggestion
+from .._errors import TruesizeError, listing, suggestion, warn
 
 
 def folded(name: str) -> str:
@@ -27,3 +27,17 @@ def resolve_name(name: str, names: Iterable[str], what: str = "column") -> str:
         )
     hint = suggestion(name[:200], known) if known else f"The data has no {what}s."
     raise TruesizeError(f"There is no {what} named {name!r:.200}. {hint}")
+
+
+def warn_of_lookalikes(labels: Iterable[object], what: str) -> None:
+    """Labels that differ only in letter case, spacing or a full stop are probably one label."""
+    first_spelling: dict[str, str] = {}
+    for label in labels:
+        if isinstance(label, str):
+            first = first_spelling.setdefault(folded(label).rstrip("."), label)
+            if first != label:
+                warn(
+                    f"{what} has both {first!r} and {label!r}, which count as different. "
+                    "If they are the same, spell them alike."
+                )
+                return

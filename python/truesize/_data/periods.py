@@ -11,6 +11,7 @@ from .columns import Column, Labels, label_array, label_text, used_labels
 from .dates import read_dates
 
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?")
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 _FAR = 2**20
 """The step recorded between periods that are not a whole number of steps apart."""
 
@@ -107,7 +108,7 @@ def _ticks(periods: Array) -> Array:
 
 
 def _integer_steps(periods: Array) -> Array:
-    """Also knows 19901 for a quarter, 199001 for a month and 19900131 for a day."""
+    """Also knows 19901 (a quarter), 199001, 19900131, and months as spreadsheet day numbers."""
     steps = np.diff(periods)
     if steps.min() == steps.max():
         return steps
@@ -120,6 +121,10 @@ def _integer_steps(periods: Array) -> Array:
         dates = read_dates(texts, dayfirst=False)
         if not np.isnat(dates).any():
             return _date_steps(dates)
+    if periods[0] > 60 and periods[-1] < 110_000 and steps.min() >= 28:
+        days = _SPREADSHEET_EPOCH + periods
+        if any((day == day.astype("datetime64[M]")).all() for day in (days, days + 1)):
+            return _date_steps(days)
     return steps
 
 

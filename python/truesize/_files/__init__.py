@@ -1,0 +1,5 @@
+"""Reading data files as people save them."""
+
+from .reading import read
+
+__all__ = ["read"]
