@@ -32,8 +32,8 @@ def frame_of(cells: Cells, decimal: str | None) -> pd.DataFrame:
         columns = [column[:-1] for column in columns]
     elif total_label:
         warn(
-            f"In {cells.source}, {cells.place(body[-1])} is labelled {total_label!r} and is read as "
-            "data. Delete it if it only summarises the other rows."
+            f"In {cells.source}, {cells.place(body[-1])} is labelled {total_label!r} and is read "
+            "as data. Delete it if it only summarises the other rows."
         )
     numbers = [NumberColumn(column) for column in columns]
     marks = {mark for column in numbers if column.is_numeric for mark in column.marks}
@@ -46,7 +46,7 @@ def frame_of(cells: Cells, decimal: str | None) -> pd.DataFrame:
         if bad is not None:
             warn(
                 f"Column {name!r} is numeric, but {cells.place(body[bad])} of {cells.source} holds "
-                f"{values[bad]!r:.60}. The column cannot be used as numbers until that is corrected."
+                f"{values[bad]!r:.60}. A model cannot use the column until that is corrected."
             )
         arrays.append(values)
     frame = pd.DataFrame(dict(enumerate(arrays)))
@@ -130,8 +130,8 @@ def _mark(name: str, column: NumberColumn, in_file: set[str], cells: Cells, body
         return "."
     place = cells.place(body[list(column.cells).index(column.doubtful)])
     raise TruesizeError(
-        f"In column {name!r}, {place} of {cells.source} holds {column.doubtful!r}, whose mark could "
-        "separate thousands or decimals. Give the file's decimal mark: decimal='.' or decimal=','."
+        f"In column {name!r}, {place} of {cells.source} holds {column.doubtful!r}, whose mark "
+        "could separate thousands or decimals. Give the decimal mark: decimal='.' or decimal=','."
     )
 
 

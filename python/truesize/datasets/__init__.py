@@ -60,4 +60,4 @@ def _load(name: str) -> pd.DataFrame:
     import pandas as pd
 
     with (resources.files(__name__) / f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file)
