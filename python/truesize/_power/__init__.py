@@ -1,0 +1,14 @@
+"""Rothenberg's (1984) size corrections, power functions and deficiencies, for every family."""
+
+from .expansion import Expansion, GlsExpansion, OlsExpansion
+from .function import PowerFunction
+from .methods import PowerMethods, PowerTerms
+
+__all__ = [
+    "Expansion",
+    "GlsExpansion",
+    "OlsExpansion",
+    "PowerFunction",
+    "PowerMethods",
+    "PowerTerms",
+]
