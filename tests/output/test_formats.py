@@ -71,10 +71,11 @@ def test_csv_keeps_full_precision_and_disarms_formulas():
     rows = list(csv.DictReader(io.StringIO(summary().to_csv())))
     assert float(rows[0]["estimate"]) == 1 / 3 and rows[0]["conf_high"] == ""
     assert [r["term"] for r in rows[:6]] == [n.replace("=", "'=") for n in NAMES]
+    assert (rows[-1]["equation"], rows[-1]["p_value"]) == ("", "0.04")
     wide = list(csv.reader(io.StringIO(summary().to_csv(wide=True))))
     assert wide[:2] == [
-        ["term", "quantity", "R&D", "'=B"],
-        ["a_b", "estimate", repr(1 / 3), repr(4 / 3)],
+        ["term", "quantity", "R&D", "'=B", "test"],
+        ["a_b", "estimate", repr(1 / 3), repr(4 / 3), ""],
     ]
 
 
@@ -99,12 +100,13 @@ def test_latex_has_a_column_per_equation():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_without_packages(tmp_path):
     tables = [summary().to_latex(), summary().to_latex(wide=False)]
-    tables.append(summary([f"e{i}" for i in range(11)], ["x"]).to_latex())
+    tables.append(summary([f"e{i}" for i in range(11)], NAMES).to_latex())
     source = "\\documentclass{article}\\begin{document}\n" + "".join(tables) + "\\end{document}"
     (tmp_path / "t.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert run.returncode == 0, run.stdout[-800:]
+    assert b"Float too large" not in run.stdout
 
 
 @pytest.mark.parametrize(

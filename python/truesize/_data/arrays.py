@@ -14,10 +14,10 @@ from .table import shared_index
 
 def is_pair(value: Any) -> bool:
     """Whether this is (y, X), rather than a sequence of two equations."""
-    if not isinstance(value, tuple | list) or len(value) != 2:
+    if not isinstance(value, (tuple, list)) or len(value) != 2:
         return False
     first = value[0]
-    if isinstance(first, tuple | list) and len(first) == 2:
+    if isinstance(first, (tuple, list)) and len(first) == 2:
         return not hasattr(first[1], "__len__")
     return not isinstance(first, str)
 
@@ -25,6 +25,11 @@ def is_pair(value: Any) -> bool:
 @lru_cache(maxsize=64)
 def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{i}" for i in range(count))
+
+
+def is_finite(array: Floats) -> bool:
+    # Counting is several times quicker than `all` on a small array.
+    return np.count_nonzero(np.isfinite(array)) == array.size
 
 
 def read_pair(pair: Any, name: str) -> tuple[Floats | None, Floats]:
@@ -59,6 +64,8 @@ def read_matrix(values: Any, what: str) -> Floats:
 
 
 def _floats(values: Any, what: str) -> Floats:
+    if type(values) is np.ndarray and values.dtype.kind == "f":
+        return values.astype(np.float64, order="C")
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, _floats(values.data, what))
     try:

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import MAX_COEFFICIENTS, MAX_EQUATIONS, flag, within_limit
 from .._errors import TruesizeError
 from .._types import Array, Floats
-from .arrays import is_pair, numbered, read_matrix, read_pair
+from .arrays import is_finite, is_pair, numbered, read_matrix, read_pair
 from .columns import label_array, label_text
 from .design import check_size
 from .evaluation import Evaluator
@@ -130,8 +130,9 @@ def _named_specs(equations: Any) -> dict[str, _Spec]:
                 "{'demand': 'q ~ p + d', 'supply': 'q ~ p + f'}."
             )
         specs[name] = spec
-    pairs = [item for item in given if not isinstance(item, str)]
-    shared_index([part for pair in pairs for part in pair], "The equations' arrays")
+    parts = [part for item in given if not isinstance(item, str) for part in item]
+    if set(map(type, parts)) != {np.ndarray}:
+        shared_index(parts, "The equations' arrays")
     return specs
 
 
@@ -149,8 +150,8 @@ def _clean_arrays(
             if isinstance(spec, Formula):
                 return ()
             y, X = spec
-            is_finite = np.isfinite(X).all() and (y is None or np.isfinite(y).all())
-            if not is_finite or (equations and len(X) != len(equations[0].X)):
+            is_clean = is_finite(X) and (y is None or is_finite(y))
+            if not is_clean or (equations and len(X) != len(equations[0].X)):
                 return ()
             response = None if y is None else "y"
             equations.append(Equation(name, response, numbered(prefix, X.shape[1]), y, X))

@@ -53,7 +53,8 @@ def read_column(values: Any, what: str) -> Column:
     if pandas is not None and isinstance(
         values, pandas.Series | pandas.Index | pandas.api.extensions.ExtensionArray
     ):
-        return _from_pandas(pandas.Series(values, copy=False), what)
+        is_series = isinstance(values, pandas.Series)
+        return _from_pandas(values if is_series else pandas.Series(values, copy=False), what)
     if type(values).__module__.partition(".")[0] in ("polars", "pyarrow"):
         return _from_arrow_or_polars(values, what)
     if isinstance(values, list | tuple):
@@ -135,7 +136,7 @@ def _from_pandas(series: Any, what: str) -> Column:
         floats = series.astype("Float64") if dtype.kind == "b" else series
         return floats.to_numpy(dtype=np.float64, na_value=np.nan)
     try:
-        codes, levels = pd.factorize(series)
+        codes, levels = pd.factorize(series.array if dtype.name != "object" else series.to_numpy())
     except (TypeError, NotImplementedError):
         raise _nested_values(what) from None
     declared = str(dtype).startswith("dictionary")

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from .._checks import MAX_COEFFICIENTS, MAX_NESTING, MAX_TEXT_LENGTH, within_limit
 from .._errors import TruesizeError
@@ -28,7 +28,7 @@ class Formula:
     factors: tuple[Variable, ...]
     terms: Terms
 
-    @property
+    @cached_property
     def lag_depth(self) -> int:
         variables = [*self.factors, *filter(None, [self.response])]
         return max((lag_depth(variable.tree) for variable in variables), default=0)

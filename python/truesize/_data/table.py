@@ -41,7 +41,8 @@ class Table:
             keys, self.count = frame.columns, len(frame)
             self._fetch = lambda key: frame.get_column(key).to_native()
         self._keys = {str(key): key for key in keys}
-        self._repeated = {name for name, n in Counter(map(str, keys)).items() if n > 1}
+        counts = Counter(map(str, keys)) if len(keys) > len(self._keys) else {}
+        self._repeated = {name for name, n in counts.items() if n > 1}
         self.names = [*self._keys, *self._index_levels]
 
     def resolve(self, name: str) -> str:

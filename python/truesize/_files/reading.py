@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .._checks import choice, flag
 from .._errors import TruesizeError
@@ -21,7 +22,7 @@ _UNREADABLE = {
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | BinaryIO,
     *,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -37,7 +38,7 @@ def read(
     Parameters
     ----------
     path
-        The file.
+        The file's name, or a file opened in binary mode.
     sheet
         A workbook's sheet, by name or by position from 0. Needed when several hold tables.
     encoding
@@ -57,6 +58,9 @@ def read(
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     dayfirst = None if dayfirst is None else flag("dayfirst", dayfirst)
     content, name = _content(path)
+    for signature, kind in _UNREADABLE.items():
+        if content.startswith(signature):
+            raise TruesizeError(f"{name} is {kind}. Save it as plain CSV, xlsx, .dta or Parquet.")
     is_workbook = content.startswith(b"PK\x03\x04")
     if sheet is not None and not is_workbook:
         raise TruesizeError(f"{name} is not an xlsx workbook, so it has no sheets. Omit sheet.")
@@ -71,18 +75,17 @@ def read(
     return frames.with_dates(frames.frame_of(cells, decimal), dayfirst)
 
 
-def _content(path: object) -> tuple[bytes, str]:
+def _content(path: Any) -> tuple[bytes, str]:
+    if isinstance(path, io.BufferedIOBase | io.RawIOBase):
+        return path.read() or b"", os.path.basename(str(getattr(path, "name", "the file")))
     if not isinstance(path, str | os.PathLike):
-        raise TruesizeError(f"path must be a file name, not a {type(path).__name__}.")
+        raise TruesizeError(
+            f"path must be a file name or a binary file, not a {type(path).__name__}."
+        )
     location = os.path.expanduser(os.fsdecode(path))
     try:
         with open(location, "rb") as file:
-            content = file.read()
+            return file.read(), os.path.basename(location)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise TruesizeError(f"Cannot open {location!r}: {cause}. Check the path.") from None
-    name = os.path.basename(location)
-    for signature, kind in _UNREADABLE.items():
-        if content.startswith(signature):
-            raise TruesizeError(f"{name} is {kind}. Save it as plain CSV, xlsx, .dta or Parquet.")
-    return content, name

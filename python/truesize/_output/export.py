@@ -21,7 +21,8 @@ TIDY_COLUMNS = ("equation", "term", *_FIGURES, "method")
 
 
 def tidy_csv(summary: Summary) -> str:
-    return _csv([TIDY_COLUMNS, *([row[key] for key in TIDY_COLUMNS] for row in summary.rows)])
+    rows = [*summary.rows, *({**test, "term": test["hypothesis"]} for test in summary.tests)]
+    return _csv([TIDY_COLUMNS, *([row.get(key) for key in TIDY_COLUMNS] for row in rows)])
 
 
 def wide_csv(summary: Summary) -> str:
@@ -31,7 +32,15 @@ def wide_csv(summary: Summary) -> str:
         for term in terms_of(summary)
         for key in _FIGURES
     ]
-    return _csv([["term", "quantity", *equations], *rows])
+    header = ["term", "quantity", *equations]
+    if summary.tests:
+        header, rows = [*header, "test"], [[*row, None] for row in rows]
+        rows += [
+            [test["hypothesis"], key, *[None] * len(equations), test[key]]
+            for test in summary.tests
+            for key in ("statistic", "p_value")
+        ]
+    return _csv([header, *rows])
 
 
 def strict_json(summary: Summary) -> str:

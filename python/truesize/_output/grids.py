@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,16 @@ class Grid:
         return [any(isinstance(row[i], Figure) for row in rows) for i in range(len(self.header))]
 
 
+@dataclass(frozen=True)
+class Page:
+    """Tables with the text above and below them."""
+
+    title: str
+    description: Sequence[str]
+    grids: Sequence[Grid]
+    notes: Sequence[str]
+
+
 def one_line(text: object) -> str:
     """Text without the line breaks and control characters that would break a table."""
     return "".join(c if c.isprintable() else " " for c in str(text))
@@ -47,15 +58,17 @@ def terms_of(summary: Summary) -> list[str]:
     return list(dict.fromkeys(str(row["term"]) for row in summary.rows))
 
 
-def grids(summary: Summary, wide: bool, most_equations: int | None = None) -> list[Grid]:
+def page_of(summary: Summary, wide: bool, most_equations: int | None = None) -> Page:
     """The coefficients and then the tests. A wide table is split after `most_equations`."""
     tables = []
     if summary.rows:
         tables += _wide(summary, most_equations) if wide else [_long(summary)]
-    return [*tables, _tests(summary)] if summary.tests else tables
+    if summary.tests:
+        tables.append(_tests(summary))
+    return Page(summary.title, summary.description, tables, _footnotes(summary, wide))
 
 
-def footnotes(summary: Summary, wide: bool) -> list[str]:
+def _footnotes(summary: Summary, wide: bool) -> list[str]:
     """How to read the table, followed by the summary's own notes."""
     lines = ["Standard errors in parentheses, p-values in brackets."] if wide else []
     marks = _method_marks(summary)

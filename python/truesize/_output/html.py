@@ -1,14 +1,8 @@
 """HTML for notebooks and pages. Styles are inline and colourless, to suit any theme."""
 
-from __future__ import annotations
-
 import html
-from typing import TYPE_CHECKING
 
-from .grids import Grid, footnotes, grids, one_line
-
-if TYPE_CHECKING:
-    from .report import Summary
+from .grids import Grid, Page, one_line
 
 _TABLE = (
     "border-collapse:collapse;margin:0.8em 0;border-top:2px solid;border-bottom:2px solid;"
@@ -19,17 +13,14 @@ _NUMBER = "padding:0.15em 0.6em;text-align:right;white-space:nowrap"
 _PARAGRAPH = "margin:0.2em 0;max-width:52em"
 
 
-def render(summary: Summary, wide: bool) -> str:
+def render(page: Page) -> str:
     # The classes keep a notebook from reading two dollar signs as mathematics.
     lines = [
         '<div class="truesize tex2jax_ignore mathjax_ignore" style="overflow-x:auto">',
-        f'<p style="{_PARAGRAPH}"><strong>{_escape(summary.title)}</strong></p>',
-        *(f'<p style="{_PARAGRAPH}">{_escape(line)}</p>' for line in summary.description),
-        *map(_table, grids(summary, wide)),
-        *(
-            f'<p style="{_PARAGRAPH}"><small>{_escape(note)}</small></p>'
-            for note in footnotes(summary, wide)
-        ),
+        f'<p style="{_PARAGRAPH}"><strong>{_escape(page.title)}</strong></p>',
+        *(f'<p style="{_PARAGRAPH}">{_escape(line)}</p>' for line in page.description),
+        *map(_table, page.grids),
+        *(f'<p style="{_PARAGRAPH}"><small>{_escape(note)}</small></p>' for note in page.notes),
         "</div>",
     ]
     return "\n".join(lines) + "\n"

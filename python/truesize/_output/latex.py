@@ -1,17 +1,12 @@
 """LaTeX that compiles without any package."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
-from typing import TYPE_CHECKING
 
-from .grids import Figure, Grid, footnotes, grids, one_line
+from .grids import Figure, Grid, Page, one_line
 
-if TYPE_CHECKING:
-    from .report import Summary
-
-_EQUATIONS_ACROSS = 5
+EQUATIONS_ACROSS = 5
+_ROWS_PER_PAGE = 44
 _LONG_TEXT = 22
 _LOWER_GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathrm{o} pi rho "
@@ -44,21 +39,46 @@ _RULES = (
 )
 
 
-def render(summary: Summary, wide: bool) -> str:
-    tables = "\n\\par\\medskip\n".join(map(_tabular, grids(summary, wide, _EQUATIONS_ACROSS)))
-    notes = " ".join(map(escape, (*summary.description, *footnotes(summary, wide))))
-    lines = [
-        r"\begin{table}[htbp]",
-        _RULES,
-        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\caption{{{escape(summary.title)}}}",
-        r"\smallskip",
-        tables,
-        r"\par\medskip",
-        rf"\parbox{{\linewidth}}{{\raggedright {notes}}}",
-        r"\end{table}",
-    ]
+def render(page: Page) -> str:
+    """A float cannot break across pages, so a long table continues in further floats."""
+    floats: list[list[Grid]] = [[]]
+    for piece in (piece for grid in page.grids for piece in _pieces(grid)):
+        if floats[-1] and sum(map(_height, (*floats[-1], piece))) > _ROWS_PER_PAGE:
+            floats.append([])
+        floats[-1].append(piece)
+    notes = " ".join(map(escape, (*page.description, *page.notes)))
+    lines = []
+    for grids in floats:
+        is_first, is_last = grids is floats[0], grids is floats[-1]
+        lines += [
+            r"\begin{table}[htbp]",
+            _RULES,
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            rf"\caption{{{escape(page.title)}}}"
+            if is_first
+            else r"\tablename~\thetable, continued",
+            r"\par\smallskip",
+            "\n\\par\\medskip\n".join(map(_tabular, grids)),
+            *[r"\par\medskip", rf"\parbox{{\linewidth}}{{\raggedright {notes}}}"] * is_last,
+            r"\end{table}",
+        ]
     return "\n".join(lines) + "\n"
+
+
+def _height(grid: Grid) -> int:
+    return 2 + sum(len(rows) + (heading is not None) for heading, rows in grid.groups)
+
+
+def _pieces(grid: Grid) -> list[Grid]:
+    """Split between groups, and inside a group only when it is too long by itself."""
+    pieces, most = [Grid(grid.header, [])], _ROWS_PER_PAGE - 3
+    for heading, rows in grid.groups:
+        for start in range(0, len(rows), most):
+            part = rows[start : start + most]
+            if _height(pieces[-1]) + len(part) >= _ROWS_PER_PAGE:
+                pieces.append(Grid(grid.header, []))
+            pieces[-1].groups.append((heading, part))
+    return pieces
 
 
 def escape(text: str) -> str:
@@ -70,7 +90,7 @@ def _cell(text: str) -> str:
     if not isinstance(text, Figure):
         # After a line break, a leading [ or * would be read as its argument.
         return "{}" * text.lstrip().startswith(("[", "*")) + escape(text)
-    return re.sub(r"<?-?(?:\d[\d.]*(?:e[-+]\d+)?|inf)", _mathematics, text)
+    return re.sub(r"[<>]? ?-?(?:\d[\d.]*(?:e[-+]\d+)?|inf)", _mathematics, text).replace("%", r"\%")
 
 
 def _mathematics(number: re.Match[str]) -> str:
@@ -82,8 +102,6 @@ def _tabular(grid: Grid) -> str:
     count = len(grid.header)
     is_stacked = len(grid.groups) > 1 and grid.groups[0][0] is None
     columns = ["c" if is_stacked and right else "r" if right else "l" for right in grid.numeric]
-    if any(len(row[0]) > _LONG_TEXT for _, rows in grid.groups for row in rows):
-        columns[0] = r"p{0.24\linewidth}"
     lines = [
         rf"\begin{{tabular}}{{{''.join(columns)}}}",
         r"\toprule",
@@ -100,4 +118,7 @@ def _tabular(grid: Grid) -> str:
 
 
 def _row(cells: list[str]) -> str:
-    return " & ".join(map(_cell, cells)) + r" \\"
+    first, *rest = map(_cell, cells)
+    if len(cells[0]) > _LONG_TEXT:
+        first = rf"\parbox[t]{{0.24\linewidth}}{{\raggedright {first}\strut}}"
+    return " & ".join([first, *rest]) + r" \\"

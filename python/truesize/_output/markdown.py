@@ -1,25 +1,19 @@
 """Markdown with pipe tables."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
-from .grids import Figure, Grid, footnotes, grids, one_line
-
-if TYPE_CHECKING:
-    from .report import Summary
+from .grids import Figure, Grid, Page, one_line
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&~^#$]")
 _LIST_MARKER = re.compile(r"^(\d*)([-+]|(?<=\d)[.)])")
 
 
-def render(summary: Summary, wide: bool) -> str:
+def render(page: Page) -> str:
     blocks = [
-        f"**{_escape(summary.title)}**",
-        *map(_paragraph, summary.description),
-        *map(_table, grids(summary, wide)),
-        *map(_paragraph, footnotes(summary, wide)),
+        f"**{_escape(page.title)}**",
+        *map(_paragraph, page.description),
+        *map(_table, page.grids),
+        *map(_paragraph, page.notes),
     ]
     return "\n\n".join(blocks) + "\n"
 

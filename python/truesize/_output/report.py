@@ -5,7 +5,7 @@ from typing import Any
 
 from .._checks import flag
 from . import export, html, latex, markdown, text
-from .grids import equations_of
+from .grids import equations_of, page_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,26 +43,26 @@ class Summary:
     facts: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return text.render(self)
+        return text.render(page_of(self, wide=False))
 
     def _repr_html_(self) -> str:
         return self.to_html()
 
     def to_html(self, *, wide: bool = False) -> str:
         """An HTML fragment."""
-        return html.render(self, flag("wide", wide))
+        return html.render(page_of(self, flag("wide", wide)))
 
     def to_latex(self, *, wide: bool | None = None) -> str:
         """A LaTeX `table`, wide by default for a system. It uses booktabs when that is loaded."""
         is_wide = len(equations_of(self)) > 1 if wide is None else flag("wide", wide)
-        return latex.render(self, is_wide)
+        return latex.render(page_of(self, is_wide, latex.EQUATIONS_ACROSS))
 
     def to_markdown(self, *, wide: bool = False) -> str:
         """Markdown with pipe tables."""
-        return markdown.render(self, flag("wide", wide))
+        return markdown.render(page_of(self, flag("wide", wide)))
 
     def to_csv(self, *, wide: bool = False) -> str:
-        """The coefficients at full precision."""
+        """The coefficients at full precision, then a row for each test."""
         return export.wide_csv(self) if flag("wide", wide) else export.tidy_csv(self)
 
     def to_json(self) -> str:

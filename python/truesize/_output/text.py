@@ -1,18 +1,12 @@
 """Plain text that fits 100 columns."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
 
 from . import figures
-from .grids import Figure, Grid, footnotes, grids, one_line
-
-if TYPE_CHECKING:
-    from .report import Summary
+from .grids import Figure, Grid, Page, one_line
 
 WIDTH = 100
 _GAP = "  "
@@ -20,17 +14,21 @@ _NARROWEST = 12
 _LOOKS_NUMERIC = re.compile(r"[<>]? ?[-+]?(?:[\d.,]+(?:e[-+]?\d+)?%?|inf)")
 
 
-def render(summary: Summary) -> str:
-    head = [line for text in (summary.title, *summary.description) for line in wrap(text)]
-    tables = [_lines(grid) for grid in grids(summary, wide=False)]
-    notes = [line for note in footnotes(summary, wide=False) for line in wrap(note)]
+def render(page: Page) -> str:
+    head = [line for text in (page.title, *page.description) for line in wrap(text)]
+    tables = [_lines(grid) for grid in page.grids]
+    notes = [line for note in page.notes for line in wrap(note)]
     return "\n\n".join("\n".join(block) for block in (head, *tables, notes) if block)
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Align cells under a header. Numbers are formatted and set right; long text is wrapped."""
+    return "\n".join(_lines(grid_of(header, rows)))
+
+
+def grid_of(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Grid:
     cells = [[_cell(value) for value in row] for row in rows]
-    return "\n".join(_lines(Grid([one_line(name) for name in header], [(None, cells)])))
+    return Grid([one_line(name) for name in header], [(None, cells)])
 
 
 def wrap(text: str, width: int = WIDTH) -> list[str]:
