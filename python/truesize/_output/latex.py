@@ -8,6 +8,7 @@ from .grids import Figure, Grid, Page, one_line
 EQUATIONS_ACROSS = 5
 _ROWS_PER_PAGE = 44
 _LONG_TEXT = 22
+_CONTINUED = r"\tablename~\thetable, continued"
 _LOWER_GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathrm{o} pi rho "
     "varsigma sigma tau upsilon phi chi psi omega"
