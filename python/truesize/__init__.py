@@ -4,5 +4,16 @@ from . import datasets
 from ._errors import TruesizeError, TruesizeWarning
 from ._files import read
 from ._output import Summary
+from ._replicate import Replication, replicate
+from ._study import Study
 
-__all__ = ["Summary", "TruesizeError", "TruesizeWarning", "datasets", "read"]
+__all__ = [
+    "Replication",
+    "Study",
+    "Summary",
+    "TruesizeError",
+    "TruesizeWarning",
+    "datasets",
+    "read",
+    "replicate",
+]

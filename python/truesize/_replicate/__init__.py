@@ -1,0 +1,63 @@
+"""The papers' simulation tables, rerun on demand.
+
+A family's module, `_replicate/FAMILY.py`, holds a function per table or set of tables, and lists
+each in `EXPERIMENTS`:
+
+    def table_1(reps: int, seed: int, threads: int | None) -> Replication
+
+The arguments are already checked, and can be passed on to `true_size`. The function must work with
+as few as 20 replications, which the tests use.
+"""
+
+from importlib import import_module
+from typing import NamedTuple
+
+from .. import _checks
+from .table import Replication, Row
+
+__all__ = ["EXPERIMENTS", "Replication", "Row", "replicate"]
+
+
+class Entry(NamedTuple):
+    module: str
+    function: str
+    reps: int
+    """The number of replications when the user gives none."""
+    description: str
+
+
+EXPERIMENTS: dict[str, Entry] = {
+    # Heteroscedastic regression
+    # Independence of equations
+    # Robust least squares
+    # Seemingly unrelated regressions
+    # Simultaneous equations
+}
+
+
+def replicate(
+    name: str, *, reps: int | None = None, seed: int = 0, threads: int | None = None
+) -> Replication:
+    """Rerun a paper's experiment, and set the results beside the published ones.
+
+    Parameters
+    ----------
+    name : str
+        The experiment, such as ``"sur-1a"``. An unknown name is answered with the known ones.
+    reps : int, optional
+        The replications for each figure. Each experiment has its own default.
+    seed : int
+        Fixes the results, whatever the number of threads.
+    threads : int, optional
+        The most threads to use; by default every processor.
+
+    Returns
+    -------
+    Replication
+    """
+    entry = EXPERIMENTS[_checks.choice("name", name, EXPERIMENTS)]
+    if reps is None:
+        reps = entry.reps
+    reps = _checks.whole_number("reps", reps, 1, _checks.MAX_REPLICATIONS)
+    rerun = getattr(import_module(f".{entry.module}", __name__), entry.function)
+    return rerun(reps, _checks.seed(seed), _checks.threads(threads) or None)

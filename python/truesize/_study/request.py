@@ -1,0 +1,82 @@
+"""What the user asked of a study, as a model family sees it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from .. import _checks
+from .._engine import NORMAL, Errors
+from .._errors import TruesizeError, listing, suggestion
+
+_USUAL_DF = {"normal": 0.0, "t": 5.0, "multivariate-t": 5.0, "skewed": 2.0}
+
+
+@dataclass(frozen=True)
+class Request:
+    """One point of a study's grid. The family checks `hypothesis` and the values it is handed."""
+
+    hypothesis: Any = None
+    """As the user gave it."""
+    methods: tuple[str, ...] | None = None
+    """Read through `chosen_methods`."""
+    truth: Mapping[str, Any] = field(default_factory=dict)
+    """Read through `true_values`."""
+    errors: Errors = NORMAL
+    alternative: str = "two-sided"
+    """`two-sided`, `greater` or `less`."""
+    draws: int = 199
+    """The draws of a bootstrap or Monte Carlo test inside each replication."""
+    as_published: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """A checked value for each of the fit's `_own_options`."""
+
+    def chosen_methods(self, available: Collection[str], default: Sequence[str]) -> tuple[str, ...]:
+        if self.methods is None:
+            return tuple(default)
+        return tuple(_checks.choice("methods", method, available) for method in self.methods)
+
+    def true_values(self, fitted: Mapping[str, Any]) -> dict[str, Any]:
+        """The family's nuisance parameters, with the user's values in place of the fitted ones.
+
+        A fitted value is None where there is no response to estimate it from. The user must then
+        give it.
+        """
+        for name in self.truth:
+            if name not in fitted:
+                hint = suggestion(name, fitted) if fitted else "This study has none to set."
+                raise TruesizeError(f"truth names {name!r}, which is no parameter here. {hint}")
+        values = {**fitted, **self.truth}
+        if missing := [name for name, value in values.items() if value is None]:
+            example = ", ".join(f"{name!r}: ..." for name in missing)
+            raise TruesizeError(
+                f"The study needs a true value of {listing(missing)}, and there is no estimate to "
+                f"use. Pass truth={{{example}}}."
+            )
+        return values
+
+
+def error_law(errors: object) -> Errors:
+    """Read `errors=`: a name, or a name with degrees of freedom, as `("t", 5)` or `"t(5)"`."""
+    name, df = errors, None
+    if isinstance(errors, tuple | list) and len(errors) == 2:
+        name, df = errors
+    elif isinstance(errors, str) and errors.endswith(")"):
+        name, _, written = errors[:-1].partition("(")
+        try:
+            df = float(written)
+        except ValueError:
+            df = written
+    law = _checks.choice("errors", name, _USUAL_DF)
+    if df is None:
+        return Errors(law, _USUAL_DF[law])
+    if law == "normal":
+        raise TruesizeError("Normal errors have no degrees of freedom; write errors='normal'.")
+    if isinstance(df, Real) and not isinstance(df, bool):
+        number = float(df)
+        if (number >= 1 if law == "skewed" else number > 2) and number <= 1e6:
+            return Errors(law, number)
+    least = "at least 1" if law == "skewed" else "above 2, so that the variance is finite,"
+    raise TruesizeError(
+        f"The degrees of freedom of {law} errors must be {least} and at most 1,000,000, not {df!r}."
+    )
