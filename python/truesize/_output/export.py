@@ -43,8 +43,12 @@ def wide_csv(summary: Summary) -> str:
     return _csv([header, *rows])
 
 
-def strict_json(summary: Summary) -> str:
-    document = {
+def records_csv(records: list[dict[str, Any]]) -> str:
+    return _csv([list(records[0]), *(record.values() for record in records)])
+
+
+def summary_document(summary: Summary) -> dict[str, Any]:
+    return {
         "title": summary.title,
         "description": summary.description,
         "level": summary.level,
@@ -53,6 +57,9 @@ def strict_json(summary: Summary) -> str:
         "notes": summary.notes,
         "facts": summary.facts,
     }
+
+
+def strict_json(document: Mapping[str, Any]) -> str:
     return json.dumps(_json_value(document), indent=2, allow_nan=False) + "\n"
 
 
@@ -67,6 +74,9 @@ def _csv_cell(value: Any) -> str:
         # A spreadsheet would run such a name as a formula; the apostrophe marks it as text.
         text = one_line(value)
         return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    if isinstance(value, int | tuple):
+        # Counts stay whole, and a vector fills one cell.
+        return json.dumps(value)
     return "" if value is None or math.isnan(value) else repr(float(value))
 
 

@@ -1,18 +1,24 @@
 """The exports of a result that is one flat table."""
 
-import json
 from typing import Any
 
-from .export import _csv, _json_value
+from . import export, html, latex, markdown, text
+from .grids import Page
 
 
 class Records:
-    """Gives CSV and JSON to a class that defines `_records` and `_document`."""
+    """Gives every format to a class that defines `_records`, `_document` and `_page`."""
 
     def _records(self) -> list[dict[str, Any]]:
+        """The rows, for CSV and for a frame."""
         raise NotImplementedError
 
     def _document(self) -> dict[str, Any]:
+        """The rows and the settings, for JSON."""
+        raise NotImplementedError
+
+    def _page(self) -> Page:
+        """The table as people read it."""
         raise NotImplementedError
 
     def _frame(self) -> Any:
@@ -20,16 +26,28 @@ class Records:
 
         return pd.DataFrame(self._records())
 
+    def __repr__(self) -> str:
+        return text.render(self._page())
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def to_html(self) -> str:
+        """An HTML fragment."""
+        return html.render(self._page())
+
+    def to_latex(self) -> str:
+        """A LaTeX `table`. It uses booktabs when that is loaded."""
+        return latex.render(self._page())
+
+    def to_markdown(self) -> str:
+        """Markdown with pipe tables."""
+        return markdown.render(self._page())
+
     def to_csv(self) -> str:
         """The table as CSV text, at full precision."""
-        records = self._records()
-        return _csv([list(records[0]), *(map(_cell, record.values()) for record in records)])
+        return export.records_csv(self._records())
 
     def to_json(self) -> str:
         """The table and its settings as strict JSON text, with null for a missing figure."""
-        return json.dumps(_json_value(self._document()), indent=2, allow_nan=False) + "\n"
-
-
-def _cell(value: Any) -> Any:
-    """Counts stay whole, and a vector fills one cell."""
-    return json.dumps(value) if isinstance(value, int | tuple) else value
+        return export.strict_json(self._document())

@@ -67,4 +67,4 @@ class Summary:
 
     def to_json(self) -> str:
         """Strict JSON at full precision, with null for a figure that is absent or infinite."""
-        return export.strict_json(self)
+        return export.strict_json(export.summary_document(self))

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from .._output.grids import Page
 from .._output.records import Records
-from .._output.text import text_table, wrap
+from .._output.text import grid_of
 
 
 class Row(NamedTuple):
@@ -73,9 +74,6 @@ class Replication(Records):
         rows = [[*map(label, row.labels), *map(figure, row[1:])] for row in self.rows]
         return [*self.keys, "published", "as published", "default"], rows
 
-    def __repr__(self) -> str:
+    def _page(self) -> Page:
         settings = f"; {self.reps:,} replications, seed {self.seed}" if self.reps else ""
-        head = [*wrap(self.title), *wrap(self.quantity + settings)]
-        notes = [line for note in self.notes for line in wrap(note)]
-        blocks = ["\n".join(head), text_table(*self._shown()), "\n".join(notes)]
-        return "\n\n".join(filter(None, blocks))
+        return Page(self.title, [self.quantity + settings], [grid_of(*self._shown())], self.notes)

@@ -10,8 +10,9 @@ import numpy as np
 
 from .._engine import Errors
 from .._errors import TruesizeError
+from .._output.grids import Page
 from .._output.records import Records
-from .._output.text import text_table, wrap
+from .._output.text import grid_of
 from .._types import Floats
 from .plan import Counts, Plan
 
@@ -211,7 +212,7 @@ class Study(Records):
     def _main_level(self) -> float:
         return min(self.levels, key=lambda level: abs(level - 0.05))
 
-    def __repr__(self) -> str:
+    def _page(self) -> Page:
         setting, level = self._setting, self._main_level
         facts = [f"{self.reps:,} samples", f"{_law_name(setting.errors)} errors"]
         facts += [f"alternative {setting.alternative}"] * (setting.alternative != "two-sided")
@@ -227,8 +228,7 @@ class Study(Records):
             f"{100 * level:g}%, and {100 * self._std_error(0.5):.2g} at most."
         ]
         notes += ["A failed sample counts as not rejecting."] * bool(self._failed.any())
-        top, bottom = ("\n".join(x for text in part for x in wrap(text)) for part in (head, notes))
-        return f"{top}\n\n{text_table(*self._shown())}\n\n{bottom}"
+        return Page(head[0], head[1:], [grid_of(*self._shown())], notes)
 
 
 def _law_name(errors: Errors) -> str:
