@@ -1,7 +1,8 @@
 from .._engine import Errors, Run
 from .._types import Floats
 
-__all__ = ["draw_errors", "instruction_sets"]
+__all__ = ["draw_errors", "instruction_sets", "processors"]
 
 def instruction_sets() -> list[str]: ...
+def processors() -> int: ...
 def draw_errors(errors: Errors, equations: int, periods: int, run: Run) -> Floats: ...

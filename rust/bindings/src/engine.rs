@@ -59,6 +59,11 @@ fn instruction_sets() -> Vec<&'static str> {
     Isa::available().into_iter().map(Isa::name).collect()
 }
 
+#[pyfunction]
+fn processors() -> usize {
+    truesize_core::engine::processors()
+}
+
 /// The errors that each replication of a run starts from, one row each.
 #[pyfunction]
 fn draw_errors<'py>(
@@ -74,5 +79,6 @@ fn draw_errors<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(instruction_sets, module)?)?;
+    module.add_function(wrap_pyfunction!(processors, module)?)?;
     module.add_function(wrap_pyfunction!(draw_errors, module)?)
 }

@@ -11,6 +11,7 @@ use ndarray::Array2;
 
 pub use draws::{Draws, ErrorLaw};
 pub use interrupt::Interrupt;
+pub use workers::processors;
 
 use crate::Result;
 use crate::simd::{Isa, Lane, LaneJob, MAX_WIDTH};

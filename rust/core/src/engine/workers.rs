@@ -13,6 +13,12 @@ const BLOCK_COST: f64 = 5e5;
 /// Multiply-adds that repay starting a thread.
 const THREAD_COST: f64 = 4e6;
 
+/// The processors that this process may use, within its affinity and its container's quota.
+pub fn processors() -> usize {
+    static PROCESSORS: OnceLock<usize> = OnceLock::new();
+    *PROCESSORS.get_or_init(|| thread::available_parallelism().map_or(1, usize::from))
+}
+
 pub(super) struct Block<'a> {
     /// The place of its first replication within the run.
     pub start: usize,
@@ -42,11 +48,7 @@ impl<'a> Schedule<'a> {
         outputs: usize,
         rows: Option<&'a mut [f64]>,
     ) -> Self {
-        static PROCESSORS: OnceLock<usize> = OnceLock::new();
-        let allowed = match run.threads {
-            0 => *PROCESSORS.get_or_init(|| thread::available_parallelism().map_or(1, usize::from)),
-            threads => threads,
-        };
+        let allowed = if run.threads == 0 { processors() } else { run.threads };
         let worthwhile = (cost * run.count as f64 / THREAD_COST) as usize;
         Self {
             run: *run,
