@@ -1,4 +1,4 @@
-"""Running a plan, here or on an executor."""
+"""Running a plan on this thread, on several, or on the user's executor."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import Any
 
+from .. import _core
 from .._engine import Run
 from .._errors import TruesizeError
 from .checkpoint import Checkpoint
 from .plan import Counts, Piece, Plan, Tally, count_piece
 from .progress import ProgressBar
 
-# The length of a piece bounds the memory in use, and its duration the wait for news of it.
-_LONGEST_PIECE = 2**18
-_PIECE_SECONDS = 0.25
-_FIRST_PIECE_COST = 5e7
+_PIECE_SECONDS = 0.2
 _POLL_SECONDS = 0.1
+_BRIEF_COST = 2e7
+"""Multiply-adds that take some milliseconds."""
 
 Finished = Generator[tuple[int, Run, Tally], None, None]
 
@@ -33,12 +33,11 @@ def simulate(
 ) -> Counts:
     checkpoint = None if path is None else Checkpoint(path, plan)
     counts = Counts.empty(plan) if checkpoint is None else checkpoint.open()
-    cutter = _Cutter(plan, counts.done.tolist(), threads or int(executor is not None))
-    finished = _run_here(cutter) if executor is None else _run_on(executor, cutter)
+    finished = _finished_pieces(plan, counts.done.tolist(), threads, executor)
     bar = ProgressBar(plan.cells * plan.reps, int(counts.done.sum()), progress)
     consistent = True
     try:
-        with closing(finished), closing(bar):
+        with closing(bar), closing(finished):
             for cell, run, tally in finished:
                 # Ctrl-C in the middle of the sum must not put half a piece on the disk.
                 consistent = False
@@ -53,20 +52,43 @@ def simulate(
     return counts
 
 
+def _finished_pieces(plan: Plan, done: list[int], threads: int, executor: Any) -> Finished:
+    """Pieces in their order, so that a cell's finished replications are always its first ones."""
+    if executor is not None:
+        # A Dask client's own futures are not those of the standard library.
+        executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        yield from _run_on(executor, _Cutter(plan, done, threads or 1))
+        return
+    threads = threads or _core.engine.processors()
+    cutter = _Cutter(plan, done, 1)
+    # Threads of our own also share out the p-values and the counting. But they are deaf to Ctrl-C,
+    # so slow replications are left to the core's threads.
+    if threads > 1 and cutter.cost < _BRIEF_COST < cutter.cost * cutter.remaining / 4:
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(threads) as pool:
+            yield from _run_on(pool, cutter)
+    else:
+        yield from _run_here(_Cutter(plan, done, threads))
+
+
 class _Cutter:
     """Cuts the remaining replications into pieces, whose length follows the measured speed."""
 
     def __init__(self, plan: Plan, done: list[int], threads: int) -> None:
         self.plan, self.done, self.threads = plan, done, threads
-        # Each thread needs a replication of its own, however slow that is.
-        self.shortest = threads or os.cpu_count() or 1
-        self.length = self._bounded(_FIRST_PIECE_COST / max(plan.experiments[0].cost(), 1.0))
-
-    def _bounded(self, length: float) -> int:
-        return int(min(max(length, self.shortest), _LONGEST_PIECE))
+        self.remaining = plan.cells * plan.reps - sum(done)
+        self.cost = max(1.0, *(experiment.cost() for experiment in plan.experiments))
+        self.length = self.first_length = int(_BRIEF_COST / self.cost)
+        self.shares = 1
+        """Into how many pieces the rest is cut at least, so that workers finish together."""
 
     def learn(self, count: int, seconds: float) -> None:
-        self.length = self._bounded(min(_PIECE_SECONDS * count / seconds, 8 * self.length))
+        self.length = int(min(_PIECE_SECONDS * count / seconds, 8 * max(self.length, count)))
+
+    def _next_length(self) -> int:
+        share = max(self.remaining // self.shares, self.first_length)
+        return max(min(self.length, share), self.threads)
 
     def __iter__(self) -> Iterator[tuple[int, Piece]]:
         plan = self.plan
@@ -75,10 +97,11 @@ class _Cutter:
             for cell, effect in enumerate(plan.effects, start=point * len(plan.effects)):
                 first = self.done[cell]
                 while first < plan.reps:
-                    run = Run(plan.seed, min(self.length, plan.reps - first), first, self.threads)
-                    keep = max(plan.kept - first, 0)
-                    yield cell, Piece(experiment, effect, thresholds, run, keep)
-                    first += run.count
+                    count = min(self._next_length(), plan.reps - first)
+                    run, keep = Run(plan.seed, count, first, self.threads), plan.kept - first
+                    self.remaining -= count
+                    first += count
+                    yield cell, Piece(experiment, effect, thresholds, run, max(keep, 0))
 
 
 def _timed_count(piece: Piece) -> tuple[Tally, float]:
@@ -94,16 +117,14 @@ def _run_here(cutter: _Cutter) -> Finished:
 
 
 def _run_on(executor: Any, cutter: _Cutter) -> Finished:
-    """Pieces in their order, so that a cell's finished replications are always its first ones."""
     from concurrent.futures import BrokenExecutor, wait
 
-    # A Dask client's own futures are not those of the standard library.
-    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
     pieces = iter(cutter)
     pending: deque[tuple[int, Run, Any]] = deque()
     window = _Window()
     try:
         while True:
+            cutter.shares = window.size
             while len(pending) < window.size and (item := next(pieces, None)):
                 cell, piece = item
                 pending.append((cell, piece.run, executor.submit(_timed_count, piece)))
@@ -137,7 +158,7 @@ class _Window:
     SMALLEST, LARGEST = 8, 2_048
 
     def __init__(self) -> None:
-        self.size = min(max(self.SMALLEST, 2 * (os.cpu_count() or 1)), self.LARGEST)
+        self.size = min(max(self.SMALLEST, 2 * _core.engine.processors()), self.LARGEST)
         self.since, self.pieces, self.busy_seconds = time.perf_counter(), 0, 0.0
 
     def learn(self, seconds: float) -> None:

@@ -1,6 +1,6 @@
 """The work of a study, cut into pieces that give the same counts however they are cut."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ from .experiment import Experiment
 
 SAMPLE_SIZE = 10_000
 """How many statistics a cell keeps for the distribution plot, unless it keeps them all."""
+
+_BATCH = 2**15
+"""The most replications whose outcomes are in memory at once, on each thread."""
 
 # Rejections are counted at all these levels, for the plots and the size adjustment. The tiny ones
 # locate the true critical value of a test that rejects far too often.
@@ -78,16 +81,22 @@ class Tally(NamedTuple):
 
 
 def count_piece(piece: Piece) -> Tally:
-    statistic, scores = piece.experiment.run(piece.effect, piece.run)
-    rejected = np.empty(piece.thresholds.shape, dtype=np.int64)
-    failed = np.empty(len(rejected), dtype=np.int64)
-    # One vectorised sort is several times faster than a search for each score. NaN sorts last.
-    ordered = {key: np.sort(score) for key, score in {id(s): s for s in scores}.items()}
-    for method, (score, thresholds) in enumerate(zip(scores, piece.thresholds, strict=True)):
-        valid = np.searchsorted(ordered[id(score)], np.nan)
-        rejected[method] = valid - np.searchsorted(ordered[id(score)][:valid], thresholds)
-        failed[method] = piece.run.count - valid
-    return Tally(rejected, failed, np.array(statistic[: piece.keep]))
+    whole = piece.run
+    rejected = np.zeros(piece.thresholds.shape, dtype=np.int64)
+    failed = np.zeros(len(rejected), dtype=np.int64)
+    statistics = np.empty(min(piece.keep, whole.count))
+    for start in range(0, whole.count, _BATCH):
+        run = replace(whole, first=whole.first + start, count=min(_BATCH, whole.count - start))
+        statistic, scores = piece.experiment.run(piece.effect, run)
+        kept = statistics[start : start + run.count]
+        kept[:] = statistic[: len(kept)]
+        # One vectorised sort is several times faster than a search for each score. NaN sorts last.
+        ordered = {key: np.sort(score) for key, score in {id(s): s for s in scores}.items()}
+        for method, (score, thresholds) in enumerate(zip(scores, piece.thresholds, strict=True)):
+            valid = np.searchsorted(ordered[id(score)], np.nan)
+            rejected[method] += valid - np.searchsorted(ordered[id(score)][:valid], thresholds)
+            failed[method] += run.count - valid
+    return Tally(rejected, failed, statistics)
 
 
 @dataclass(eq=False)
