@@ -8,6 +8,7 @@ keep that function's module and name.
 import dataclasses
 import hashlib
 from collections.abc import Callable
+from dataclasses import MISSING
 from typing import Any, TypeVar
 
 import numpy as np
@@ -83,5 +84,18 @@ def reduce(value: Any) -> tuple[Callable[..., Any], tuple[int, Any]]:
 
 
 def fingerprint(value: Any) -> str:
-    """A digest of a storable value's content, the same in every process."""
-    return hashlib.sha256(repr(encode(value)).encode()).hexdigest()
+    """A digest of a storable value's content, the same in every process and every release."""
+    return hashlib.sha256(repr(_without_defaults(encode(value))).encode()).hexdigest()
+
+
+def _without_defaults(stored: Any) -> Any:
+    """Leave out the fields that hold their default, so that adding one changes no digest."""
+    match stored:
+        case ("record", tag, fields):
+            declared = dataclasses.fields(_CLASS_OF_TAG[tag])
+            defaults = {f.name: encode(f.default) for f in declared if f.default is not MISSING}
+            kept = sorted(n for n, item in fields.items() if item != defaults.get(n, MISSING))
+            return ("record", tag, [(name, _without_defaults(fields[name])) for name in kept])
+        case ("list" | "tuple" as kind, items):
+            return (kind, [_without_defaults(item) for item in items])
+    return stored

@@ -1,12 +1,14 @@
 import multiprocessing
 import os
 import time
+from dataclasses import make_dataclass
 
 import numpy as np
 import pytest
 from mean_model import MeanExperiment, MeanFit
 
 import truesize as ts
+from truesize._storage import fingerprint, storable
 
 OPTIONS = {"effects": [1], "reps": 20_000, "keep_statistics": True, "threads": 1}
 
@@ -110,3 +112,12 @@ def test_a_failed_write_leaves_the_last_state(tmp_path, monkeypatch):
     with pytest.raises(ts.TruesizeError, match="No space"):
         run(checkpoint=path)
     assert (done(path), os.listdir(tmp_path)) == (0, ["study"])
+
+
+def test_a_field_added_in_a_later_release_keeps_the_fingerprint():
+    def record(*fields):
+        return storable("test record")(make_dataclass("Record", fields))
+
+    earlier = fingerprint([record("rows")(6)])
+    later = record("rows", ("lags", int, 0))
+    assert fingerprint([later(6)]) == earlier != fingerprint([later(6, 1)])
