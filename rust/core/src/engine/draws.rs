@@ -183,6 +183,11 @@ impl Draws<f64> {
     pub fn seed(&mut self) -> u64 {
         self.bits().to_bits()
     }
+
+    /// The place of this replication within its run.
+    pub fn position(&self) -> usize {
+        self.position
+    }
 }
 
 #[inline(always)]
