@@ -55,7 +55,8 @@ def test_backticks_always_work(name):
 
 
 @pytest.mark.parametrize(
-    ("column", "typed"), [(" GDP ", "gdp"), ("an\u0303o", "año"), ("in", "in")]
+    ("column", "typed"),
+    [(" GDP ", "gdp"), ("Real GDP", "real_gdp"), ("an\u0303o", "año"), ("in", "in")],
 )
 def test_spaces_case_and_accents_in_names(column, typed):
     assert_array_equal(equation(f"y ~ {typed}", {"y": DATA.y, column: DATA.a}).X[:, 1], DATA.a)

@@ -1,5 +1,6 @@
 """Matching the names that users type to the names in their data."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -7,12 +8,13 @@ from .._errors import TruesizeError, listing, suggestion, warn
 
 
 def folded(name: str) -> str:
-    """The name without stray spaces, letter case or differences in how accents are encoded."""
-    return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").split()).casefold()
+    """The name's words, free of letter case and of differences in how accents are encoded."""
+    text = unicodedata.normalize("NFKC", name).replace("\ufeff", "")
+    return " ".join(re.split(r"\s+|(?<=[^\W_])_(?=[^\W_])", text.strip())).casefold()
 
 
 def resolve_name(name: str, names: Iterable[str], what: str = "column") -> str:
-    """The exact match, or else the only match ignoring stray spaces and letter case."""
+    """The exact match, or else the only match ignoring case, stray spaces and `_` for a space."""
     known = list(names)
     if name in known:
         return name
