@@ -175,7 +175,7 @@ def test_extras_groups_and_plain_columns_share_their_rows():
     with pytest.warns(ts.TruesizeWarning, match="z is missing"):
         sample = single_sample("y ~ x", data, extras={"variance": "z"}, groups="g")
     assert_array_equal(sample.extras["variance"].X[:, 1], sample.equations[0].y)
-    assert_array_equal(sample.extras["groups"].X.argmax(axis=1), [1, 2, 0, 1, 2])
+    assert_array_equal(sample.extras["groups"].X[:, 0], [1, 2, 0, 1, 2])
     columns = column_sample(data, ["y"], [("y", 2)])
     assert_array_equal(columns.values["y"], Y[2:])
     assert_array_equal(columns.lagged["y", 2], Y[:4])

@@ -87,7 +87,7 @@ class ArraySource:
 
 
 class GroupSource:
-    """One dummy for each group."""
+    """The groups as terms, and one column with each row's place among them."""
 
     lag_depth = 0
 
@@ -98,9 +98,8 @@ class GroupSource:
 
     def settle(self, rows: Array) -> int:
         self.levels = tuple(levels_in(self.labels, rows, self.name))
-        return len(self.levels)
+        return 1
 
     def equation(self, name: str, rows: Array) -> Equation:
-        X = np.zeros((len(rows), len(self.levels)))
-        X[np.arange(len(rows)), level_codes(self.labels, self.levels)[rows]] = 1.0
-        return Equation(name, None, self.levels, None, X)
+        codes = level_codes(self.labels, self.levels)[rows, None].astype(np.float64)
+        return Equation(name, None, self.levels, None, codes)
