@@ -128,7 +128,7 @@ class CornishFisher:
     reference: Reference
     c1: Any
     c2: Any
-    fallback: Reference
+    fallback: Law
 
     @property
     def turning_point(self) -> Any:
