@@ -3,6 +3,7 @@
 //! Each model family is a module that fits, computes correction terms, and draws and refits on the
 //! shared [`engine`]. Families do not use each other.
 
+pub mod ar1;
 pub mod engine;
 mod error;
 pub mod fiml;
