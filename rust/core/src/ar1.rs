@@ -73,9 +73,8 @@ impl Stationary {
         Error::require(sigma.dim() == (m, m), "Sigma needs a row and a column per equation")?;
         Error::require(rho.iter().all(|rho| rho.abs() < 1.0), "rho must lie between -1 and 1")?;
         let factor = |share: f64| {
-            let scaled = |((i, j), value): ((usize, usize), &f64)| {
-                value / (1.0 - share * rho[i] * rho[j])
-            };
+            let scaled =
+                |((i, j), value): ((usize, usize), &f64)| value / (1.0 - share * rho[i] * rho[j]);
             let mut factor: Vec<f64> = sigma.indexed_iter().map(scaled).collect();
             cholesky(&mut factor, m);
             factor.iter_mut().step_by(m + 1).for_each(|pivot| *pivot = 1.0 / *pivot);

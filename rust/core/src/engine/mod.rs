@@ -78,7 +78,13 @@ pub struct Run<'a> {
     pub interrupt: Option<&'a Interrupt<'a>>,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// No replications, for other long work that must hear of an interrupt.
+    pub fn idle(interrupt: &'a Interrupt<'a>) -> Self {
+        let isa = Isa::Scalar;
+        Self { seed: 0, first: 0, count: 0, threads: 1, isa, interrupt: Some(interrupt) }
+    }
+
     pub fn new(seed: u64, count: usize) -> Self {
         Self { seed, first: 0, count, threads: 0, isa: Isa::best(), interrupt: None }
     }

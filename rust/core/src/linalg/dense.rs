@@ -166,3 +166,20 @@ pub fn symmetric_eigen(matrix: ArrayView2<'_, f64>) -> Result<(Array1<f64>, Arra
         .map_err(|_| Error::Invalid("the eigenvalues of a matrix did not converge".into()))?;
     Ok((eigen.S().column_vector().iter().copied().collect(), from_faer(eigen.U())))
 }
+
+/// `left * right` in row-major order. Small factors skip the blocked kernel, whose set-up would
+/// cost more than the work.
+pub fn product(left: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>) -> Array2<f64> {
+    let ((rows, inner), columns) = (left.dim(), right.ncols());
+    assert_eq!(inner, right.nrows());
+    let (mut out, left) = (vec![0.0; rows * columns], left.as_standard_layout());
+    let left = left.as_slice().expect("the layout is standard");
+    if let Some(transposed) = right.t().as_slice() {
+        super::inner_products(&mut out, left, transposed, [rows, columns, inner]);
+    } else {
+        let right = right.as_standard_layout();
+        let right = right.as_slice().expect("the layout is standard");
+        super::add_combinations(&mut out, left, right, [rows, inner, columns]);
+    }
+    Array2::from_shape_vec((rows, columns), out).expect("the length fits")
+}

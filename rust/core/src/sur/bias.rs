@@ -1,0 +1,201 @@
+//! T times the bias of Sigma and of rho, and T times the covariance of rho.
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayView2, s};
+
+use super::design::{Design, block_diagonal};
+use super::estimate::Work;
+use super::terms::{block_traces, by_block};
+use super::{Model, Rho, RhoEstimator, Sigma};
+use crate::ar1;
+use crate::linalg::dense::{matrix, product};
+use crate::linalg::{cholesky, invert_factor};
+
+pub struct Biases {
+    /// Of Sigma, were rho known.
+    pub sigma: Array2<f64>,
+    /// What estimating rho adds to that. The paper's (A.90) leaves it out.
+    pub sigma_from_rho: Array2<f64>,
+    /// kappa, as in (A.93) and (A.94); empty when rho is known.
+    pub rho: Array1<f64>,
+    /// L. The paper's (A.86) lacks the squared correlation.
+    pub rho_covariance: Array2<f64>,
+}
+
+impl Biases {
+    pub fn new(model: &Model, work: &Work<f64>, v: &Array2<f64>, as_published: bool) -> Self {
+        let m = model.design.equations;
+        let (sigma, rho) = (matrix(&work.sigma, m, m), &work.rho);
+        let mut biases = Self {
+            sigma: sigma_bias(model, work, &sigma, v),
+            sigma_from_rho: Array2::zeros((m, m)),
+            rho: Array1::zeros(0),
+            rho_covariance: Array2::zeros((0, 0)),
+        };
+        let Some(estimator) = model.estimator.rho_estimator() else { return biases };
+        biases.rho = rho_bias(model, work, &sigma, estimator, as_published);
+        biases.rho_covariance = Array2::from_shape_fn((m, m), |(i, j)| {
+            let overlap = sigma[[i, j]] / sigma[[i, i]] * sigma[[i, j]] / sigma[[j, j]];
+            let spread = (work.root[i] * work.root[j]).powi(2) / (1.0 - rho[i] * rho[j]);
+            if as_published { spread } else { overlap * spread }
+        });
+        let mut absorbed = sigma.clone();
+        if matches!(model.estimator.rho, Rho::Common(_)) {
+            let (bias, covariance) = (biases.rho.sum(), biases.rho_covariance.sum());
+            biases.rho.fill(bias / m as f64);
+            biases.rho_covariance.fill(covariance / (m * m) as f64);
+            absorbed = (&sigma / &sigma.diag()).dot(&sigma) / m as f64;
+        }
+        if !as_published {
+            biases.sigma_from_rho = Array2::from_shape_fn((m, m), |(i, j)| {
+                let added = biases.rho_covariance[[i, j]] / (1.0 - rho[i] * rho[j]);
+                sigma[[i, j]] * added - 2.0 * absorbed[[i, j]]
+            });
+        }
+        biases
+    }
+}
+
+fn sigma_bias(
+    model: &Model,
+    work: &Work<f64>,
+    sigma: &Array2<f64>,
+    v: &Array2<f64>,
+) -> Array2<f64> {
+    let design = &model.design;
+    let b = matrix(&work.b, design.size, design.size);
+    let mut bias = match model.estimator.sigma {
+        Sigma::AllRegressors => sigma * -work.rank,
+        Sigma::Steps(0) => {
+            // The first stage's residual maker is I - Z*' W Z*.
+            let own: Vec<_> = (0..design.equations).map(|i| own_block(design, &b, i)).collect();
+            let w = match model.first_stage_restriction() {
+                Some(restriction) => {
+                    let n = &restriction.directions;
+                    n.t().dot(&inverse(n.dot(&block_diagonal(&own)).dot(&n.t()))).dot(n)
+                }
+                None => block_diagonal(&own.into_iter().map(inverse).collect::<Vec<_>>()),
+            };
+            let lost = block_traces(design, &w, &b).dot(sigma);
+            let spread =
+                product(product(w.view(), by_block(design, sigma, &b).view()).view(), w.view());
+            block_traces(design, &spread, &b) - &lost - lost.t()
+        }
+        _ => -block_traces(design, v, &b),
+    };
+    if model.estimator.geomean {
+        for ((i, j), entry) in bias.indexed_iter_mut() {
+            *entry += sigma[[i, j]] * (design.widths[i] + design.widths[j]) as f64 / 2.0;
+        }
+    }
+    bias
+}
+
+fn rho_bias(
+    model: &Model,
+    work: &Work<f64>,
+    sigma: &Array2<f64>,
+    estimator: RhoEstimator,
+    as_published: bool,
+) -> Array1<f64> {
+    use RhoEstimator::*;
+    let design = &model.design;
+    let (m, rho) = (design.equations, Array1::from(work.rho.clone()));
+    let after_gls = || {
+        let b = ArrayView2::from_shape((design.size, design.size), &work.b).expect("B is square");
+        Array1::from_shape_fn(m, |i| {
+            let own = inverse(b.slice(s![design.block(i), design.block(i)]).to_owned());
+            ratio_bias(design, i, rho[i], (own.dot(&rows(design, design.block(i))) / 2.0).view())
+        })
+    };
+    let after_least_squares = || match model.first_stage_restriction() {
+        Some(restriction) => {
+            let projection = restriction.directions.t().dot(&restriction.directions);
+            least_squares_bias(design, work, sigma, 0..m, projection).collect::<Array1<f64>>()
+        }
+        None => (0..m)
+            .flat_map(|i| {
+                least_squares_bias(
+                    design,
+                    work,
+                    sigma,
+                    i..i + 1,
+                    Array2::eye(design.block(i).len()),
+                )
+            })
+            .collect(),
+    };
+    match estimator {
+        LeastSquares => after_least_squares(),
+        DurbinWatson => after_least_squares() + 1.0,
+        Regression | Parks => after_least_squares() + &rho,
+        Gls => after_gls(),
+        // (A.94) gives this estimator the bias of `Gls`, overlooking its shorter denominator.
+        PraisWinsten => after_gls() + &rho * if as_published { 0.0 } else { 2.0 },
+        MaximumLikelihood | IteratedRegression => after_gls() + &rho,
+        Reml => rho * -2.0,
+    }
+}
+
+/// For equations whose coordinates are fitted together, by `projection` of their own.
+fn least_squares_bias<'a>(
+    design: &'a Design,
+    work: &'a Work<f64>,
+    sigma: &'a Array2<f64>,
+    equations: Range<usize>,
+    projection: Array2<f64>,
+) -> impl Iterator<Item = f64> + 'a {
+    let span = design.block(equations.start).start..design.block(equations.end - 1).end;
+    let owner = &design.owner[span.clone()];
+    let mut filtered = rows(design, span.clone()).to_owned();
+    for (mut row, &i) in filtered.rows_mut().into_iter().zip(owner) {
+        ar1::untransform_transposed(row.as_slice_mut().expect("a row"), work.rho[i], work.root[i]);
+    }
+    let mut spread = product(filtered.view(), filtered.t());
+    spread.indexed_iter_mut().for_each(|((x, y), entry)| *entry *= sigma[[owner[x], owner[y]]]);
+    equations.map(move |i| {
+        let block = design.block(i);
+        let own = projection.slice(s![block.start - span.start..block.end - span.start, ..]);
+        let weights = Array2::from_shape_fn(own.dim(), |(a, x)| own[[a, x]] * sigma[[i, owner[x]]]);
+        let mut partner = product(weights.view(), filtered.view());
+        for mut row in partner.rows_mut() {
+            ar1::untransform(row.as_slice_mut().expect("a row"), work.rho[i], work.root[i]);
+        }
+        let fitted = product(product(own, spread.view()).view(), own.t());
+        partner.scaled_add(-0.5, &product(fitted.view(), rows(design, block)));
+        ratio_bias(design, i, work.rho[i], (partner / sigma[[i, i]]).view())
+    })
+}
+
+/// The bias of `sum u_t u_(t-1) / sum u_t^2` when u has covariance `R - Z'Y - Y'Z`, R being that
+/// of the errors and Y the `partner`. It tends to (A.93), and has no 0/0 at rho = 0.
+fn ratio_bias(design: &Design, equation: usize, rho: f64, partner: ArrayView2<'_, f64>) -> f64 {
+    let (periods, variance) = (design.periods as f64, 1.0 / (1.0 - rho * rho));
+    let (mut squares, mut lag) = (periods * variance, (periods - 1.0) * rho * variance);
+    for (z, y) in design.basis(equation).chunks(design.periods).zip(partner.rows()) {
+        squares -= 2.0 * z[0] * y[0];
+        for t in 1..design.periods {
+            squares -= 2.0 * z[t] * y[t];
+            lag -= z[t] * y[t - 1] + z[t - 1] * y[t];
+        }
+    }
+    periods * (lag / squares - rho) - 2.0 * rho
+}
+
+fn rows(design: &Design, span: Range<usize>) -> ArrayView2<'_, f64> {
+    let values = &design.z[span.start * design.periods..span.end * design.periods];
+    ArrayView2::from_shape((span.len(), design.periods), values).expect("the length fits")
+}
+
+fn own_block(design: &Design, whole: &Array2<f64>, equation: usize) -> Array2<f64> {
+    whole.slice(s![design.block(equation), design.block(equation)]).to_owned()
+}
+
+fn inverse(definite: Array2<f64>) -> Array2<f64> {
+    let n = definite.nrows();
+    let (mut factor, mut inverse) = (definite.into_iter().collect::<Vec<_>>(), vec![0.0; n * n]);
+    cholesky(&mut factor, n);
+    invert_factor(&mut inverse, &factor, n);
+    matrix(&inverse, n, n)
+}

@@ -1,0 +1,463 @@
+//! The estimator, written once for single fits and for replications in lanes.
+
+use std::mem::swap;
+
+use super::design::Design;
+use super::rho::{Profile, bounded};
+use super::{Model, Rho, RhoEstimator, Sigma};
+use crate::ar1;
+use crate::engine::Interrupt;
+use crate::linalg::{
+    add_combinations, cholesky, cholesky_semidefinite, dot, gram, inner_products, invert_factor,
+    solve, solve_lower,
+};
+use crate::simd::Lane;
+
+/// When iterated GLS stops.
+#[derive(Clone, Copy)]
+pub struct Stopping<'a> {
+    /// The squared length of a step, in standard errors, that counts as convergence.
+    pub tolerance: f64,
+    pub most: usize,
+    pub interrupt: Option<&'a Interrupt<'a>>,
+}
+
+/// A sample and its fit. Series hold one equation after another.
+#[derive(Clone)]
+pub struct Work<L> {
+    /// The response less the restrictions' origin, and then its least-squares residuals.
+    pub u: Vec<L>,
+    /// The transformed residuals at `theta`, until the last GLS step.
+    pub e: Vec<L>,
+    spare: Vec<L>,
+    pub theta: Vec<L>,
+    pub gamma: Vec<L>,
+    step: Vec<L>,
+    score: Vec<L>,
+    pub rho: Vec<L>,
+    pub raw_rho: Vec<L>,
+    pub root: Vec<L>,
+    profile: Profile<L>,
+    /// The moments `B_ij = Z*_i Z*_j'` of the transformed regressors.
+    pub b: Vec<L>,
+    /// `E'E`.
+    pub products: Vec<L>,
+    pub sigma: Vec<L>,
+    /// S, the inverse of `sigma`.
+    pub weights: Vec<L>,
+    /// The factor of the normal equations of gamma.
+    pub factor: Vec<L>,
+    square: Vec<L>,
+    /// NaN where the fit failed.
+    pub s2: L,
+    /// The rank of all transformed regressors together, where Sigma needs it.
+    pub rank: L,
+    pub iterations: usize,
+}
+
+impl<L: Lane> Work<L> {
+    #[inline(always)]
+    pub fn new(model: &Model) -> Self {
+        let design = &model.design;
+        let (m, n, all) = (design.equations, design.size, design.equations * design.periods);
+        let is_joint = model.estimator.sigma == Sigma::AllRegressors;
+        let mut work = Self {
+            u: L::zeros(all),
+            e: L::zeros(all),
+            spare: L::zeros(all),
+            theta: L::zeros(n),
+            gamma: L::zeros(design.free),
+            step: L::zeros(n),
+            score: L::zeros(n),
+            rho: L::zeros(m),
+            raw_rho: L::zeros(m),
+            root: vec![L::splat(1.0); m],
+            profile: Profile::new(design.widest()),
+            b: L::zeros(n * n),
+            products: L::zeros(m * m),
+            sigma: L::zeros(m * m),
+            weights: L::zeros(m * m),
+            factor: L::zeros(design.free * design.free),
+            square: L::zeros(if is_joint { n * (n + m) } else { m.max(design.widest()).pow(2) }),
+            s2: L::zero(),
+            rank: L::zero(),
+            iterations: 0,
+        };
+        if let Rho::Known(rho) = &model.estimator.rho {
+            for i in 0..m {
+                (work.rho[i], work.raw_rho[i]) = (L::splat(rho[i]), L::splat(rho[i]));
+            }
+            work.take_rho(design);
+        } else {
+            for (entry, &value) in work.b.iter_mut().zip(&design.level) {
+                *entry = L::splat(value);
+            }
+        }
+        work
+    }
+
+    /// Fits the sample in `u`.
+    #[inline(always)]
+    pub fn estimate(&mut self, model: &Model, stopping: Stopping<'_>) {
+        self.least_squares(model);
+        self.estimate_rho(model);
+        self.first_stage(model);
+        self.gls(model, stopping);
+    }
+
+    #[inline(always)]
+    pub fn least_squares(&mut self, model: &Model) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let design = &model.design;
+                project(design, &mut self.theta, &self.u);
+                if let Some(restriction) = model.first_stage_restriction() {
+                    restriction.reduce(&mut self.gamma, &self.theta);
+                    restriction.expand(&mut self.theta, &self.gamma);
+                }
+                for (step, &theta) in self.step.iter_mut().zip(&self.theta) {
+                    *step = -theta;
+                }
+                add_means(design, &mut self.u, &self.step);
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub fn estimate_rho(&mut self, model: &Model) {
+        let Some(estimator) = model.estimator.rho_estimator() else { return };
+        L::outlined(
+            #[inline(always)]
+            || {
+                let (design, one) = (&model.design, L::splat(1.0));
+                let (mut largest, mut sum) = (L::splat(0.95), L::zero());
+                for i in 0..design.equations {
+                    let u = &self.u[design.series(i)];
+                    let raw = self.profile.estimate(design, estimator, i, u, &mut self.spare);
+                    largest = L::select(raw.less_than(one), largest.at_least(raw), largest);
+                    (self.raw_rho[i], self.rho[i]) = (raw, raw);
+                }
+                for rho in &mut self.rho {
+                    if estimator == RhoEstimator::Parks {
+                        *rho = L::select(rho.less_than(one), *rho, largest);
+                    }
+                    *rho = bounded(*rho);
+                    sum += *rho;
+                }
+                if matches!(model.estimator.rho, Rho::Common(_)) {
+                    self.rho.fill(sum / design.equations as f64);
+                }
+                self.take_rho(design);
+            },
+        )
+    }
+
+    /// Brings `root` and `b` up to date with `rho`.
+    #[inline(always)]
+    pub fn take_rho(&mut self, design: &Design) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let (n, first, last) = (design.size, &design.first, &design.last);
+                for i in 0..design.equations {
+                    self.root[i] = ar1::root(self.rho[i]);
+                    for j in 0..=i {
+                        let (rho_i, rho_j) = (self.rho[i], self.rho[j]);
+                        let (both, start) = (rho_i * rho_j, self.root[i] * self.root[j] - 1.0);
+                        for x in design.block(i) {
+                            for y in design.block(j).start..design.block(j).end.min(x + 1) {
+                                let level = design.level[x * n + y];
+                                let value = both * (level - last[x] * last[y])
+                                    + start * (first[x] * first[y])
+                                    - rho_j * design.lagged[x * n + y]
+                                    - rho_i * design.lagged[y * n + x]
+                                    + level;
+                                (self.b[x * n + y], self.b[y * n + x]) = (value, value);
+                            }
+                        }
+                    }
+                }
+            },
+        )
+    }
+
+    /// Least squares on the transformed equations, which leaves `e` and `products`.
+    #[inline(always)]
+    pub fn first_stage(&mut self, model: &Model) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let design = &model.design;
+                let (m, n) = (design.equations, design.size);
+                self.e.copy_from_slice(&self.u);
+                if model.estimator.rho == Rho::Zero {
+                    return self.take_products(design);
+                }
+                for i in 0..m {
+                    ar1::transform(&mut self.e[design.series(i)], self.rho[i], self.root[i]);
+                }
+                self.spare.copy_from_slice(&self.e);
+                self.score_spare(model);
+                if model.first_stage_restriction().is_some() {
+                    for at in 0..m * m {
+                        self.weights[at] = L::splat(f64::from(at % (m + 1) == 0));
+                    }
+                    self.solve_step(design);
+                } else {
+                    swap(&mut self.step, &mut self.score);
+                    for i in 0..m {
+                        let (start, k) = (design.block(i).start, design.block(i).len());
+                        for a in 0..k {
+                            for b in 0..=a {
+                                self.square[a * k + b] = self.b[(start + a) * n + start + b];
+                            }
+                        }
+                        cholesky(&mut self.square, k);
+                        solve(&self.square, &mut self.step[design.block(i)]);
+                    }
+                }
+                self.take_step(model);
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub fn gls(&mut self, model: &Model, stopping: Stopping<'_>) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let design = &model.design;
+                let (m, periods) = (design.equations, design.periods);
+                self.sigma.copy_from_slice(&self.products);
+                if model.estimator.sigma == Sigma::AllRegressors {
+                    self.remove_all_regressors(model);
+                }
+                if let (Some(restriction), true) =
+                    (&design.restriction, model.estimator.free_first_stage)
+                {
+                    restriction.reduce(&mut self.gamma, &self.theta);
+                    restriction.expand(&mut self.step, &self.gamma);
+                    for (step, &theta) in self.step.iter_mut().zip(&self.theta) {
+                        *step -= theta;
+                    }
+                    self.take_step(model);
+                }
+                self.iterations = 0;
+                let gain = loop {
+                    self.weigh(model);
+                    self.spare.fill(L::zero());
+                    add_combinations::<L, L>(
+                        &mut self.spare,
+                        &self.weights,
+                        &self.e,
+                        [m, m, periods],
+                    );
+                    self.score_spare(model);
+                    self.solve_step(design);
+                    let gain = dot::<L, L>(&self.step, &self.score);
+                    let is_stopped =
+                        stopping.interrupt.is_some_and(|caller| caller.check().is_err());
+                    match model.estimator.sigma {
+                        Sigma::Steps(steps) if self.iterations < steps && !is_stopped => {}
+                        Sigma::Converged => {
+                            let mut moving = L::splat(stopping.tolerance).less_than(gain);
+                            if self.iterations == 0 {
+                                moving = L::all_lanes();
+                            }
+                            if !L::any(moving) || self.iterations == stopping.most || is_stopped {
+                                break L::select(moving, L::splat(f64::NAN), gain);
+                            }
+                            // A lane that is done stands still, so it ignores its neighbours.
+                            for step in &mut self.step {
+                                *step = L::select(moving, *step, L::zero());
+                            }
+                        }
+                        _ => break gain,
+                    }
+                    self.take_step(model);
+                    self.sigma.copy_from_slice(&self.products);
+                    self.iterations += 1;
+                };
+                self.s2 = (dot::<L, L>(&self.weights, &self.products) - gain) / model.df() as f64;
+                for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
+                    *theta += step;
+                }
+                match &design.restriction {
+                    Some(restriction) => restriction.reduce(&mut self.gamma, &self.theta),
+                    None => self.gamma.copy_from_slice(&self.theta),
+                }
+            },
+        )
+    }
+
+    /// Turns the products in `sigma` into Sigma, and inverts it.
+    #[inline(always)]
+    fn weigh(&mut self, model: &Model) {
+        let design = &model.design;
+        let (m, periods) = (design.equations, design.periods as f64);
+        let plain = 1.0 / periods;
+        for i in 0..m {
+            for j in 0..m {
+                let entry = &mut self.sigma[i * m + j];
+                *entry = if model.estimator.diagonal && i != j {
+                    L::zero()
+                } else if model.estimator.geomean {
+                    let (own, other) = (design.widths[i] as f64, design.widths[j] as f64);
+                    *entry / ((periods - own) * (periods - other)).sqrt()
+                } else {
+                    *entry * plain
+                };
+                self.square[i * m + j] = *entry;
+            }
+        }
+        cholesky(&mut self.square, m);
+        invert_factor(&mut self.weights, &self.square, m);
+    }
+
+    /// Takes from the products in `sigma` what all transformed regressors together explain.
+    #[inline(always)]
+    fn remove_all_regressors(&mut self, model: &Model) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let design = &model.design;
+                let (m, n) = (design.equations, design.size);
+                self.square[..n * n].copy_from_slice(&self.b);
+                self.rank = cholesky_semidefinite(&mut self.square, n, 1e-11);
+                for j in 0..m {
+                    for i in 0..m {
+                        self.spare[design.series(i)].copy_from_slice(&self.e[design.series(j)]);
+                    }
+                    self.score_spare(model);
+                    let (factor, explained) = self.square.split_at_mut(n * n);
+                    solve_lower(factor, &mut self.score);
+                    explained[j * n..][..n].copy_from_slice(&self.score);
+                }
+                gram(&mut self.weights, &self.square[n * n..], m, n);
+                for (entry, &explained) in self.sigma.iter_mut().zip(&self.weights) {
+                    *entry -= explained;
+                }
+            },
+        )
+    }
+
+    /// `score_i = Z*_i spare_i`. It overwrites `spare`.
+    #[inline(always)]
+    fn score_spare(&mut self, model: &Model) {
+        let design = &model.design;
+        if model.estimator.rho != Rho::Zero {
+            for i in 0..design.equations {
+                let series = &mut self.spare[design.series(i)];
+                ar1::transform_transposed(series, self.rho[i], self.root[i]);
+            }
+        }
+        project(design, &mut self.score, &self.spare);
+    }
+
+    /// Solves the normal equations under `weights` for the `step` that `score` calls for.
+    #[inline(always)]
+    fn solve_step(&mut self, design: &Design) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let (m, n, free, owner) =
+                    (design.equations, design.size, design.free, &design.owner);
+                let Some(restriction) = &design.restriction else {
+                    for x in 0..n {
+                        let weights = &self.weights[owner[x] * m..][..m];
+                        let (row, moments) = (&mut self.factor[x * n..][..=x], &self.b[x * n..]);
+                        for ((entry, &moment), &j) in row.iter_mut().zip(moments).zip(owner) {
+                            *entry = weights[j] * moment;
+                        }
+                    }
+                    cholesky(&mut self.factor, n);
+                    self.step.copy_from_slice(&self.score);
+                    return solve(&self.factor, &mut self.step);
+                };
+                for (a, direction) in restriction.sparse.iter().enumerate() {
+                    self.step.fill(L::zero());
+                    for &(x, share) in direction {
+                        let (weights, moments) = (&self.weights[owner[x] * m..], &self.b[x * n..]);
+                        for ((entry, &moment), &j) in self.step.iter_mut().zip(moments).zip(owner) {
+                            *entry += weights[j] * moment * share;
+                        }
+                    }
+                    restriction.reduce(&mut self.factor[a * free..][..=a], &self.step);
+                }
+                cholesky(&mut self.factor, free);
+                restriction.reduce(&mut self.gamma, &self.score);
+                solve(&self.factor, &mut self.gamma);
+                restriction.expand(&mut self.step, &self.gamma);
+            },
+        )
+    }
+
+    /// Moves `theta` by `step`, and `e` and `products` with it.
+    #[inline(always)]
+    fn take_step(&mut self, model: &Model) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let design = &model.design;
+                for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
+                    *theta += step;
+                }
+                self.spare.fill(L::zero());
+                add_means(design, &mut self.spare, &self.step);
+                if model.estimator.rho != Rho::Zero {
+                    for i in 0..design.equations {
+                        ar1::transform(
+                            &mut self.spare[design.series(i)],
+                            self.rho[i],
+                            self.root[i],
+                        );
+                    }
+                }
+                for (residual, &change) in self.e.iter_mut().zip(&self.spare) {
+                    *residual -= change;
+                }
+                self.take_products(design);
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn take_products(&mut self, design: &Design) {
+        gram(&mut self.products, &self.e, design.equations, design.periods);
+    }
+}
+
+/// `theta_i = Z_i series_i`.
+#[inline(always)]
+fn project<L: Lane>(design: &Design, theta: &mut [L], series: &[L]) {
+    L::outlined(
+        #[inline(always)]
+        || {
+            for i in 0..design.equations {
+                let (out, values) = (&mut theta[design.block(i)], &series[design.series(i)]);
+                let shape = [1, out.len(), design.periods];
+                inner_products::<L, f64>(out, values, design.basis(i), shape);
+            }
+        },
+    )
+}
+
+/// `series_i += Z_i' theta_i`.
+#[inline(always)]
+pub fn add_means<L: Lane>(design: &Design, series: &mut [L], theta: &[L]) {
+    L::outlined(
+        #[inline(always)]
+        || {
+            for i in 0..design.equations {
+                let (out, own) = (&mut series[design.series(i)], &theta[design.block(i)]);
+                add_combinations::<L, f64>(
+                    out,
+                    own,
+                    design.basis(i),
+                    [1, own.len(), design.periods],
+                );
+            }
+        },
+    )
+}

@@ -1,0 +1,170 @@
+//! One fit, with the checks that name what is wrong with a sample.
+
+use std::f64::consts::TAU;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+
+use super::estimate::{Stopping, Work, add_means};
+use super::wald::{Hypothesis, Wald};
+use super::{Model, Sigma};
+use crate::engine::Run;
+use crate::linalg::dense::{flat, matrix};
+use crate::linalg::{
+    cholesky, cholesky_semidefinite, dot, gram, invert_factor, log_determinant, solve,
+};
+use crate::{Error, Result, ar1};
+
+/// Residuals that keep less than this share of their variance, given others, depend on them. It
+/// is wide enough for shares that were stored in single precision.
+const DEPENDENT: f64 = 1e-9;
+const EXACT: f64 = 1e-26;
+
+pub struct Fit {
+    pub(super) work: Work<f64>,
+    /// The response less the restrictions' origin.
+    pub(super) response: Vec<f64>,
+}
+
+/// A fit in the user's own coordinates.
+pub struct Estimates {
+    pub coefficients: Array1<f64>,
+    /// V, which leaves out `s2`.
+    pub covariance: Array2<f64>,
+    pub s2: f64,
+    pub rho: Array1<f64>,
+    /// Each equation's own estimate, before any bound.
+    pub raw_rho: Array1<f64>,
+    /// The Sigma of the last GLS step.
+    pub sigma: Array2<f64>,
+    /// In levels, a row per equation.
+    pub residuals: Array2<f64>,
+    /// Gaussian, with Sigma concentrated out and each first period scaled by its own root.
+    pub log_likelihood: f64,
+    pub iterations: usize,
+}
+
+impl Model {
+    /// `response` has a row per equation. `run` serves only to interrupt an iteration.
+    pub fn fit(&self, response: ArrayView2<'_, f64>, run: &Run<'_>) -> Result<Fit> {
+        let design = &self.design;
+        let shape = (design.equations, design.periods);
+        Error::require(response.dim() == shape, "y needs a row per equation")?;
+        let mut response = flat(response);
+        let sizes: Vec<f64> = response.chunks(design.periods).map(|y| dot(y, y)).collect();
+        let is_moderate = |i: &usize| {
+            (1e-200..1e200).contains(&sizes[*i])
+                || response[design.series(*i)].iter().all(|&y| y == 0.0)
+        };
+        if let Some(equation) = (0..design.equations).find(|i| !is_moderate(i)) {
+            return Err(Error::Model { cause: "extreme response", indices: vec![equation] });
+        }
+        if let Some(restriction) = &design.restriction {
+            add_means(design, &mut response, &(-&restriction.origin).to_vec());
+        }
+        let mut work = Work::new(self);
+        work.u.copy_from_slice(&response);
+        work.least_squares(self);
+        // Unequal rho would hide a dependence among the equations, so look before transforming.
+        gram(&mut work.products, &work.u, design.equations, design.periods);
+        self.check_residuals(&work.products, &sizes)?;
+        work.estimate_rho(self);
+        work.first_stage(self);
+        self.check_residuals(&work.products, &sizes)?;
+        work.gls(self, Stopping { tolerance: 1e-18, most: 20_000, interrupt: run.interrupt });
+        run.check()?;
+        let regular = self.check_residuals(&work.sigma, &vec![0.0; design.equations]);
+        match (regular, self.estimator.sigma) {
+            (Ok(()), _) if work.s2 > 0.0 => Ok(Fit { work, response }),
+            (_, Sigma::Converged) => Err(Error::NoConvergence { iterations: work.iterations }),
+            (Err(error), _) => Err(error),
+            (Ok(()), _) => Err(Error::Model { cause: "ill-conditioned", indices: vec![] }),
+        }
+    }
+
+    fn check_residuals(&self, products: &[f64], sizes: &[f64]) -> Result<()> {
+        let m = self.design.equations;
+        let variance = |i: usize| products[i * m + i];
+        if let Some(equation) = (0..m).find(|&i| variance(i) <= EXACT * sizes[i]) {
+            return Err(Error::ExactFit { equation });
+        }
+        let mut factor = products.to_vec();
+        if self.estimator.diagonal || cholesky_semidefinite(&mut factor, m, DEPENDENT) == m as f64 {
+            return Ok(());
+        }
+        let last = (0..m).find(|&i| factor[i * m + i] == 0.0).unwrap_or(0);
+        let mut leading = flat(matrix(products, m, m).slice(ndarray::s![..last, ..last]));
+        let mut weights = products[last * m..][..last].to_vec();
+        cholesky(&mut leading, last);
+        solve(&leading, &mut weights);
+        let takes_part =
+            |&i: &usize| i == last || weights[i].powi(2) * variance(i) > 1e-6 * variance(last);
+        Err(Error::SingularCovariance { equations: (0..=last).filter(takes_part).collect() })
+    }
+}
+
+impl Fit {
+    pub fn estimates(&self, model: &Model) -> Estimates {
+        let (design, work) = (&model.design, &self.work);
+        let (m, periods) = (design.equations, design.periods);
+        let mut residuals = self.response.clone();
+        add_means(design, &mut residuals, &work.theta.iter().map(|x| -x).collect::<Vec<_>>());
+        let (mut innovations, mut products) = (residuals.clone(), vec![0.0; m * m]);
+        for (i, series) in innovations.chunks_mut(periods).enumerate() {
+            ar1::transform(series, work.rho[i], work.root[i]);
+        }
+        gram(&mut products, &innovations, m, periods);
+        for (at, entry) in products.iter_mut().enumerate() {
+            let is_kept = !model.estimator.diagonal || at % (m + 1) == 0;
+            *entry *= f64::from(is_kept) / periods as f64;
+        }
+        cholesky(&mut products, m);
+        let spread: f64 = (0..m).map(|i| log_determinant(&products[i * (m + 1)..], 1)).sum();
+        let starts: f64 = work.root.iter().map(|root| root.ln()).sum();
+        let to_user = &design.to_coefficients;
+        Estimates {
+            coefficients: to_user.dot(&ArrayView1::from(&work.gamma)) + &design.offset,
+            covariance: to_user.dot(&self.free_covariance()).dot(&to_user.t()),
+            s2: work.s2,
+            rho: work.rho.clone().into(),
+            raw_rho: work.raw_rho.clone().into(),
+            sigma: matrix(&work.sigma, m, m),
+            residuals: matrix(&residuals, m, periods),
+            log_likelihood: starts - periods as f64 / 2.0 * (m as f64 * (TAU.ln() + 1.0) + spread),
+            iterations: work.iterations,
+        }
+    }
+
+    /// `H b = h`, whose rows must be independent of each other and of the model's restrictions.
+    pub fn hypothesis(
+        &self,
+        model: &Model,
+        matrix: ArrayView2<'_, f64>,
+        values: ArrayView1<'_, f64>,
+    ) -> Result<Hypothesis> {
+        let offset = &model.design.offset;
+        Error::require(
+            matrix.dim() == (values.len(), offset.len()),
+            "H and h do not fit the model",
+        )?;
+        Hypothesis::new(model, matrix, (&values - &matrix.dot(offset)).view(), &self.variances())
+    }
+
+    /// t or F with `s2` in it, and for one restriction the standard error of `H b`.
+    pub fn wald(&self, model: &Model, hypothesis: &Hypothesis) -> (f64, f64) {
+        let mut wald = Wald::new(model, hypothesis.restrictions());
+        let statistic = wald.statistic(&self.work, hypothesis, 1.0);
+        (statistic, hypothesis.unit * self.work.s2.sqrt() / wald.factor[0])
+    }
+
+    pub(super) fn variances(&self) -> Vec<f64> {
+        self.work.sigma.iter().copied().step_by(self.work.rho.len() + 1).collect()
+    }
+
+    /// V in the free coordinates.
+    pub(super) fn free_covariance(&self) -> Array2<f64> {
+        let free = self.work.gamma.len();
+        let mut inverse = vec![0.0; free * free];
+        invert_factor(&mut inverse, &self.work.factor, free);
+        matrix(&inverse, free, free)
+    }
+}
