@@ -6,6 +6,7 @@ from ._files import read
 from ._output import Summary
 from ._replicate import Replication, replicate
 from ._study import Study
+from ._sur import sur
 
 __all__ = [
     "Replication",
@@ -16,4 +17,5 @@ __all__ = [
     "datasets",
     "read",
     "replicate",
+    "sur",
 ]

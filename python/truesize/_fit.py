@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -56,6 +56,10 @@ class Fit(StudyMethods, MaketablesHooks):
     def _tester(self, hypothesis: Any, options: Options) -> Tester:
         """The test under `options.method`, which is `auto` or one of `_methods`."""
         raise NotImplementedError
+
+    def _table_testers(self, options: Options) -> Callable[[int, Hypothesis], Tester]:
+        """The tester of the coefficient at a position, for a family whose table shares work."""
+        return lambda _, hypothesis: self._tester(hypothesis, options)
 
     def _description(self, options: Options) -> tuple[str, ...]:
         """A title, then a line or two on the estimator, its divisor and the reference law."""
@@ -143,7 +147,7 @@ class Fit(StudyMethods, MaketablesHooks):
             `auto`, `bootstrap`, `analytic`, `edgeworth`, `edgeworth-asymptotic`, `cornish-fisher`,
             `uncorrected` or `asymptotic`.
         alternative
-            `two-sided`, or for one restriction `greater` or `less`: the left side against the right.
+            `two-sided`, or for one restriction `greater` or `less`, read from left to right.
         draws, seed, threads
             The bootstrap's size, its seed, and the most threads it may use. Threads never change
             a result.

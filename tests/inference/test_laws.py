@@ -56,7 +56,7 @@ def test_pvalues_fall_to_zero_and_agree_with_critical_values(method, made):
 
 
 def test_the_hull_spans_holes_and_may_be_unbounded():
-    hull = accepted_hull(lambda h: -1 < h < 2 or 4 < h < 7, 0.5, 1.0)
+    hull = accepted_hull(lambda h: -1 < h < 2.5 or 4 < h < 7, 0.5, 1.0)
     assert hull[:2] == pytest.approx((-1, 7), abs=1e-3)
     assert accepted_hull(lambda h: h > -1, 0.5, 1.0).high == np.inf
     assert accepted_hull(lambda h: abs(h - 90) < 2 or h == 0, 90, 1.0).low < 0

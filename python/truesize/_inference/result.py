@@ -80,9 +80,8 @@ class TestResult:
 
     def __repr__(self) -> str:
         row = self._row()
-        line = (
-            f"{self.statistic_name} = {self.statistic:.4g}, p = {self.pvalue:.4g} ({self.method})"
-        )
+        line = f"{self.statistic_name} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
+        line += f" ({self.method})"
         if self.method != "uncorrected" and row["p_uncorrected"] is not None:
             line += f"; uncorrected p = {row['p_uncorrected']:.4g}"
         texts = (f"H0: {row['hypothesis']}", line, *self.notes)

@@ -23,7 +23,7 @@ class Table(NamedTuple):
 def coefficient_table(fit: Fit, options: Options, level: float) -> Table:
     # Rounded, so that a level of 0.9 and a simulated p-value of exactly 0.1 agree.
     alpha = round(1 - level, 14)
-    names, errors = fit._names, fit._std_errors
+    names, errors, tester_of = fit._names, fit._std_errors, fit._table_testers(options)
     rows, remarks, warnings = [], dict[str, list[str]](), list[str]()
     for position, label in enumerate(names.labels):
         row: dict[str, Any] = {
@@ -37,8 +37,8 @@ def coefficient_table(fit: Fit, options: Options, level: float) -> Table:
         rows.append(row)
         hypothesis = coefficient_hypothesis(position, names)
         try:
-            tester = fit._tester(hypothesis, options)
-            outcome, interval = tester.test("two-sided"), tester.interval(alpha)
+            tester = tester_of(position, hypothesis)
+            interval, outcome = tester.interval(alpha), tester.test("two-sided")
         except UntestableError as error:
             warnings.append(str(error))
             continue

@@ -92,6 +92,12 @@ impl Model {
         Ok(Fit { model: self.0.clone(), fit, expansions: Default::default() })
     }
 
+    fn assume(&self, py: Python<'_>, rho: Vec<f64>, sigma: Matrix<'_>) -> PyResult<Fit> {
+        let sigma = sigma.as_array();
+        let fit = detached(py, |_| self.0.assume(&rho, sigma))?;
+        Ok(Fit { model: self.0.clone(), fit, expansions: Default::default() })
+    }
+
     /// `tested` is H and the true `H b - h`; `truth` is rho and Sigma; `wanted` is whether to
     /// compute terms, whether as published, and the nested bootstrap's draws.
     fn simulate<'py>(
@@ -158,8 +164,8 @@ impl Fit {
         detached(py, |_| Ok(self.fit.wald(model, &self.fit.hypothesis(model, matrix, values)?)))
     }
 
-    /// trLC, trLD, cLc, ck, kappa0, xi1 and xi2.
-    fn terms(&self, py: Python<'_>, matrix: Matrix<'_>, as_published: bool) -> PyResult<[f64; 7]> {
+    /// trLC, trLD, cLc, ck, kappa0, xi1, xi2 and V_Z.
+    fn terms(&self, py: Python<'_>, matrix: Matrix<'_>, as_published: bool) -> PyResult<[f64; 8]> {
         let (model, fit, matrix) = (&self.model, &self.fit, matrix.as_array());
         let terms = detached(py, |interrupt| {
             let values = ndarray::Array1::zeros(matrix.nrows());
@@ -168,8 +174,8 @@ impl Fit {
                 .get_or_init(|| sur::Expansion::new(model, fit, as_published));
             expansion.terms(model, fit, &hypothesis, &Run::idle(interrupt))
         })?;
-        let sur::Terms { tr_lc, tr_ld, c_l_c, c_kappa, kappa0, xi1, xi2 } = terms;
-        Ok([tr_lc, tr_ld, c_l_c, c_kappa, kappa0, xi1, xi2])
+        let sur::Terms { tr_lc, tr_ld, c_l_c, c_kappa, kappa0, xi1, xi2, v_z } = terms;
+        Ok([tr_lc, tr_ld, c_l_c, c_kappa, kappa0, xi1, xi2, v_z])
     }
 
     fn bootstrap(

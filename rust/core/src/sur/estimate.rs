@@ -291,6 +291,25 @@ impl<L: Lane> Work<L> {
         )
     }
 
+    /// The state of a fit that found exactly this rho and Sigma, with `s2` equal to one.
+    pub fn assume(&mut self, model: &Model, rho: &[L], sigma: &[L]) {
+        let (design, m) = (&model.design, rho.len());
+        if model.estimator.rho != Rho::Zero {
+            self.rho.copy_from_slice(rho);
+            self.take_rho(design);
+        }
+        if model.estimator.sigma == Sigma::AllRegressors {
+            self.remove_all_regressors(model);
+        }
+        for (at, &value) in sigma.iter().enumerate() {
+            let is_kept = !model.estimator.diagonal || at % (m + 1) == 0;
+            self.sigma[at] = value * f64::from(is_kept);
+        }
+        self.invert_sigma(m);
+        self.solve_step(design);
+        self.s2 = L::splat(1.0);
+    }
+
     /// Turns the products in `sigma` into Sigma, and inverts it.
     #[inline(always)]
     fn weigh(&mut self, model: &Model) {
@@ -308,9 +327,14 @@ impl<L: Lane> Work<L> {
                 } else {
                     *entry * plain
                 };
-                self.square[i * m + j] = *entry;
             }
         }
+        self.invert_sigma(m);
+    }
+
+    #[inline(always)]
+    fn invert_sigma(&mut self, m: usize) {
+        self.square[..m * m].copy_from_slice(&self.sigma);
         cholesky(&mut self.square, m);
         invert_factor(&mut self.weights, &self.square, m);
     }

@@ -81,6 +81,15 @@ impl Model {
         }
     }
 
+    /// A fit that found exactly this rho and Sigma, for the terms at true values.
+    pub fn assume(&self, rho: &[f64], sigma: ArrayView2<'_, f64>) -> Result<Fit> {
+        Error::require(rho.len() == self.design.equations, "each equation needs a rho")?;
+        ar1::Stationary::new(rho, sigma)?;
+        let mut work = Work::new(self);
+        work.assume(self, rho, &flat(sigma));
+        Ok(Fit { response: work.u.clone(), work })
+    }
+
     fn check_residuals(&self, products: &[f64], sizes: &[f64]) -> Result<()> {
         let m = self.design.equations;
         let variance = |i: usize| products[i * m + i];

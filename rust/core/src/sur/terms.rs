@@ -28,6 +28,9 @@ pub struct Terms {
     pub kappa0: f64,
     pub xi1: f64,
     pub xi2: f64,
+    /// For one restriction, T times the relative variance that estimating the errors' law adds
+    /// (Rothenberg, 1984).
+    pub v_z: f64,
 }
 
 /// The parts of a fit's terms that do not depend on the hypothesis.
@@ -130,6 +133,7 @@ impl Expansion {
         };
         Ok(Terms {
             tr_lc: self.dispersion * u.nrows() as f64 - 2.0 * with_v,
+            v_z: self.dispersion * u.nrows() as f64 - with_v,
             tr_ld,
             c_l_c,
             c_kappa: inner(&self.weight_bias, &c),
@@ -154,8 +158,7 @@ impl Expansion {
         let mut a = Array2::zeros((equations, m * m));
         for (column, direction) in u.rows().into_iter().enumerate() {
             run.check()?;
-            let (g, trace) = self.rho_derivatives(design, fit, direction);
-            terms.tr_lc += trace;
+            let g = self.rho_derivatives(terms, design, fit, direction);
             a.slice_mut(s![.., column * m..(column + 1) * m]).assign(&product(g.view(), u.t()));
         }
         let mixed = product(spread.view(), a.view());
@@ -168,14 +171,15 @@ impl Expansion {
         Ok(())
     }
 
-    /// For one row of U: the derivative `g_i` of the normal equations in each rho, and its share of
-    /// `tr_lc`. Q1 and Q2 are the first and second derivatives of the transform.
+    /// For one row of U: the derivative `g_i` of the normal equations in each rho, whose shares it
+    /// adds to `terms`. Q1 and Q2 are the first and second derivatives of the transform.
     fn rho_derivatives(
         &self,
+        terms: &mut Terms,
         design: &Design,
         fit: &Fit,
         direction: ArrayView1<'_, f64>,
-    ) -> (Array2<f64>, f64) {
+    ) -> Array2<f64> {
         let (m, periods) = (design.equations, design.periods);
         let (rho, root, spread) = (&fit.work.rho, &fit.work.root, &self.biases.rho_covariance);
         let mut w = vec![0.0; m * periods];
@@ -188,7 +192,6 @@ impl Expansion {
             ar1::transform(w, rho[i], root[i]);
         }
         let mut z = product(self.weights.view(), view(&w, m));
-        let mut trace = 0.0;
         for (i, mut row) in z.rows_mut().into_iter().enumerate() {
             // The row turns from v = S w into z = inv(Q') Q1' v.
             let row = row.as_slice_mut().expect("a row");
@@ -199,7 +202,9 @@ impl Expansion {
             row[0] -= rho[i] / root[i] * first;
             ar1::untransform_transposed(row, rho[i], root[i]);
             let curvature = -starts[i] * first / root[i].powi(3);
-            trace += spread[[i, i]] * (2.0 * dot(row, &d[design.series(i)]) + curvature);
+            let crossed = 2.0 * dot(row, &d[design.series(i)]);
+            terms.tr_lc += spread[[i, i]] * (crossed + curvature);
+            terms.v_z += spread[[i, i]] * crossed;
         }
         let d = view(&d, m);
         let mut g = product(d, self.transformed.t());
@@ -210,9 +215,11 @@ impl Expansion {
             }
         }
         let explained = product(product(g.view(), self.v.view()).view(), g.t());
-        let sums = product(z.view(), z.t()) * &self.sigma
-            + (product(d, d.t()) * &self.weights - explained) * 2.0;
-        (g, trace + inner(spread, &sums))
+        let filtered = inner(spread, &(product(z.view(), z.t()) * &self.sigma));
+        let unexplained = inner(spread, &(product(d, d.t()) * &self.weights - explained));
+        terms.tr_lc += filtered + 2.0 * unexplained;
+        terms.v_z += filtered + unexplained;
+        g
     }
 }
 

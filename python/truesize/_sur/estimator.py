@@ -1,0 +1,91 @@
+"""The checked options of a SUR estimator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _checks
+from .._data import resolve_name
+from .._errors import TruesizeError, listing
+from .._storage import storable
+from .._types import Floats
+
+RHO_ESTIMATORS = ("ls", "dw", "gl", "pw", "ml", "reml", "regress", "regress-iterated", "parks")
+SIGMA_ESTIMATORS = ("rl", "ul", "gl", "ig", "ml")
+_MOST_STEPS = 10_000
+
+
+@storable("sur estimator")
+@dataclass(frozen=True)
+class Estimator:
+    rho: str = "zero"
+    """`zero`, `known` or one of `RHO_ESTIMATORS`."""
+    known_rho: tuple[float, ...] = ()
+    common_rho: bool = False
+    sigma: str = "rl"
+    steps: int = 0
+    """The rounds of GLS before the last one, unless they run to convergence."""
+    dof: str = "scaled"
+    diagonal: bool = False
+    first_stage: str = "restricted"
+
+    @property
+    def estimates_rho(self) -> bool:
+        return self.rho in RHO_ESTIMATORS
+
+
+def checked_estimator(
+    ar1: Any,
+    rho: Any,
+    common_rho: Any = False,
+    sigma: Any = "rl",
+    steps: Any = None,
+    dof: Any = "scaled",
+    diagonal: Any = False,
+    first_stage: Any = "restricted",
+) -> Estimator:
+    """Known values of rho are left for `known_rho`, which needs the equations' names."""
+    ar1, common_rho = _checks.flag("ar1", ar1), _checks.flag("common_rho", common_rho)
+    name = _checks.choice("rho", rho, RHO_ESTIMATORS) if isinstance(rho, str) else "known"
+    if name == "known" and common_rho:
+        raise TruesizeError("common_rho=True estimates rho, but rho= gives its values. Drop one.")
+    if not ar1 and name != "known":
+        if name != "ls" or common_rho:
+            option = "common_rho=True" if common_rho else f"rho={name!r}"
+            raise TruesizeError(f"{option} applies to AR(1) errors. Add ar1=True.")
+        name = "zero"
+    sigma = _checks.choice("sigma", sigma, SIGMA_ESTIMATORS)
+    if steps is not None and sigma != "ig":
+        raise TruesizeError("steps= counts the rounds of sigma='ig'. Add that, or drop steps=.")
+    if sigma == "ig":
+        steps = 2 if steps is None else _checks.whole_number("steps", steps, 1, _MOST_STEPS)
+    return Estimator(
+        name,
+        (),
+        common_rho,
+        sigma,
+        steps or int(sigma == "gl"),
+        _checks.choice("dof", dof, ("scaled", "none", "geomean")),
+        _checks.flag("diagonal", diagonal),
+        _checks.choice("first_stage", first_stage, ("restricted", "free")),
+    )
+
+
+def rho_values(given: Any, names: Sequence[str]) -> Floats:
+    """A rho per equation, from one number, a sequence, or values keyed by equation."""
+    if hasattr(given, "items"):
+        keyed = {str(key): value for key, value in given.items()}
+        if list(keyed) == list(names) or list(keyed) == [str(i) for i in range(len(names))]:
+            given = list(keyed.values())
+        else:
+            keyed = {resolve_name(key, names, "equation"): value for key, value in keyed.items()}
+            if missing := [name for name in names if name not in keyed]:
+                raise TruesizeError(f"rho has no value for {listing(missing)}. Give one for each.")
+            given = [keyed[name] for name in names]
+    values = _checks.numbers("rho", given, (len(names),))
+    if (abs(values) >= 1).any():
+        raise TruesizeError(
+            f"rho must lie strictly between -1 and 1, not {listing(values[abs(values) >= 1])}. "
+            "For errors with a unit root, take first differences of the data."
+        )
+    return values
