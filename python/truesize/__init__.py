@@ -3,18 +3,21 @@
 from . import datasets
 from ._errors import TruesizeError, TruesizeWarning
 from ._files import read
+from ._gls import GlsFit, gls
 from ._output import Summary
 from ._replicate import Replication, replicate
 from ._study import Study
 from ._sur import sur
 
 __all__ = [
+    "GlsFit",
     "Replication",
     "Study",
     "Summary",
     "TruesizeError",
     "TruesizeWarning",
     "datasets",
+    "gls",
     "read",
     "replicate",
     "sur",

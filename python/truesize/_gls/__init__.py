@@ -1,0 +1,6 @@
+"""Feasible GLS for one equation."""
+
+from .entry import gls
+from .fit import GlsFit
+
+__all__ = ["GlsFit", "gls"]

@@ -1,0 +1,142 @@
+//! The regressors of the mean and of the variance.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, ArrayView2};
+
+use super::columns::Columns;
+use super::estimators::Estimator;
+use crate::linalg::cholesky_semidefinite;
+use crate::linalg::dense::{Basis, length};
+use crate::{Error, Result};
+
+/// How the variance depends on its index `z'gamma`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Link {
+    Linear,
+    Exp,
+}
+
+/// What the variance depends on.
+#[derive(Clone, Copy)]
+pub enum Variance<'a> {
+    /// Z, which must span a constant. Errors name it as equation 1.
+    Regressors(ArrayView2<'a, f64>),
+    /// Each row's group, numbered from zero with none left out.
+    Groups(&'a [usize]),
+}
+
+/// What an estimator needs: orthonormal bases of X and Z, and the link.
+#[derive(Debug)]
+pub(super) struct Model {
+    pub x: Columns,
+    pub z: Arc<Columns>,
+    pub link: Link,
+}
+
+impl Model {
+    /// Rows, regressors and variance parameters.
+    #[inline(always)]
+    pub fn shape(&self) -> (usize, usize, usize) {
+        (self.x.rows, self.x.count, self.z.count)
+    }
+
+    /// The weight of the `preml` penalty.
+    #[inline(always)]
+    pub fn penalty(&self) -> f64 {
+        2.0 * (self.z.count - 1) as f64
+    }
+
+    /// Roughly the multiply-adds in one pass of the likelihood's iteration.
+    pub fn pass_cost(&self) -> f64 {
+        let (rows, n, k) = self.shape();
+        let (pairs, width) = (n * (n + 3) / 2, self.z.width());
+        (rows * (pairs * (width + 3) + width * (width + 8) / 2 + 20) + k * k * (pairs + k) / 2)
+            as f64
+    }
+
+    /// Roughly the numbers that an estimator keeps.
+    pub fn footprint(&self) -> usize {
+        let (rows, n, k) = self.shape();
+        rows * (n + 9) + (k + 2) * n * n + 3 * k * k
+    }
+}
+
+/// A heteroscedastic regression without its response.
+#[derive(Debug)]
+pub struct Design {
+    pub(super) model: Model,
+    /// Turns coordinates on the basis of X into beta.
+    pub(super) to_beta: Array2<f64>,
+    /// Turns coordinates on the basis of Z into gamma.
+    pub(super) to_gamma: Array2<f64>,
+    /// The lengths of the columns of X.
+    pub(super) lengths: Array1<f64>,
+}
+
+impl Design {
+    pub fn new(x: ArrayView2<'_, f64>, variance: Variance<'_>, link: Link) -> Result<Self> {
+        let (rows, n) = x.dim();
+        Error::require(0 < n && n < rows, "X needs a column, and more rows than columns")?;
+        let basis = Basis::full_rank(x, 0)?;
+        let (z, to_gamma) = match variance {
+            Variance::Regressors(z) => spanning_constant(z, rows)?,
+            Variance::Groups(codes) => dummies(codes, rows)?,
+        };
+        Ok(Self {
+            to_beta: basis.to_coefficients(),
+            to_gamma,
+            lengths: basis.coordinates.columns().into_iter().map(length).collect(),
+            model: Model { x: Columns::dense(basis.vectors), z: Arc::new(z), link },
+        })
+    }
+
+    /// The rows that the regressors fit exactly whatever the response.
+    pub fn saturated_rows(&self) -> Vec<usize> {
+        (0..self.model.x.rows).filter(|&t| self.model.x.leverage[t] > 1.0 - 1e-12).collect()
+    }
+
+    /// Roughly the multiply-adds in one draw of the bootstrap.
+    pub fn draw_cost(&self) -> f64 {
+        8.0 * self.model.pass_cost()
+    }
+
+    /// Fails if the estimator cannot do without the residuals of the `empty` rows.
+    pub(super) fn require_residuals(&self, estimator: Estimator, empty: Vec<usize>) -> Result<()> {
+        if empty.is_empty() {
+            return Ok(());
+        }
+        let (rows, _, k) = self.model.shape();
+        let (mut kept, mut gram) = (vec![1.0; rows], vec![0.0; k * k]);
+        empty.iter().for_each(|&t| kept[t] = 0.0);
+        self.model.z.gram(&mut gram, &kept);
+        if cholesky_semidefinite(&mut gram, k, 1e-10) < k as f64 {
+            return Err(Error::Model { cause: "unidentified variance", indices: empty });
+        }
+        if estimator == Estimator::TwoStep {
+            return Err(Error::Model { cause: "zero residual", indices: empty });
+        }
+        Ok(())
+    }
+}
+
+fn spanning_constant(z: ArrayView2<'_, f64>, rows: usize) -> Result<(Columns, Array2<f64>)> {
+    Error::require(z.nrows() == rows, "X and Z must have the same rows")?;
+    let basis = Basis::full_rank(z, 1)?;
+    let (missed, _) = basis.residual(Array1::ones(rows).view());
+    if length(missed.view()) > 1e-6 * (rows as f64).sqrt() {
+        return Err(Error::Model { cause: "no constant", indices: vec![] });
+    }
+    let to_gamma = basis.to_coefficients();
+    Ok((Columns::dense(basis.vectors), to_gamma))
+}
+
+fn dummies(codes: &[usize], rows: usize) -> Result<(Columns, Array2<f64>)> {
+    let count = codes.iter().max().map_or(0, |last| last.saturating_add(1));
+    Error::require(codes.len() == rows && count <= rows, "every row needs a group")?;
+    let mut sizes = vec![0.0; count];
+    codes.iter().for_each(|&group| sizes[group] += 1.0);
+    Error::require(!sizes.contains(&0.0), "every group needs a row")?;
+    let scales: Array1<f64> = sizes.iter().map(|size: &f64| size.sqrt().recip()).collect();
+    Ok((Columns::groups(codes, &sizes), Array2::from_diag(&scales)))
+}

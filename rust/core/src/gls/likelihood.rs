@@ -1,0 +1,259 @@
+//! Newton's method on the likelihood, plain or restricted and penalised.
+//!
+//! The objective is `sum ln s_t + rss`. The penalised form adds `ln det(X' inv(S) X)` and
+//! `nu (mean ln s_t + ln mean 1/s_t)`, a term that is free of scale and keeps variances off zero.
+
+use super::design::{Link, Model};
+use super::regression::{Regression, indicator, smallest};
+use crate::engine::Interrupt;
+use crate::linalg::{cholesky, dot, gram, log_determinant, solve};
+use crate::simd::{Lane, ln};
+
+pub(super) const MAX_PASSES: usize = 500;
+const MAX_HALVINGS: usize = 40;
+/// The decrement below which a replication takes its last step. After a Newton step the next
+/// decrement would be near the square of this one.
+const ROUGH_NEWTON: f64 = 1e-5;
+const ROUGH_SCORING: f64 = 1e-8;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Precision {
+    Full,
+    /// Some five digits, which is all that a simulated rejection needs.
+    Rough,
+}
+
+/// How an iteration ended. A lane that did not converge holds its last iterate.
+pub(super) struct Ending<L: Lane> {
+    pub converged: L::Mask,
+    /// A variance is heading for zero.
+    pub collapsed: L::Mask,
+    pub passes: L,
+}
+
+pub(super) struct Newton<L> {
+    /// Z times the step, and a spare vector until that is known.
+    direction: Vec<L>,
+    score: Vec<L>,
+    step: Vec<L>,
+    /// `sum p_t d_t`, p being the weights' shares.
+    centre: Vec<L>,
+    curvature: Vec<L>,
+    traces: Vec<L>,
+    crosses: Vec<L>,
+}
+
+impl<L: Lane> Newton<L> {
+    #[inline(always)]
+    pub fn new(model: &Model) -> Self {
+        let (rows, _, k) = model.shape();
+        Self {
+            direction: L::zeros(rows),
+            score: L::zeros(k),
+            step: L::zeros(k),
+            centre: L::zeros(k),
+            curvature: L::zeros(k * k),
+            traces: L::zeros(k * k),
+            crosses: L::zeros(k * k),
+        }
+    }
+
+    /// Descends from the regression's `gamma` and `index`, and leaves it solved at the end point.
+    #[inline(always)]
+    pub fn minimise(
+        &mut self,
+        model: &Model,
+        fit: &mut Regression<L>,
+        penalised: bool,
+        precision: Precision,
+        interrupt: Option<&Interrupt<'_>>,
+    ) -> Ending<L> {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let rows = model.x.rows as f64;
+                // The penalty guards against zero, so only the limit of the arithmetic remains.
+                let least_share: f64 = if penalised { 1e-13 } else { 1e-10 };
+                let least = if model.link == Link::Exp { ln(least_share) } else { least_share };
+                // A fall in the objective smaller than this is lost in its rounding.
+                let noise = L::splat(1e-8 * rows);
+                let none = L::not(L::all_lanes());
+                let mut end = Ending { converged: none, collapsed: none, passes: L::zero() };
+                let (mut active, mut previous) = (L::all_lanes(), L::splat(f64::INFINITY));
+                let mut value = objective(model, fit, penalised);
+                for pass in 0..MAX_PASSES {
+                    let is_newton = self.find_step(model, fit, penalised, pass > 0, active);
+                    let decrement = dot::<L, L>(&self.score, &self.step);
+                    let (reach, change) = self.longest_step(model, fit);
+                    let settled = match precision {
+                        Precision::Rough => {
+                            let limits = (L::splat(ROUGH_NEWTON), L::splat(ROUGH_SCORING));
+                            decrement.less_than(L::select(is_newton, limits.0, limits.1))
+                        }
+                        Precision::Full => {
+                            let stalled = L::both(is_newton, L::not(decrement.less_than(previous)));
+                            let stalled = L::both(stalled, decrement.less_than(noise));
+                            either::<L>(change.less_than(L::splat(1e-10)), stalled)
+                        }
+                    };
+                    let moving = L::both(active, decrement.less_than(L::splat(f64::INFINITY)));
+                    let slack = L::select(decrement.less_than(noise), L::splat(1.0), L::zero());
+                    let (mut length, mut searching, ceiling) = (reach, moving, value + slack);
+                    self.advance(fit, length, moving);
+                    for _ in 0..MAX_HALVINGS {
+                        value = objective(model, fit, penalised);
+                        let fell = value.less_than(ceiling - length * decrement * 1e-4);
+                        searching = L::both(searching, L::not(fell));
+                        if !L::any(searching) {
+                            break;
+                        }
+                        length = L::select(searching, length * 0.5, length);
+                        self.advance(fit, -length, searching);
+                    }
+                    if L::any(searching) {
+                        self.advance(fit, -length, searching);
+                        value = objective(model, fit, penalised);
+                    }
+                    let sound = L::both(moving, L::splat(least).less_than(smallest(&fit.index)));
+                    let sound = L::both(sound, L::not(searching));
+                    end.passes += indicator::<L>(active);
+                    end.converged = either::<L>(end.converged, L::both(sound, settled));
+                    end.collapsed = either::<L>(end.collapsed, L::both(active, L::not(sound)));
+                    (active, previous) = (L::both(sound, L::not(settled)), decrement);
+                    if !L::any(active) || interrupt.is_some_and(|signal| signal.check().is_err()) {
+                        break;
+                    }
+                }
+                end
+            },
+        )
+    }
+
+    /// Sets the score and the step. Returns where that is Newton's; elsewhere it is a scoring step.
+    #[inline(always)]
+    fn find_step(
+        &mut self,
+        model: &Model,
+        fit: &mut Regression<L>,
+        penalised: bool,
+        try_newton: bool,
+        active: L::Mask,
+    ) -> L::Mask {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let (rows, n, k) = model.shape();
+                fit.decompose(model, penalised, try_newton);
+                if penalised {
+                    gram(&mut self.traces, &fit.blocks, k, n * (n + 1) / 2);
+                } else {
+                    self.traces.fill(L::zero());
+                    fit.leverage.fill(L::zero());
+                }
+                let nu = if penalised { model.penalty() } else { 0.0 };
+                let share = fit.total_weight.recip();
+                let (pull, offset) = (share * nu, 1.0 + nu / rows as f64);
+
+                let mut diagonal = std::mem::take(&mut fit.spare);
+                let (slope, weight) = (&fit.slope(model)[..rows], &fit.weight[..rows]);
+                let (leverage, residual) = (&fit.leverage[..rows], &fit.residual[..rows]);
+                let (scores, curvatures) = (&mut self.direction[..rows], &mut diagonal[..rows]);
+                for t in 0..rows {
+                    let gain = (residual[t] * residual[t] + pull) * weight[t] + leverage[t];
+                    scores[t] = (gain - offset) * slope[t];
+                    curvatures[t] = match model.link {
+                        Link::Linear => (gain + gain - offset) * slope[t] * slope[t],
+                        Link::Exp => gain,
+                    };
+                }
+                model.z.project(&mut self.score, scores);
+                model.z.project_product(&mut self.centre, weight, slope);
+                let lean = pull * share;
+
+                let mut is_newton = L::not(L::all_lanes());
+                if try_newton {
+                    model.z.gram(&mut self.curvature, curvatures);
+                    gram(&mut self.crosses, &fit.cross, k, n);
+                    for i in 0..k {
+                        let centre = self.centre[i] * lean;
+                        for j in 0..=i {
+                            let (at, outer) = (i * k + j, centre * self.centre[j]);
+                            self.curvature[at] -= self.crosses[at] * 2.0 + self.traces[at] + outer;
+                        }
+                    }
+                    cholesky(&mut self.curvature, k);
+                    is_newton = L::zero().less_than(self.curvature[k * k - 1]);
+                }
+                if L::any(L::both(active, L::not(is_newton))) {
+                    for t in 0..rows {
+                        let information = pull * weight[t] - leverage[t] * 2.0 + 1.0;
+                        curvatures[t] = information * slope[t] * slope[t];
+                    }
+                    let scoring = &mut self.crosses;
+                    model.z.gram(scoring, curvatures);
+                    for i in 0..k {
+                        let centre = self.centre[i] * lean;
+                        for j in 0..=i {
+                            scoring[i * k + j] += self.traces[i * k + j] - centre * self.centre[j];
+                        }
+                    }
+                    cholesky(scoring, k);
+                    for (entry, &other) in self.curvature.iter_mut().zip(&*scoring) {
+                        *entry = L::select(is_newton, *entry, other);
+                    }
+                }
+                fit.spare = diagonal;
+                self.step.copy_from_slice(&self.score);
+                solve(&self.curvature, &mut self.step);
+                is_newton
+            },
+        )
+    }
+
+    /// The share of the step that is safe to try, and the whole step's largest change in `ln s_t`.
+    #[inline(always)]
+    fn longest_step(&mut self, model: &Model, fit: &Regression<L>) -> (L, L) {
+        model.z.combine(&mut self.direction, &self.step);
+        let (mut low, mut high) = (L::zero(), L::zero());
+        for (&direction, &slope) in self.direction.iter().zip(fit.slope(model)) {
+            let change = direction * slope;
+            (low, high) = (low.at_most(change), high.at_least(change));
+        }
+        let change = high.at_least(-low);
+        let excess = if model.link == Link::Linear { low * (-1.0 / 0.7) } else { change * 0.5 };
+        (excess.at_least(L::splat(1.0)).recip(), change)
+    }
+
+    #[inline(always)]
+    fn advance(&self, fit: &mut Regression<L>, length: L, lanes: L::Mask) {
+        for (value, &step) in fit.gamma.iter_mut().zip(&self.step) {
+            *value = L::select(lanes, *value + length * step, *value);
+        }
+        for (value, &step) in fit.index.iter_mut().zip(&self.direction) {
+            *value = L::select(lanes, *value + length * step, *value);
+        }
+    }
+}
+
+/// Solves the regression and returns the objective.
+#[inline(always)]
+fn objective<L: Lane>(model: &Model, fit: &mut Regression<L>, penalised: bool) -> L {
+    L::outlined(
+        #[inline(always)]
+        || {
+            fit.solve(model);
+            let logs = fit.log_variances(model);
+            if !penalised {
+                return logs + fit.rss;
+            }
+            let per_row = (model.x.rows as f64).recip();
+            let penalty = (logs * per_row + ln(fit.total_weight * per_row)) * model.penalty();
+            logs + fit.rss + log_determinant(&fit.factor, model.x.count) + penalty
+        },
+    )
+}
+
+#[inline(always)]
+fn either<L: Lane>(left: L::Mask, right: L::Mask) -> L::Mask {
+    L::not(L::both(L::not(left), L::not(right)))
+}
