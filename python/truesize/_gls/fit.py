@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +37,6 @@ class GlsFit(Fit, PowerMethods):
 
     _model: Model
     _stored: Estimates | None
-
-    _study_options: ClassVar[tuple[str, ...]] = ("sigma_one",)
 
     @classmethod
     def _of(cls, model: Model) -> GlsFit:
@@ -212,7 +210,7 @@ class GlsFit(Fit, PowerMethods):
             request.alternative,
             request.draws,
             request.as_published,
-            _checks.flag("sigma_one", request.options.get("sigma_one", False)),
+            request.options.get("sigma_one", False),
         )
 
     def _power_terms(self, hypothesis: Hypothesis, request: Request) -> PowerTerms:

@@ -28,6 +28,8 @@ class Entry(NamedTuple):
 
 EXPERIMENTS: dict[str, Entry] = {
     # Heteroscedastic regression
+    "gls-1": Entry("gls", "table_1", 1_000, "t tests after heteroscedastic GLS, Table 1"),
+    "gls-2": Entry("gls", "table_2", 1_000, "F tests after heteroscedastic GLS, Table 2"),
     # Independence of equations
     # Robust least squares
     # Seemingly unrelated regressions
