@@ -67,14 +67,19 @@ class SurExperiment:
             if method in self.methods
         }
 
-    def run(self, effect: Floats, run: Run) -> Outcomes:
-        system, m, alternative = self.system, self.restrictions, self.alternative
+    def simulate(self, effect: Floats, run: Run) -> Floats:
+        """A row per replication: the statistic, s2, xi1, xi2 and the bootstrap's p-value."""
+        system = self.system
         truth = (self.rho.tolist(), self.sigma)
         wanted = (self._needs_terms, self.as_published, self.draws)
         try:
-            rows = system.model.simulate((self.H, effect), truth, self.errors, wanted, run)
+            return system.model.simulate((self.H, effect), truth, self.errors, wanted, run)
         except CoreError as error:
             raise system.explained(error) from None
+
+    def run(self, effect: Floats, run: Run) -> Outcomes:
+        system, m, alternative = self.system, self.restrictions, self.alternative
+        rows = self.simulate(effect, run)
         scaled = shown = rows[:, 0]
         if system.estimator.dof != "scaled":
             shown = scaled * (np.sqrt(rows[:, 1]) if m == 1 else rows[:, 1])
