@@ -1,0 +1,65 @@
+"""What the study driver adds to the core's loop, in time and in memory."""
+
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+
+import numpy as np
+
+from truesize._engine import Run
+from truesize._study import Request
+
+from ..harness import Row, cpu_seconds, peak_bytes
+
+SETUP = """
+import numpy as np, truesize as ts
+rng = np.random.default_rng(0)
+pairs = [(rng.normal(size=20), np.c_[np.ones(20), rng.normal(size=(20, 2))]) for _ in range(2)]
+fit = ts.sur(pairs, ar1=True)
+slope = (np.eye(6)[[1]], [0.0])
+def study(reps, threads=1, methods="uncorrected"):
+    return fit.true_size(slope, reps=reps, methods=methods, threads=threads, progress=False)
+study(10)
+"""
+
+
+def ctrl_c_seconds(methods):
+    """From the signal to the end of the process."""
+    code = f"{SETUP}\nprint(flush=True)\nstudy(10**11, None, {methods!r})"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as child:
+        child.stdout.readline()
+        time.sleep(2)
+        start = time.perf_counter()
+        child.send_signal(signal.SIGINT)
+        assert b"KeyboardInterrupt" in child.communicate()[1]
+        return time.perf_counter() - start
+
+
+def rows():
+    names = {}
+    exec(SETUP, names)
+    study, reps = names["study"], 2_000_000
+    experiment = names["fit"]._experiment(Request(names["slope"], ("uncorrected",)))
+    bare = cpu_seconds(lambda: experiment.run(np.zeros(1), Run(0, 50_000, threads=1))) / 50_000
+    whole = cpu_seconds(lambda: study(reps)) / reps
+    yield Row(
+        "Study of the (2,20,3) AR(1) SUR, a sample", "its loop alone", whole, bare, at_most=True
+    )
+
+    for methods in ("uncorrected", "analytic"):
+        one, two = (
+            cpu_seconds(partial(study, reps // 2, threads, methods), clock=time.perf_counter)
+            for threads in (1, 2)
+        )
+        yield Row(
+            f"Study of 1,000,000 samples, {methods}, two threads", "one thread", two, one, 1.8
+        )
+
+    few, many = (peak_bytes(SETUP, f"study({count})") for count in (10**6, 10**8))
+    yield Row("Added memory, 100,000,000 samples", "1,000,000", many, few, 1.5, "B", at_most=True)
+
+    slowest = max(map(ctrl_c_seconds, ("uncorrected", "bootstrap")))
+    yield Row("Ctrl-C during a study", "one second", slowest, 1.0, 1, at_most=True)
