@@ -33,9 +33,9 @@ EXPERIMENTS: dict[str, Entry] = {
     # Independence of equations
     # Robust least squares
     # Seemingly unrelated regressions
-    "sur-1a": Entry("sur", "table_1a", 5_000, "SUR with AR(1) errors: t tests, upper tail"),
-    "sur-1b": Entry("sur", "table_1b", 5_000, "SUR with AR(1) errors: t tests, lower tail"),
-    "sur-2": Entry("sur", "table_2", 5_000, "SUR with AR(1) errors: F tests of all slopes"),
+    "sur-1a": Entry("sur", "table_1a", 1_000, "SUR with AR(1) errors: t tests, upper tail"),
+    "sur-1b": Entry("sur", "table_1b", 1_000, "SUR with AR(1) errors: t tests, lower tail"),
+    "sur-2": Entry("sur", "table_2", 1_000, "SUR with AR(1) errors: F tests of all slopes"),
     # Simultaneous equations
 }
 

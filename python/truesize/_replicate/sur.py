@@ -6,6 +6,7 @@
 import csv
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from importlib.resources import files
 from typing import NamedTuple
@@ -23,9 +24,7 @@ from .._types import Floats
 from .table import Replication, Row
 
 LEVEL = 0.05
-DESIGNS = 100
-"""The sets of regressors among which a cell's replications are shared."""
-_LONGEST_RUN = 2**16
+SAMPLES_PER_DESIGN = 50
 _METHODS = ("asymptotic", "edgeworth-asymptotic", "uncorrected", "edgeworth", "cornish-fisher")
 _KEYS = ("alpha", "sigma12", "T", "rho")
 
@@ -81,10 +80,10 @@ def sizes(table: Table, cell: Cell, run: Run) -> Floats:
     truth = {"rho": cell.rho, "sigma": [[1, cell.sigma12], [cell.sigma12, 1]]}
     request = partial(Request, (H, effect), truth=truth, alternative=table.alternative)
     generator = np.random.default_rng([run.seed, run.first])
-    length = min(-(-run.count // DESIGNS), _LONGEST_RUN)
     rejected = np.zeros(len(_METHODS) + 1)
-    for start in range(0, run.count, length):
-        part = Run(run.seed, min(length, run.count - start), run.first + start, run.threads)
+    for start in range(0, run.count, SAMPLES_PER_DESIGN):
+        count = min(SAMPLES_PER_DESIGN, run.count - start)
+        part = replace(run, first=run.first + start, count=count)
         equations = [(None, X) for X in regressors(cell, generator)]
         theirs = sur(equations, ar1=True, sigma="ul")._experiment(
             request(_METHODS, as_published=True)
@@ -121,8 +120,8 @@ def _rerun(table: Table, reps: int, seed: int, threads: int | None) -> Replicati
         "left to fold back, so that it counts the largest statistics as acceptances.",
         "Default: sur(..., ar1=True).test(...) on the same samples, with 199 bootstrap draws. It "
         "is one figure for each design, repeated beside the paper's five tests.",
-        "The paper does not give its regressors or say how often they were redrawn. Here each cell "
-        f"averages over {min(DESIGNS, reps)} sets. The paper ran 5,000 replications.",
+        "The paper does not give its regressors or say how often they were redrawn. Here they are "
+        f"redrawn every {SAMPLES_PER_DESIGN} samples. The paper ran 5,000 replications.",
     )
     return Replication(
         f"Symeonides, Karavias and Tzavalis (2017), Table {table.name}: {table.subject}",
