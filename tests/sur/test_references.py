@@ -65,7 +65,10 @@ def test_the_statistic_that_the_printed_polynomial_turns_negative_is_significant
     assert round(F, 1) == 34.6
     assert as_published or F - (q1 + q2 * F) * F / 20 < 0
     assert not as_published or round(F - (q1 + q2 * F) * F / 20, 1) == -28.3
-    assert (test.compare().p_value < 0.01).all()
+    pvalues = test.compare().set_index("method").p_value
+    assert (pvalues.drop("bootstrap") < 1e-4).all()
+    # Without slopes the three series look like random walks, and such an F is then less rare.
+    assert pvalues["bootstrap"] < 0.05
 
 
 @entries("ols")

@@ -102,7 +102,12 @@ fn rho_bias(
     use RhoEstimator::*;
     let design = &model.design;
     let (m, rho) = (design.equations, Array1::from(work.rho.clone()));
+    let printed =
+        |which: usize| Array1::from_shape_fn(m, |i| printed_bias(design, i, rho[i])[which]);
     let after_gls = || {
+        if as_published {
+            return printed(1);
+        }
         let b = ArrayView2::from_shape((design.size, design.size), &work.b).expect("B is square");
         Array1::from_shape_fn(m, |i| {
             let own = inverse(b.slice(s![design.block(i), design.block(i)]).to_owned());
@@ -110,6 +115,7 @@ fn rho_bias(
         })
     };
     let after_least_squares = || match model.first_stage_restriction() {
+        _ if as_published => printed(0),
         Some(restriction) => {
             let projection = restriction.directions.t().dot(&restriction.directions);
             least_squares_bias(design, work, sigma, 0..m, projection).collect::<Array1<f64>>()
@@ -136,6 +142,24 @@ fn rho_bias(
         MaximumLikelihood | IteratedRegression => after_gls() + &rho,
         Reml => rho * -2.0,
     }
+}
+
+/// The large-T biases after least squares and after GLS, as printed in (A.91) to (A.94).
+fn printed_bias(design: &Design, equation: usize, rho: f64) -> [f64; 2] {
+    // Both are 0/0 at zero.
+    let rho = if rho.abs() < 1e-6 { 1e-6 } else { rho };
+    let moments = |filter: fn(&mut [f64], f64, f64)| {
+        let mut z = design.basis(equation).to_vec();
+        z.chunks_mut(design.periods).for_each(|row| filter(row, rho, ar1::root(rho)));
+        let z = matrix(&z, design.block(equation).len(), design.periods);
+        product(z.view(), z.t())
+    };
+    let (b, theta) = (moments(ar1::transform), moments(ar1::untransform_transposed));
+    let (k, share) = (b.nrows() as f64, 1.0 - rho * rho);
+    let c1 = share * (share * theta.diag().sum() + (&b * &theta).sum());
+    let c2 = share * inverse(b).diag().sum();
+    let least_squares = -((k + 3.0) * rho + (c1 - 2.0 * k) / (2.0 * rho));
+    [least_squares, least_squares + (c1 - share * (c2 + k)) / (2.0 * rho)]
 }
 
 /// For equations whose coordinates are fitted together, by `projection` of their own.

@@ -1,0 +1,115 @@
+"""The size of SUR tests at a nominal 5%: `python -m benches.size.sur [paper|pooled|order]`."""
+
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+import truesize as ts
+
+Design = Callable[[np.random.Generator], list[np.ndarray]]
+
+
+def paper_design(periods: int, rho: float) -> Design:
+    """Symeonides et al.: the transformed regressors are N(0, 1) with correlation 0.5."""
+
+    def draw(rng: np.random.Generator) -> list[np.ndarray]:
+        z = (rng.normal(size=(periods, 4)) + rng.normal(size=(periods, 1))) * 0.5**0.5
+        z[0] /= np.sqrt(1 - rho**2)
+        x = lfilter([1], [1, -rho], z, axis=0)
+        return [np.column_stack([np.ones(periods), part]) for part in (x[:, :2], x[:, 2:])]
+
+    return draw
+
+
+def pooled_design(units: int, periods: int = 20) -> Design:
+    """One regressor, correlated 0.5 between units."""
+
+    def draw(rng: np.random.Generator) -> list[np.ndarray]:
+        x = (rng.normal(size=(units, periods)) + rng.normal(size=periods)) * 0.5**0.5
+        return [np.column_stack([np.ones(periods), own]) for own in x]
+
+    return draw
+
+
+def equicorrelated(size: int, correlation: float) -> np.ndarray:
+    return correlation + (1 - correlation) * np.eye(size)
+
+
+def rates(
+    design: Design,
+    hypothesis: str,
+    options: dict[str, Any],
+    designs: int = 50,
+    effect: float = 0.0,
+    **study: Any,
+) -> np.ndarray:
+    """Each method's rejections in per cent, over several draws of the regressors."""
+    rng, found = np.random.default_rng(2017), []
+    for seed in range(designs):
+        model = ts.sur([(None, X) for X in design(rng)], **options)
+        table = model.power(hypothesis, [effect], levels=0.05, seed=seed, **study).rejections
+        found.append(table.rate[table.effect == effect].to_numpy())
+    return 100 * np.mean(found, axis=0)
+
+
+def show(*cells: Any) -> None:
+    def text(cell: Any) -> str:
+        return " / ".join(f"{x:.1f}" for x in cell) if isinstance(cell, np.ndarray) else str(cell)
+
+    print("|", " | ".join(map(text, cells)), "|", flush=True)
+
+
+def paper(periods: Iterable[int] = (15, 20, 40), reps: int = 400) -> None:
+    hypotheses = ["[eq0]x2 = 0", "x1 = x2 = 0", "[eq0]x1 = [eq1]x1", "[eq0]x0 = 0"]
+    print(f"uncorrected / analytic / default; {50 * reps:,} samples, 99 draws each")
+    show("T", "rho", "one slope", "all slopes", "across equations", "intercept")
+    for T in periods:
+        for rho in (-0.8, -0.5, 0.0, 0.5, 0.8):
+            truth = {"rho": rho, "sigma": equicorrelated(2, 0.75)}
+            study = {"methods": ["uncorrected", "analytic", "auto"], "reps": reps, "draws": 99}
+            design = paper_design(T, rho)
+            show(T, rho, *(rates(design, h, {"ar1": True}, truth=truth, **study) for h in hypotheses))
+
+
+def pooled() -> None:
+    print("uncorrected / analytic / default; 10,000 samples, 99 draws each")
+    show("units", "rho", "slope", "intercept", "power for the slope (default)")
+    for common_rho in (False, True):
+        for units in (5, 10, 15):
+            options = {"ar1": True, "common": "all", "common_rho": common_rho}
+            truth = {"rho": 0.5, "sigma": equicorrelated(units, 0.5)}
+            study = {"methods": ["uncorrected", "analytic", "auto"], "draws": 99, "truth": truth}
+            design = pooled_design(units)
+            sizes = [rates(design, h, options, reps=200, **study) for h in ("x1 = 0", "x0 = 0")]
+            power = rates(design, "x1 = 0", options, effect=0.6 / units**0.5, reps=40, **study)
+            show(units, "common" if common_rho else "one each", *sizes, power[-1:])
+
+
+def order() -> None:
+    """After restricted fits the analytic test's error should fall faster than 1/T."""
+    print("uncorrected / analytic; 200,000 samples")
+    variants = {
+        "rho zero": {},
+        "AR(1)": {"ar1": True},
+        "common rho": {"ar1": True, "common_rho": True},
+        "diagonal, geomean": {"ar1": True, "diagonal": True, "dof": "geomean"},
+        "iterated": {"ar1": True, "sigma": "ml"},
+    }
+    show("fit", *(f"T = {T}" for T in (20, 40, 80, 160)))
+    for name, options in variants.items():
+        sigma = equicorrelated(4, 0.0 if "diagonal" in options else 0.5)
+        truth = {"rho": 0.3 * ("ar1" in options), "sigma": sigma}
+        study = {"methods": ["uncorrected", "analytic"], "reps": 20_000, "truth": truth}
+        cells = []
+        for T in (20, 40, 80, 160):
+            found = rates(pooled_design(4, T), "x1 = 0", options | {"common": "x1"}, 10, **study)
+            cells.append(f"{found[0]:.2f} / {found[1]:.2f}")
+        show(name, *cells)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("paper", "pooled", "order"):
+        {"paper": paper, "pooled": pooled, "order": order}[part]()
