@@ -1,0 +1,111 @@
+"""A model's command: fit, then whatever the flags ask of the fit."""
+
+from collections.abc import Iterable, Sequence
+from importlib import import_module
+from typing import Any
+
+from .._errors import TruesizeError
+from . import flags, values
+from .flags import Flag
+from .loading import load
+from .models import MODELS, Model
+from .parser import UsageError
+from .report import Comparison, Report
+
+_STUDIES = ("true_size", "power")
+_SIMULATION = ("draws", "seed", "threads", "errors")
+
+
+def run(settings: dict[str, Any]) -> Report:
+    model = MODELS[settings["command"]]
+    _check_combination(settings, model)
+    result = _call_entry_point(settings, model)
+    if not model.is_fit:
+        return Report(None, {"independence": result, **_studies(settings, [(result, ())], {})})
+    fit, report = result, Report()
+    options = _given(settings, (*flags.TEST_OPTIONS, *model.test_options))
+    hypotheses, side = settings.get("test", []), _given(settings, ["alternative"])
+    has_study = bool(settings.keys() & _STUDIES)
+    if fit._has_response or not has_study:
+        tests = [fit.test(hypothesis, **options, **side) for hypothesis in hypotheses]
+        report.summary = fit.summary(tests=tests, **_given(settings, ["level"]), **options)
+        if "compare" in settings:
+            report.sections["comparisons"] = [Comparison(test) for test in tests]
+    if "independence" in settings:
+        tested = report.sections["independence"] = fit.independence(**_given(settings, _SIMULATION))
+        if not hypotheses:
+            report.sections |= _studies(settings, [(tested, ())], {})
+            return report
+    if has_study:
+        if method := options.pop("method", None):
+            options["methods"] = list(dict.fromkeys(["uncorrected", method]))
+        subjects = [(fit, (hypothesis,)) for hypothesis in hypotheses or [_all_slopes(fit)]]
+        report.sections |= _studies(settings, subjects, {**options, **side})
+    return report
+
+
+def _studies(
+    settings: dict[str, Any], subjects: Sequence[tuple[Any, tuple[str, ...]]], own: dict[str, Any]
+) -> dict[str, Any]:
+    """A subject is a result with the arguments that come first in its `true_size` and `power`."""
+    options = {**own, **_given(settings, (*flags.STUDY_OPTIONS, *_SIMULATION))}
+    if "truth" in options:
+        options["truth"] = dict(options["truth"])
+    studies = {}
+    if "true_size" in settings:
+        studies["true_size"] = [s.true_size(*first, **options) for s, first in subjects]
+    if "power" in settings:
+        studies["power"] = [s.power(*first, settings["power"], **options) for s, first in subjects]
+    return studies
+
+
+def _given(settings: dict[str, Any], wanted: Iterable[Flag | str]) -> dict[str, Any]:
+    names = (item if isinstance(item, str) else item.name for item in wanted)
+    return {name: settings[name] for name in names if name in settings}
+
+
+def _check_combination(settings: dict[str, Any], model: Model) -> None:
+    """Refuse a flag that would have no effect, before any work is done."""
+    if len(settings["formulas"]) > 1 and not model.is_system:
+        raise UsageError(f'{settings["command"]} takes one formula, in quotes: "y ~ x1 + x2".')
+    needs = {flag.name: _STUDIES for flag in flags.STUDY_OPTIONS} | {
+        "alternative": ("test", *_STUDIES),
+        "compare": ("test",),
+        "errors": (*_STUDIES, *(flag.name for flag in model.further)),
+    }
+    if not model.is_fit:
+        del needs["errors"]
+    for name, others in needs.items():
+        if name in settings and not settings.keys() & others:
+            spelt = " or ".join(f"--{other.replace('_', '-')}" for other in others)
+            raise UsageError(f"--{name} has no effect without {spelt}.")
+    studies = len(settings.keys() & _STUDIES) * len(settings.get("test", [None]))
+    if "checkpoint" in settings and studies > 1:
+        raise UsageError("A checkpoint holds one study. Give one --test, and one kind of study.")
+    tables = {*settings, settings["command"]} & {*_STUDIES, "compare", "independence"}
+    if "independence" in tables and "test" not in settings and len(tables) > 1:
+        tables.remove("independence")
+    if settings["format"] == "csv" and len(tables) > 1:
+        raise UsageError(
+            "CSV holds one table. Ask for only one of --independence, --compare, --true-size and "
+            "--power, or use --format json."
+        )
+
+
+def _call_entry_point(settings: dict[str, Any], model: Model) -> Any:
+    options = _given(settings, model.options if model.is_fit else (*model.options, "errors"))
+    if "against" in options:
+        options["against"] = dict(options["against"])
+    if options.get("common") == ["all"]:
+        options["common"] = "all"
+    formulas = settings["formulas"]
+    equations = values.equations(formulas) if model.is_system else formulas[0]
+    entry_point = getattr(import_module("truesize"), settings["command"])
+    return entry_point(equations, load(settings), **options)
+
+
+def _all_slopes(fit: Any) -> str:
+    terms = [term for term in dict.fromkeys(fit._names.terms) if term != "Intercept"]
+    if not terms:
+        raise TruesizeError("The model has no slopes. Give the hypothesis to study with --test.")
+    return ", ".join(f"{term if term.isidentifier() else f'`{term}`'} = 0" for term in terms)

@@ -1,0 +1,78 @@
+"""The flags that every model's command shares. A flag has the name of its Python keyword."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from . import values
+
+
+class Flag(NamedTuple):
+    name: str
+    value: str | None
+    """What the help calls its value; None for a switch."""
+    help: str
+    convert: Callable[[str], Any] = str
+    repeats: bool = False
+
+    @property
+    def spelling(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+
+FORMATS = ("text", "json", "csv", "latex", "markdown")
+FORMAT = Flag("format", "FORMAT", "text (default), json, csv, latex or markdown")
+SEED = Flag("seed", "N", "seed of every simulation (default 0)", values.count)
+THREADS = Flag("threads", "N", "most threads to use; never changes a result", values.count)
+DRAWS = Flag("draws", "N", "number of draws behind a simulated p-value", values.count)
+REPS = Flag("reps", "N", "number of simulated samples", values.count)
+
+READER = (
+    Flag("sheet", "SHEET", "a workbook's sheet, by name or by position from 0"),
+    Flag("encoding", "NAME", "a text file's encoding, such as cp1251"),
+    Flag("decimal", "MARK", "the decimal mark, . or ,"),
+    Flag("dayfirst", None, "read 01/02/2024 as 1 February"),
+    Flag("monthfirst", None, "read 01/02/2024 as 2 January"),
+)
+ROWS = (
+    Flag("keep", "COLUMN=A,B", "use only rows with these values", values.assignment, True),
+    Flag("drop", "COLUMN=A,B", "leave out rows with these values", values.assignment, True),
+    Flag("where", "CONDITION", 'use only rows that meet it: "year >= 1940"', repeats=True),
+)
+TEST_OPTIONS = (
+    Flag(
+        "method",
+        "NAME",
+        "auto (default), bootstrap, analytic, edgeworth, edgeworth-asymptotic, cornish-fisher, "
+        "uncorrected or asymptotic",
+    ),
+    DRAWS,
+    SEED,
+    THREADS,
+    Flag("as_published", None, "use a paper's correction as printed, errors included"),
+)
+TESTS = (
+    Flag("test", "HYPOTHESIS", "a hypothesis to test; may be repeated", repeats=True),
+    Flag("alternative", "SIDE", "for each --test: two-sided (default), greater or less"),
+    Flag("compare", None, "show each --test under every method"),
+    Flag("level", "LEVEL", "confidence level of the intervals (default 0.95)", values.number),
+    *TEST_OPTIONS,
+)
+STUDY_OPTIONS = (
+    REPS._replace(help="number of simulated samples (default 10000)"),
+    Flag("methods", "A,B", "the tests to compare", values.items),
+    Flag("truth", "NAME=VALUE", "a parameter in place of its estimate", values.parameter, True),
+    Flag("errors", "LAW", 'normal (default), t, multivariate-t or skewed; also as "t(3)"'),
+    Flag("levels", "A,B", "nominal levels of the tests", values.numbers),
+    Flag("checkpoint", "FILE", "save progress here, and resume from it"),
+)
+STUDIES = (
+    Flag(
+        "true_size",
+        None,
+        "simulate how often the tests reject a true hypothesis: each --test, or else "
+        "independence, or else that every slope is zero",
+    ),
+    Flag("power", "A,B", "simulate how often they reject at these effects", values.numbers),
+    *STUDY_OPTIONS,
+)
+LAYOUT = Flag("layout", "LAYOUT", "except for text and json: long, or wide (a column per equation)")

@@ -1,0 +1,154 @@
+"""Each model's command: its entry point's options, and examples."""
+
+from typing import NamedTuple
+
+from . import values
+from .flags import DRAWS, SEED, THREADS, Flag
+
+
+class Model(NamedTuple):
+    summary: str
+    is_system: bool
+    options: tuple[Flag, ...]
+    """Keywords of the entry point."""
+    examples: tuple[str, ...]
+    test_options: tuple[Flag, ...] = ()
+    """Keywords that only this family's tests take."""
+    further: tuple[Flag, ...] = ()
+    is_fit: bool = True
+    """False when the entry point returns a test, and so has no coefficients."""
+
+
+_UNIT = Flag("unit", "COLUMN", "for long data: one equation for each value of this column")
+_PANEL_UNIT = Flag("unit", "COLUMN", "the column of a panel's units")
+_TIME = Flag("time", "COLUMN", "the column of periods")
+_CONSECUTIVE = Flag("consecutive", None, "treat rows as consecutive periods, ignoring gaps")
+_AR1 = Flag("ar1", None, "errors follow a first-order autoregression")
+_RHO = Flag(
+    "rho",
+    "NAME|A,B",
+    "ls (default), dw, gl, pw, ml, reml, regress, regress-iterated, parks, or known values",
+    values.word_or_numbers,
+)
+_COMMON_RHO = Flag("common_rho", None, "use one rho for all units")
+_GRUNFELD = 'grunfeld "invest ~ value + capital"'
+_THREE_FIRMS = f"{_GRUNFELD} --unit firm --time year --keep firm=Chrysler,IBM,Westinghouse"
+
+MODELS = {
+    "sur": Model(
+        "seemingly unrelated regressions, with or without AR(1) errors",
+        True,
+        (
+            _UNIT,
+            _TIME,
+            _CONSECUTIVE,
+            _AR1,
+            _RHO,
+            _COMMON_RHO,
+            Flag(
+                "sigma", "NAME", "estimator of the error covariance: rl (default), ul, gl, ig, ml"
+            ),
+            Flag("steps", "N", "rounds of --sigma ig (default 2)", values.count),
+            Flag("diagonal", None, "take the equations' errors as uncorrelated"),
+            Flag("dof", "NAME", "its divisor: scaled (default), none or geomean"),
+            Flag("restrict", "TEXT", "a restriction to impose; may be repeated", repeats=True),
+            Flag("common", "A,B", "terms whose coefficient all units share, or all", values.items),
+            Flag("first_stage", "NAME", "the least-squares stages: restricted (default) or free"),
+        ),
+        (
+            f'{_THREE_FIRMS} --ar1 --test "[IBM]value = [Chrysler]value"',
+            f"{_THREE_FIRMS} --independence",
+            f'{_THREE_FIRMS} --ar1 --test "[IBM]value = 0" --true-size --reps 2000',
+            'kmenta "demand: q ~ p + d" "supply: q ~ p + f + trend" --format latex',
+        ),
+        further=(Flag("independence", None, "test whether the equations' errors are correlated"),),
+    ),
+    "gls": Model(
+        "one regression with heteroscedastic or AR(1) errors",
+        False,
+        (
+            Flag("variance", "TERMS", 'what the variance depends on, such as "z1 + z2"'),
+            Flag("link", "NAME", "how it depends on them: linear (default) or exp"),
+            Flag("groups", "COLUMN", "one variance for each value of this column"),
+            Flag("estimator", "NAME", "preml (default), gq, amemiya, iterated, ml or twostep"),
+            Flag("iterations", "N", "steps of --estimator iterated (default 1)", values.count),
+            Flag("floor", "SHARE", "least fitted variance, as a share of the mean", values.number),
+            _AR1,
+            _RHO,
+            _PANEL_UNIT,
+            _TIME,
+            _CONSECUTIVE,
+        ),
+        (
+            f"{_GRUNFELD} --groups firm",
+            'kmenta "q ~ p + d" --variance d --link exp --test "p = 0, d = 0"',
+            'klein "c ~ p + w" --ar1 --time year --format json',
+        ),
+        (Flag("sigma_one", None, "take the variances' scale as known, as the paper's tables do"),),
+    ),
+    "ols": Model(
+        "least squares with robust standard errors",
+        False,
+        (
+            Flag(
+                "cov",
+                "NAME",
+                "hc3 (default), hc0, hc1, hc2, ewc, newey-west, all-lags, pcse or classical",
+            ),
+            Flag("lags", "N", "lags of an autocorrelation-robust covariance", values.count),
+            _PANEL_UNIT,
+            _TIME,
+            _CONSECUTIVE,
+        ),
+        (
+            'kmenta "q ~ p + d" --test "p = -d"',
+            'klein "c ~ p + w" --cov ewc --time year --where "year > 1921"',
+            f"{_GRUNFELD} --cov pcse --unit firm --time year --format csv",
+        ),
+    ),
+    "simultaneous": Model(
+        "simultaneous equations by FIML, 3SLS, 2SLS or LIML",
+        True,
+        (
+            Flag("endogenous", "A,B", "the variables that the system determines", values.items),
+            Flag("identities", "TEXT", 'such as "y = c + i + g"; may be repeated', repeats=True),
+            _TIME,
+            _CONSECUTIVE,
+            Flag("estimator", "NAME", "fiml (default), 3sls, 2sls or liml"),
+            Flag("cov", "NAME", "hessian (default), sandwich, opg, gls, hc2 or hc3"),
+            Flag("start", "A=1,B=2", "coefficients' starting values", values.named_numbers),
+        ),
+        (
+            'kmenta "demand: q ~ p + d" "supply: q ~ p + f + trend" --endogenous q,p '
+            '--test "[supply]p = 0"',
+        ),
+        (Flag("statistic", "NAME", "lr (default), wald or lm"),),
+    ),
+    "independence": Model(
+        "exact tests that several regressions' errors are uncorrelated",
+        True,
+        (
+            _UNIT,
+            _TIME,
+            _CONSECUTIVE,
+            _AR1,
+            Flag("rho", "A,B", "known AR(1) coefficients", values.word_or_numbers),
+            Flag(
+                "statistics", "A,B", "those to compute besides LM, such as LR,F_min", values.items
+            ),
+            Flag("steps", "N", "GLS steps behind QLR_GLS (default 1)", values.count),
+            Flag(
+                "against",
+                "NAME=A,B",
+                "also test this equation against those; may be repeated",
+                values.named_items,
+                repeats=True,
+            ),
+            DRAWS,
+            SEED,
+            THREADS,
+        ),
+        (f'{_GRUNFELD} --unit firm --time year --where "year < 1945"',),
+        is_fit=False,
+    ),
+}

@@ -1,0 +1,85 @@
+"""From the text of an argument to the value that the Python interface takes."""
+
+import csv
+import json
+import re
+from argparse import ArgumentTypeError
+from typing import Any
+
+from .._errors import TruesizeError
+
+_NAMED = re.compile(r"\s*([^:~=`()]+?)\s*:(.*[~=].*)", re.DOTALL)
+
+
+def items(text: str) -> list[str]:
+    """Comma-separated values, of which any may stand in double quotes."""
+    return [
+        item.strip()
+        for item in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+    ]
+
+
+def count(text: str) -> int:
+    """A whole number, also as 1e6."""
+    try:
+        return int(text)
+    except ValueError:
+        value = number(text)
+    if not value.is_integer():
+        raise ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(value)
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def numbers(text: str) -> list[float]:
+    return [number(item) for item in text.split(",")]
+
+
+def word_or_numbers(text: str) -> Any:
+    """A name such as `ml`, one number, a list, or a JSON array."""
+    try:
+        values = json.loads(text) if text.lstrip().startswith("[") else numbers(text)
+    except (ArgumentTypeError, ValueError, RecursionError):
+        return text
+    return values[0] if len(values) == 1 and "[" not in text else values
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (sign and name.strip() and value.strip()):
+        raise ArgumentTypeError(f"write {text!r} as NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def named_numbers(text: str) -> dict[str, float]:
+    return {name: number(value) for name, value in map(assignment, items(text))}
+
+
+def named_items(text: str) -> tuple[str, list[str]]:
+    name, listed = assignment(text)
+    return name, items(listed)
+
+
+def parameter(text: str) -> tuple[str, Any]:
+    name, value = assignment(text)
+    return name, word_or_numbers(value)
+
+
+def equations(formulas: list[str]) -> list[str] | dict[str, str]:
+    """A dict when any formula is written `name: y ~ x`; the others take their left sides."""
+    matches = [_NAMED.fullmatch(formula) for formula in formulas]
+    if not any(matches):
+        return formulas
+    named: dict[str, str] = {}
+    for formula, match in zip(formulas, matches, strict=True):
+        name = match[1] if match else re.split("[~=]", formula)[0].strip(" `")
+        if name in named:
+            raise TruesizeError(f"Two equations are named {name!r}. Give each its own name.")
+        named[name] = match[2].strip() if match else formula
+    return named
