@@ -36,7 +36,9 @@ def fit(ys, Xs, *, rho=None, sigma="rl", steps=0, imposed=None, diagonal=False, 
     Q = transform(rho, T)
     first = projection(Q @ X, identity)
     if sigma == "ul":
-        joint = linalg.orth(np.hstack([prais_winsten(r, T) @ x for r, x in zip(rho, Xs, strict=True)]))
+        joint = linalg.orth(
+            np.hstack([prais_winsten(r, T) @ x for r, x in zip(rho, Xs, strict=True)])
+        )
         first = np.kron(np.eye(M), joint @ joint.T)
     maker = identity - first
     for _ in range(steps + 1):
@@ -47,7 +49,9 @@ def fit(ys, Xs, *, rho=None, sigma="rl", steps=0, imposed=None, diagonal=False, 
     V = inv(X.T @ Q.T @ weights @ Q @ X)
     e = maker @ Q @ y
     coef, s2 = N @ V @ X.T @ Q.T @ weights @ Q @ y, e @ weights @ e / (M * T - X.shape[1])
-    return SimpleNamespace(**locals(), cov=s2 * N @ V @ N.T, residual_maker=maker if steps else identity - first)
+    return SimpleNamespace(
+        **locals(), cov=s2 * N @ V @ N.T, residual_maker=maker if steps else identity - first
+    )
 
 
 def statistic(fitted, H, h=0):
@@ -131,5 +135,7 @@ def random_system(seed, T=24, widths=(2, 4, 3), rho=(0.5, -0.3, 0.2)):
     rng = np.random.default_rng(seed)
     M = len(widths)
     Xs = [np.column_stack([np.ones(T), rng.normal(size=(T, k - 1))]) for k in widths]
-    u = stationary(rng.normal(size=(M, T)), np.resize(rho, M), 0.5 + np.diag(rng.uniform(0.5, 1, M)))
+    u = stationary(
+        rng.normal(size=(M, T)), np.resize(rho, M), 0.5 + np.diag(rng.uniform(0.5, 1, M))
+    )
     return [X[:, :2].sum(1) + errors for X, errors in zip(Xs, u, strict=True)], Xs

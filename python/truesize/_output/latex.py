@@ -47,14 +47,14 @@ def render(page: Page) -> str:
         if floats[-1] and sum(map(_height, (*floats[-1], piece))) > _ROWS_PER_PAGE:
             floats.append([])
         floats[-1].append(piece)
-    notes = " ".join(map(escape, (*page.description, *page.notes)))
+    notes = " ".join(escape(line.rstrip(".")) + "." for line in (*page.description, *page.notes))
     lines = []
     for grids in floats:
         is_first, is_last = grids is floats[0], grids is floats[-1]
         lines += [
             r"\begin{table}[htbp]",
             _RULES,
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3.5pt}\renewcommand{\arraystretch}{1.1}",
             rf"\caption{{{escape(page.title)}}}"
             if is_first
             else r"\tablename~\thetable, continued",
