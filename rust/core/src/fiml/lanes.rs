@@ -1,0 +1,116 @@
+//! Small operations on lanes that only this family needs.
+
+use crate::linalg::{cholesky, invert_factor};
+use crate::simd::{Lane, ln};
+
+#[inline(always)]
+pub fn either<L: Lane>(left: L::Mask, right: L::Mask) -> L::Mask {
+    L::not(L::both(L::not(left), L::not(right)))
+}
+
+#[inline(always)]
+pub fn unless<L: Lane>(mask: L::Mask, excluded: L::Mask) -> L::Mask {
+    L::both(mask, L::not(excluded))
+}
+
+#[inline(always)]
+pub fn no_lanes<L: Lane>() -> L::Mask {
+    L::not(L::all_lanes())
+}
+
+#[inline(always)]
+pub fn finite<L: Lane>(value: L) -> L::Mask {
+    value.abs().less_than(L::splat(f64::INFINITY))
+}
+
+#[inline(always)]
+pub fn indicator<L: Lane>(mask: L::Mask) -> L {
+    L::select(mask, L::splat(1.0), L::zero())
+}
+
+#[inline(always)]
+pub fn or_nan<L: Lane>(mask: L::Mask, value: L) -> L {
+    L::select(mask, value, L::splat(f64::NAN))
+}
+
+#[inline(always)]
+pub fn copy_where<L: Lane>(mask: L::Mask, target: &mut [L], source: &[L]) {
+    for (old, &new) in target.iter_mut().zip(source) {
+        *old = L::select(mask, new, *old);
+    }
+}
+
+#[inline(always)]
+pub fn spread<L: Lane>(target: &mut [L], source: &[f64]) {
+    for (lane, &value) in target.iter_mut().zip(source) {
+        *lane = L::splat(value);
+    }
+}
+
+/// Inverts a positive definite matrix, which is left holding its factor. NaN where it is not.
+#[inline(always)]
+pub fn invert<L: Lane>(inverse: &mut [L], matrix: &mut [L], n: usize) {
+    outlined!({
+        cholesky(matrix, n);
+        invert_factor(inverse, matrix, n);
+    })
+}
+
+/// Turns `[A B]`, with `n` rows of `width`, into `[U inv(A) B]`, each lane with its own pivots.
+/// Returns the sign of `det A`.
+#[inline(always)]
+pub fn eliminate<L: Lane>(matrix: &mut [L], n: usize, width: usize) -> L {
+    outlined!({
+        let mut sign = L::splat(1.0);
+        for j in 0..n {
+            let (above, below) = matrix[..n * width].split_at_mut((j + 1) * width);
+            let row = &mut above[j * width + j..];
+            for other in below.chunks_exact_mut(width) {
+                // Swapping only for a much larger pivot is stable enough, and rare.
+                let swap = row[0].abs().less_than(other[j].abs() * 0.125);
+                if L::any(swap) {
+                    sign = L::select(swap, -sign, sign);
+                    for (x, y) in row.iter_mut().zip(&mut other[j..]) {
+                        (*x, *y) = (L::select(swap, *y, *x), L::select(swap, *x, *y));
+                    }
+                }
+            }
+            sign = L::select(row[0].less_than(L::zero()), -sign, sign);
+            if row.len() > 1 {
+                let scale = row[0].recip();
+                for x in &mut row[1..] {
+                    *x *= scale;
+                }
+            }
+            for other in below.chunks_exact_mut(width) {
+                let weight = other[j];
+                for (y, &x) in other[j + 1..].iter_mut().zip(&row[1..]) {
+                    *y -= weight * x;
+                }
+            }
+        }
+        for column in n..width {
+            for j in (0..n).rev() {
+                for i in j + 1..n {
+                    let known = matrix[j * width + i] * matrix[i * width + column];
+                    matrix[j * width + column] -= known;
+                }
+            }
+        }
+        sign
+    })
+}
+
+/// `ln |det A|` after [`eliminate`].
+#[inline(always)]
+pub fn log_pivots<L: Lane>(matrix: &[L], n: usize, width: usize) -> L {
+    let (mut sum, mut product) = (L::zero(), L::splat(1.0));
+    for j in 0..n {
+        product *= matrix[j * width + j];
+        if j % 4 == 3 || j + 1 == n {
+            sum += ln(product.abs());
+            product = L::splat(1.0);
+        }
+    }
+    sum
+}

@@ -1,0 +1,185 @@
+//! A system compiled for one space of coefficients, and its estimation on any sample.
+
+use super::instrumental::{Estimator, Instrumental};
+use super::lanes::{copy_where, finite};
+use super::likelihood::{Likelihood, LikelihoodWork, Surface};
+use super::linear::{Linear, LinearObjective, LinearWork};
+use super::moments::{Instruments, MomentWork, Moments};
+use super::optimiser::{Goal, Maximum, Optimiser};
+use super::space::{Space, terms};
+use super::system::System;
+use crate::simd::Lane;
+
+/// The last Newton decrement of a fit that is reported, and of one in a simulation.
+pub(super) const REPORTED: f64 = 1e-12;
+pub(super) const SIMULATED: f64 = 1e-7;
+
+pub(super) struct Model<'a> {
+    pub system: &'a System,
+    pub space: Space,
+    /// Present when the system is linear in its coefficients.
+    pub moments: Option<Moments>,
+    linear: Option<Linear>,
+    pub likelihood: Likelihood,
+}
+
+pub(super) struct ModelWork<L: Lane> {
+    pub moments: Option<(MomentWork<L>, Instrumental<L>)>,
+    linear: Option<LinearWork<L>>,
+    likelihood: Option<LikelihoodWork<L>>,
+    optimiser: Optimiser<L>,
+    /// Where the next climb starts.
+    pub point: Vec<L>,
+    reached: Vec<L>,
+    /// The best of the climbs since [`Model::load`].
+    pub best: Maximum<L>,
+    pub coef: Vec<L>,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(system: &'a System, space: Space) -> Self {
+        let mut graph = system.graph.clone();
+        let terms = terms(&mut graph, system.errors(), space.directions.view());
+        let moments = system.linear_in_coefficients.then(|| {
+            Moments::new(system, &graph, &terms, space.dimension(), Instruments::new(system))
+        });
+        let linear = moments.as_ref().filter(|_| system.is_linear());
+        let linear = linear.map(|moments| Linear::new(system, &mut graph, &space, moments));
+        let likelihood = Likelihood::new(system, &mut graph, &space, &terms);
+        Self { system, space, moments, linear, likelihood }
+    }
+
+    /// Working memory. Only with `by_period` has a linear system a [`Model::surface`].
+    pub fn work<L: Lane>(&self, by_period: bool) -> ModelWork<L> {
+        let (system, dimension) = (self.system, self.space.dimension());
+        let moments = self.moments.as_ref();
+        let parameters = moments.map_or(dimension, |moments| moments.parameters);
+        ModelWork {
+            moments: moments.map(|moments| {
+                let estimates = Instrumental::new(moments, system.periods, dimension);
+                (moments.work(system, &self.space), estimates)
+            }),
+            linear: self.linear.as_ref().zip(moments).map(|(linear, moments)| linear.work(moments)),
+            likelihood: (by_period || self.linear.is_none()).then(|| self.likelihood.work(system)),
+            optimiser: Optimiser::new(parameters),
+            point: L::zeros(parameters),
+            reached: L::zeros(system.coefficients),
+            best: Maximum::none(),
+            coef: L::zeros(system.coefficients),
+        }
+    }
+
+    /// Roughly the numbers in the working memory.
+    pub fn footprint(&self, by_period: bool) -> usize {
+        let general = if by_period || self.linear.is_none() { self.likelihood.width(self.system) } else { 0 };
+        let width = general + self.moments.as_ref().map_or(0, Moments::width);
+        self.system.periods * width + 6 * self.system.coefficients.pow(2)
+    }
+
+    /// Roughly the multiply-adds of loading a sample and climbing once.
+    pub fn cost(&self) -> f64 {
+        let size = (self.likelihood.terms.len() + self.system.equations) as f64;
+        let step = match self.linear {
+            Some(_) => size * size * (size / 6.0 + 4.0 * self.system.equations as f64),
+            None => 2.0 * self.likelihood.cost(self.system) + size.powi(3) / 6.0,
+        };
+        8.0 * step + 2.0 * self.system.periods as f64 * size * size
+    }
+
+    /// Takes a new sample and sets `point` to this estimator's estimate; FIML gets its start, which
+    /// is 2SLS, or the origin where there is no such thing.
+    #[inline(always)]
+    pub fn load<L: Lane>(&self, path: &[L], estimator: Estimator, work: &mut ModelWork<L>) {
+        outlined!({
+            work.best = Maximum::none();
+            let (Some(moments), Some((loaded, estimates))) = (&self.moments, &mut work.moments) else {
+                return work.point.fill(L::zero());
+            };
+            moments.load(self.system, path, loaded);
+            estimates.estimate((moments, loaded), estimator, &mut work.point);
+            if estimator == Estimator::Fiml {
+                for value in &mut work.point[..self.space.dimension()] {
+                    *value = L::select(finite(*value), *value, L::zero());
+                }
+            } else {
+                self.space.coefficients(&work.point, &mut work.coef);
+                work.best.converged = finite(work.coef[0]);
+            }
+        })
+    }
+
+    /// Climbs from the point nearest to `coef`.
+    #[inline(always)]
+    pub fn climb_from<L: Lane>(&self, coef: &[L], path: &[L], tolerance: f64, work: &mut ModelWork<L>) {
+        self.space.nearest(coef, &mut work.point);
+        self.climb(path, tolerance, work);
+    }
+
+    /// Climbs from `point`, and keeps the result where it is the best so far.
+    #[inline(always)]
+    pub fn climb<L: Lane>(&self, path: &[L], tolerance: f64, work: &mut ModelWork<L>) {
+        outlined!({
+            let (system, dimension) = (self.system, self.space.dimension());
+            let known = L::select(work.best.converged, work.best.value, L::splat(f64::NEG_INFINITY));
+            let goal = Goal { tolerance, known };
+            let maximum = match (&self.linear, &self.moments, &mut work.linear, &work.moments) {
+                (Some(linear), Some(moments), Some(own), Some((loaded, _))) => {
+                    let cross = &loaded.cross;
+                    let mut objective = LinearObjective { system, moments, linear, cross, work: own };
+                    objective.hold_scales();
+                    work.point[dimension..].fill(L::splat(1.0));
+                    let maximum = work.optimiser.maximise(&mut objective, &mut work.point, goal);
+                    for (j, &scale) in linear.scales.iter().enumerate() {
+                        work.point[j] = work.point[j] / work.point[scale];
+                    }
+                    maximum
+                }
+                _ => {
+                    let mut surface = self.surface_on(path, &mut work.likelihood);
+                    work.optimiser.maximise(&mut surface, &mut work.point[..dimension], goal)
+                }
+            };
+            self.space.coefficients(&work.point, &mut work.reached);
+            let better = work.best.absorb(maximum);
+            copy_where(better, &mut work.coef, &work.reached);
+        })
+    }
+
+    /// The likelihood at `coef`, or else at the best estimate, with its height and its gradient.
+    #[inline(always)]
+    pub fn surface<'b, L: Lane>(
+        &'b self,
+        (path, coef): (&'b [L], Option<&[L]>),
+        work: &'b mut ModelWork<L>,
+        gradient: &mut [L],
+    ) -> (Surface<'b, L>, L) {
+        let mut surface = self.surface_on(path, &mut work.likelihood);
+        surface.work.coef.copy_from_slice(coef.unwrap_or(&work.coef));
+        let height = surface.height();
+        surface.differentiate(gradient);
+        (surface, height)
+    }
+
+    #[inline(always)]
+    fn surface_on<'b, L: Lane>(
+        &'b self,
+        path: &'b [L],
+        work: &'b mut Option<LikelihoodWork<L>>,
+    ) -> Surface<'b, L> {
+        let work = work.as_mut().expect("the memory was made for work by period");
+        Surface { system: self.system, space: &self.space, likelihood: &self.likelihood, path, work }
+    }
+
+    /// The covariance of the 2SLS, LIML or 3SLS estimate that [`Model::load`] made.
+    #[inline(always)]
+    pub fn instrumental_covariance<L: Lane>(
+        &self,
+        estimator: Estimator,
+        work: &mut ModelWork<L>,
+        out: &mut [L],
+    ) {
+        if let (Some(moments), Some((loaded, estimates))) = (&self.moments, &mut work.moments) {
+            estimates.covariance((moments, loaded), estimator, &work.point, out);
+        }
+    }
+}
