@@ -79,9 +79,11 @@ pub fn rank(model: &Model<'_>, metric: &Metric, work: &mut ModelWork<f64>) -> Re
     let (mut draws, mut coef) = (Draws::<f64>::new(0, 0, 0), vec![0.0; p]);
     let (mut verdict, mut failures) = (refuse("singular jacobian", vec![]), 0);
     for spread in [2.0, 1.0, 0.5, 0.1, 0.01, 0.0] {
-        let mut point: Vec<f64> = (0..p).map(|_| spread * draws.sign() * (0.5 + draws.uniform())).collect();
+        let mut point: Vec<f64> =
+            (0..p).map(|_| spread * draws.sign() * (0.5 + draws.uniform())).collect();
         model.space.coefficients(&point, &mut coef);
-        let (mut surface, height) = model.surface((&system.observed, Some(&coef)), work, &mut point);
+        let (mut surface, height) =
+            model.surface((&system.observed, Some(&coef)), work, &mut point);
         let mut information = vec![0.0; p * p];
         surface.curvature(Curvature::Information, &mut information);
         if !(height + information.iter().sum::<f64>()).is_finite() {

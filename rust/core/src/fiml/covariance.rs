@@ -60,8 +60,11 @@ impl<L: Lane> CovarianceWork<L> {
             let m = surface.system.equations;
             match kind {
                 Covariance::Hessian | Covariance::Gls => {
-                    let which =
-                        if kind == Covariance::Gls { Curvature::Information } else { Curvature::Hessian };
+                    let which = if kind == Covariance::Gls {
+                        Curvature::Information
+                    } else {
+                        Curvature::Hessian
+                    };
                     surface.curvature(which, &mut self.matrix);
                     return invert(out, &mut self.matrix, p);
                 }

@@ -118,7 +118,10 @@ pub fn fit(system: &System, options: &FitOptions<'_>) -> Result<Fit> {
 }
 
 /// The model around least squares, and the log-likelihood of its reduced form.
-fn checked_model<'a>(system: &'a System, options: &FitOptions<'_>) -> Result<(Model<'a>, Option<f64>)> {
+fn checked_model<'a>(
+    system: &'a System,
+    options: &FitOptions<'_>,
+) -> Result<(Model<'a>, Option<f64>)> {
     let mut start = vec![0.0; system.coefficients];
     if let Start::Values(values) = &options.start {
         system.require_coefficients(values)?;
@@ -131,10 +134,12 @@ fn checked_model<'a>(system: &'a System, options: &FitOptions<'_>) -> Result<(Mo
     if let Start::Estimate(estimator) = options.start {
         checks::estimator(system, &first, estimator)?;
     }
-    let instruments = system.linear_in_coefficients.then(|| super::moments::Instruments::new(system));
+    let instruments =
+        system.linear_in_coefficients.then(|| super::moments::Instruments::new(system));
     let instruments = instruments.filter(|_| system.is_linear() || !is_fiml);
     let count = instruments.as_ref().map_or(0, |instruments| instruments.count());
-    let widest = (0..system.equations).map(|i| first.terms.iter().filter(|t| t.equation == i).count());
+    let widest =
+        (0..system.equations).map(|i| first.terms.iter().filter(|t| t.equation == i).count());
     let needed = (count + system.equations).max(widest.max().unwrap_or(0) + 1);
     if system.periods < needed {
         let named = if count == system.periods { system.instruments.len() } else { count };
@@ -159,7 +164,8 @@ fn checked_model<'a>(system: &'a System, options: &FitOptions<'_>) -> Result<(Mo
 fn maximise(model: &Model<'_>, options: &FitOptions<'_>, work: &mut ModelWork<f64>) -> Result<f64> {
     let (system, run) = (model.system, &options.random_starts);
     let path = &system.observed[..];
-    let first = if let Start::Estimate(estimator) = options.start { estimator } else { Estimator::Fiml };
+    let first =
+        if let Start::Estimate(estimator) = options.start { estimator } else { Estimator::Fiml };
     model.load(path, first, work);
     work.best.converged = false;
     if matches!(options.start, Start::LeastSquares) {
@@ -193,7 +199,10 @@ fn maximise(model: &Model<'_>, options: &FitOptions<'_>, work: &mut ModelWork<f6
     Ok(work.best.value - before)
 }
 
-fn measure_leverage(surface: &mut Surface<'_, f64>, work: &mut CovarianceWork<f64>) -> Result<Leverage> {
+fn measure_leverage(
+    surface: &mut Surface<'_, f64>,
+    work: &mut CovarianceWork<f64>,
+) -> Result<Leverage> {
     let (m, p) = (surface.system.equations, surface.likelihood.dimension);
     let (mut largest, mut period, mut missed) = (0.0, 0, Array2::zeros((p, p)));
     work.factor_information(surface);
@@ -225,7 +234,8 @@ pub fn derivatives(system: &System, coef: &[f64]) -> Result<Derivatives> {
     let model = Model::new(system, Space::unrestricted(&Metric::at(system, coef)?, coef)?);
     let p = coef.len();
     let (mut work, mut gradient, mut lower) = (model.work(true), vec![0.0; p], vec![0.0; p * p]);
-    let (mut surface, loglik) = model.surface((&system.observed, Some(coef)), &mut work, &mut gradient);
+    let (mut surface, loglik) =
+        model.surface((&system.observed, Some(coef)), &mut work, &mut gradient);
     surface.curvature(Curvature::Hessian, &mut lower);
     let hessian = Array2::from_shape_fn((p, p), |(i, j)| lower[i.max(j) * p + i.min(j)]);
     let back = model.space.projector();

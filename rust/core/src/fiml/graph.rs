@@ -193,7 +193,11 @@ impl Graph {
     }
 
     /// The derivatives by `variables` that are not zero, as (root, place in `variables`, node).
-    pub(super) fn jacobian(&mut self, roots: &[Id], variables: &[usize]) -> Vec<(usize, usize, Id)> {
+    pub(super) fn jacobian(
+        &mut self,
+        roots: &[Id],
+        variables: &[usize],
+    ) -> Vec<(usize, usize, Id)> {
         let mut entries = Vec::new();
         for (column, &variable) in variables.iter().enumerate() {
             let slopes = self.by_variable(roots, variable).into_iter().enumerate();

@@ -89,7 +89,8 @@ impl<L: Lane> Instrumental<L> {
                 let i = term.equation;
                 for f in if joint { 0..m } else { i..i + 1 } {
                     for &k in &moments.members[f] {
-                        let (cross, fitted) = (work.cross[j * count + k], work.fitted[j * count + k]);
+                        let (cross, fitted) =
+                            (work.cross[j * count + k], work.fitted[j * count + k]);
                         let moment = fitted - (self.kappa[i] - 1.0) * (cross - fitted);
                         let entry = moment * self.weights[i * m + f];
                         if k < moments.free {

@@ -62,7 +62,8 @@ impl Likelihood {
         }
         let (mut second, mut second_nodes) = (Vec::new(), Vec::new());
         for l in 0..if system.linear_in_coefficients { 0 } else { dimension } {
-            for (term, node) in terms.iter().zip(graph.along(&roots, |k| space.directions[[k, l]])) {
+            for (term, node) in terms.iter().zip(graph.along(&roots, |k| space.directions[[k, l]]))
+            {
                 if node != ZERO && l <= term.parameter {
                     second.push((term.parameter * dimension + l, term.equation));
                     second_nodes.push(node);
@@ -92,7 +93,8 @@ impl Likelihood {
 
     /// Roughly the multiply-adds of one expansion.
     pub fn cost(&self, system: &System) -> f64 {
-        let steps = 3 * (self.tape.len() + 2 * system.tape.len()) + 3 * system.unknowns.len().pow(3);
+        let steps =
+            3 * (self.tape.len() + 2 * system.tape.len()) + 3 * system.unknowns.len().pow(3);
         (system.periods * (steps + self.terms.len().pow(2) + 4 * self.width(system))) as f64
     }
 
@@ -166,12 +168,27 @@ impl<L: Lane> Surface<'_, L> {
             invert_factor(&mut work.precision, &work.factor, m);
             work.weighted_errors.fill(L::zero());
             let shape = [m, m, periods];
-            add_combinations::<L, L>(&mut work.weighted_errors, &work.precision, &work.errors, shape);
+            add_combinations::<L, L>(
+                &mut work.weighted_errors,
+                &work.precision,
+                &work.errors,
+                shape,
+            );
             self.sweep_periods();
             let work = &mut *self.work;
             let count = terms.len();
-            inner_products::<L, L>(&mut work.products, &work.values, &work.errors, [count, m, periods]);
-            inner_products::<L, L>(&mut work.weighted, &work.products, &work.precision, [count, m, m]);
+            inner_products::<L, L>(
+                &mut work.products,
+                &work.values,
+                &work.errors,
+                [count, m, periods],
+            );
+            inner_products::<L, L>(
+                &mut work.weighted,
+                &work.products,
+                &work.precision,
+                [count, m, m],
+            );
             gradient.fill(L::zero());
             for (j, term) in terms.iter().enumerate() {
                 let mut slope = -self.work.weighted[j * m + term.equation];
@@ -216,7 +233,8 @@ impl<L: Lane> Surface<'_, L> {
             }
             for (&(place, g), &register) in likelihood.slopes.iter().zip(slopes) {
                 let slope = work.registers[register];
-                for (i, &entry) in work.jacobian[g * (order + m) + order..][..m].iter().enumerate() {
+                for (i, &entry) in work.jacobian[g * (order + m) + order..][..m].iter().enumerate()
+                {
                     work.responses[(place * m + i) * periods + t] += slope * entry;
                 }
             }
@@ -289,7 +307,8 @@ impl<L: Lane> Objective<L> for Surface<'_, L> {
                     let precision = work.precision[e * m + f];
                     let mut entry = precision * work.cross[j * terms.len() + k];
                     if is_hessian {
-                        let through_sigma = precision * dot::<L, L>(weighted, &work.products[k * m..])
+                        let through_sigma = precision
+                            * dot::<L, L>(weighted, &work.products[k * m..])
                             + weighted[f] * work.weighted[k * m + e];
                         entry += dot::<L, L>(self.responses(j, f), self.responses(k, e))
                             - through_sigma * (1.0 / periods as f64);

@@ -52,7 +52,8 @@ impl Linear {
         for (j, term) in moments.terms.iter().enumerate() {
             let members = &moments.members[term.equation];
             scales[term.parameter] = moments.terms[members[members.len() - 1]].parameter;
-            let group: &mut Vec<(usize, usize)> = &mut candidates[scales[term.parameter] - dimension];
+            let group: &mut Vec<(usize, usize)> =
+                &mut candidates[scales[term.parameter] - dimension];
             if term.simultaneous && group.last().is_none_or(|last| last.0 != term.parameter) {
                 group.push((term.parameter, j));
             }
@@ -155,8 +156,8 @@ impl<L: Lane> Objective<L> for LinearObjective<'_, L> {
             let m = self.system.equations;
             self.measure_errors(point);
             self.factor_jacobian(point, m);
-            let per_period = log_pivots(&self.work.jacobian, m, m)
-                - log_determinant(&self.work.factor, m) * 0.5;
+            let per_period =
+                log_pivots(&self.work.jacobian, m, m) - log_determinant(&self.work.factor, m) * 0.5;
             per_period * self.system.periods as f64 + self.system.log_constant()
         })
     }
@@ -209,7 +210,9 @@ impl<L: Lane> Objective<L> for LinearObjective<'_, L> {
                 for i in 0..m {
                     work.adjusted[j * m + i] = match kind {
                         Curvature::Hessian => work.weighted[j * m + i] * (1.0 / periods),
-                        Curvature::Information if !terms[j].simultaneous => work.products[j * m + i],
+                        Curvature::Information if !terms[j].simultaneous => {
+                            work.products[j * m + i]
+                        }
                         Curvature::Information => {
                             let purged = dot::<L, L>(response, &work.sigma[i * m..]);
                             work.products[j * m + i] - purged * (periods / 2.0)
@@ -219,7 +222,8 @@ impl<L: Lane> Objective<L> for LinearObjective<'_, L> {
             }
             matrix.fill(L::zero());
             for (j, term) in terms.iter().enumerate() {
-                let (adjusted, response) = (&work.adjusted[j * m..][..m], &work.responses[j * m..][..m]);
+                let (adjusted, response) =
+                    (&work.adjusted[j * m..][..m], &work.responses[j * m..][..m]);
                 let precision = &work.precision[term.equation * m..][..m];
                 let cross = &self.cross[j * count..][..=j];
                 let row = &mut matrix[term.parameter * order..][..order];

@@ -71,7 +71,8 @@ impl<'a> Model<'a> {
 
     /// Roughly the numbers in the working memory.
     pub fn footprint(&self, by_period: bool) -> usize {
-        let general = if by_period || self.linear.is_none() { self.likelihood.width(self.system) } else { 0 };
+        let general =
+            if by_period || self.linear.is_none() { self.likelihood.width(self.system) } else { 0 };
         let width = general + self.moments.as_ref().map_or(0, Moments::width);
         self.system.periods * width + 6 * self.system.coefficients.pow(2)
     }
@@ -92,7 +93,8 @@ impl<'a> Model<'a> {
     pub fn load<L: Lane>(&self, path: &[L], estimator: Estimator, work: &mut ModelWork<L>) {
         outlined!({
             work.best = Maximum::none();
-            let (Some(moments), Some((loaded, estimates))) = (&self.moments, &mut work.moments) else {
+            let (Some(moments), Some((loaded, estimates))) = (&self.moments, &mut work.moments)
+            else {
                 return work.point.fill(L::zero());
             };
             moments.load(self.system, path, loaded);
@@ -110,7 +112,13 @@ impl<'a> Model<'a> {
 
     /// Climbs from the point nearest to `coef`.
     #[inline(always)]
-    pub fn climb_from<L: Lane>(&self, coef: &[L], path: &[L], tolerance: f64, work: &mut ModelWork<L>) {
+    pub fn climb_from<L: Lane>(
+        &self,
+        coef: &[L],
+        path: &[L],
+        tolerance: f64,
+        work: &mut ModelWork<L>,
+    ) {
         self.space.nearest(coef, &mut work.point);
         self.climb(path, tolerance, work);
     }
@@ -120,12 +128,14 @@ impl<'a> Model<'a> {
     pub fn climb<L: Lane>(&self, path: &[L], tolerance: f64, work: &mut ModelWork<L>) {
         outlined!({
             let (system, dimension) = (self.system, self.space.dimension());
-            let known = L::select(work.best.converged, work.best.value, L::splat(f64::NEG_INFINITY));
+            let known =
+                L::select(work.best.converged, work.best.value, L::splat(f64::NEG_INFINITY));
             let goal = Goal { tolerance, known };
             let maximum = match (&self.linear, &self.moments, &mut work.linear, &work.moments) {
                 (Some(linear), Some(moments), Some(own), Some((loaded, _))) => {
                     let cross = &loaded.cross;
-                    let mut objective = LinearObjective { system, moments, linear, cross, work: own };
+                    let mut objective =
+                        LinearObjective { system, moments, linear, cross, work: own };
                     objective.hold_scales();
                     work.point[dimension..].fill(L::splat(1.0));
                     let maximum = work.optimiser.maximise(&mut objective, &mut work.point, goal);
@@ -167,7 +177,13 @@ impl<'a> Model<'a> {
         work: &'b mut Option<LikelihoodWork<L>>,
     ) -> Surface<'b, L> {
         let work = work.as_mut().expect("the memory was made for work by period");
-        Surface { system: self.system, space: &self.space, likelihood: &self.likelihood, path, work }
+        Surface {
+            system: self.system,
+            space: &self.space,
+            likelihood: &self.likelihood,
+            path,
+            work,
+        }
     }
 
     /// The covariance of the 2SLS, LIML or 3SLS estimate that [`Model::load`] made.

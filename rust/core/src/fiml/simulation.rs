@@ -39,12 +39,17 @@ pub struct Truth<'a> {
 }
 
 impl<'a> Truth<'a> {
-    pub fn new(system: &System, coef: &[f64], sigma: ArrayView2<'_, f64>, law: ErrorLaw<'a>) -> Result<Self> {
+    pub fn new(
+        system: &System,
+        coef: &[f64],
+        sigma: ArrayView2<'_, f64>,
+        law: ErrorLaw<'a>,
+    ) -> Result<Self> {
         system.require_coefficients(coef)?;
         let m = system.equations;
         Error::require(sigma.dim() == (m, m), "the errors' covariance does not fit")?;
-        let factor = lower_factor(sigma)
-            .ok_or(Error::SingularCovariance { equations: (0..m).collect() })?;
+        let factor =
+            lower_factor(sigma).ok_or(Error::SingularCovariance { equations: (0..m).collect() })?;
         Ok(Self { coef: coef.to_vec(), shocks: Shocks::Drawn { law, factor: flat(factor.view()) } })
     }
 
@@ -61,7 +66,10 @@ impl<'a> Truth<'a> {
         resampling: Resampling,
     ) -> Result<Self> {
         if resampling == Resampling::Signs {
-            return Ok(Self { coef: coef.to_vec(), shocks: Shocks::Flipped(flat(residuals.view())) });
+            return Ok(Self {
+                coef: coef.to_vec(),
+                shocks: Shocks::Flipped(flat(residuals.view())),
+            });
         }
         let sigma = residuals.dot(&residuals.t()) / system.periods as f64;
         Self::new(system, coef, sigma.view(), ErrorLaw::Normal)
@@ -142,7 +150,12 @@ impl Kernel for TestKernel<'_> {
     }
 
     #[inline(always)]
-    fn replicate<L: Lane>(&self, draws: &mut Draws<L>, scratch: &mut Self::Scratch<L>, out: &mut [L]) {
+    fn replicate<L: Lane>(
+        &self,
+        draws: &mut Draws<L>,
+        scratch: &mut Self::Scratch<L>,
+        out: &mut [L],
+    ) {
         let ((sampler, work), count) = (scratch, self.test.options.statistics.len());
         let solved = sampler.draw(self.test.free.system, self.truth, draws);
         self.test.evaluate(&sampler.path, SIMULATED, false, work, out);
@@ -199,7 +212,8 @@ impl Test<'_> {
                 }
                 let residuals = matrix(&residuals, system.equations, system.periods);
                 if let Ok(world) = Truth::from_residuals(system, coef, residuals, resampling) {
-                    let tallies = self.tally(&world, &own[..count], &run.nested(stream.seed(), draws))?;
+                    let tallies =
+                        self.tally(&world, &own[..count], &run.nested(stream.seed(), draws))?;
                     for i in (0..count).filter(|&i| !own[i].is_nan()) {
                         pvalues[i] = tallies[i].pvalue(draws);
                     }
@@ -235,7 +249,12 @@ impl Kernel for EstimateKernel<'_> {
     }
 
     #[inline(always)]
-    fn replicate<L: Lane>(&self, draws: &mut Draws<L>, scratch: &mut Self::Scratch<L>, out: &mut [L]) {
+    fn replicate<L: Lane>(
+        &self,
+        draws: &mut Draws<L>,
+        scratch: &mut Self::Scratch<L>,
+        out: &mut [L],
+    ) {
         let ((sampler, work), count) = (scratch, self.truth.coef.len());
         let solved = sampler.draw(self.model.system, self.truth, draws);
         self.model.load(&sampler.path, Estimator::Fiml, work);
@@ -248,7 +267,11 @@ impl Kernel for EstimateKernel<'_> {
 }
 
 /// A row for each sample: its FIML estimates, their log-likelihood, and 1 if it did not converge.
-pub fn simulate_estimates(system: &System, truth: &Truth<'_>, run: &Run<'_>) -> Result<Array2<f64>> {
+pub fn simulate_estimates(
+    system: &System,
+    truth: &Truth<'_>,
+    run: &Run<'_>,
+) -> Result<Array2<f64>> {
     let space = Space::unrestricted(&Metric::at(system, &truth.coef)?, &truth.coef)?;
     run.collect(&EstimateKernel { model: Model::new(system, space), truth })
 }

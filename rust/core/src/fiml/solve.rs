@@ -188,7 +188,8 @@ impl System {
         self.tape.set(&mut solver.registers, coef);
         let rows = matrix(&self.observed, self.periods, self.width());
         let row = |t: usize| rows.slice(s![t, ..]).to_vec();
-        let sides: Vec<f64> = (0..self.periods).map(|t| self.side(&mut solver, &row(t), t)).collect();
+        let sides: Vec<f64> =
+            (0..self.periods).map(|t| self.side(&mut solver, &row(t), t)).collect();
         let mut folded = false;
         for t in (0..self.periods).step_by(self.periods.div_ceil(5)) {
             for (i, &g) in self.unknowns.iter().enumerate() {

@@ -24,7 +24,11 @@ pub(super) struct Term {
 }
 
 /// The terms along each column of `directions`, in order of parameter.
-pub(super) fn terms(graph: &mut Graph, errors: &[Id], directions: ArrayView2<'_, f64>) -> Vec<Term> {
+pub(super) fn terms(
+    graph: &mut Graph,
+    errors: &[Id],
+    directions: ArrayView2<'_, f64>,
+) -> Vec<Term> {
     let mut terms = Vec::new();
     for (parameter, direction) in directions.columns().into_iter().enumerate() {
         for (equation, node) in graph.along(errors, |k| direction[k]).into_iter().enumerate() {

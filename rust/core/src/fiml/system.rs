@@ -137,6 +137,10 @@ impl System {
             && self.unknowns.len() == self.equations
     }
 
+    pub fn is_linear_in_coefficients(&self) -> bool {
+        self.linear_in_coefficients
+    }
+
     pub(super) fn errors(&self) -> &[Id] {
         &self.residuals[..self.equations]
     }
@@ -203,7 +207,13 @@ impl System {
     }
 }
 
-fn validate(graph: &Graph, roots: &[Id], equations: usize, count: usize, data: &Data) -> Result<()> {
+fn validate(
+    graph: &Graph,
+    roots: &[Id],
+    equations: usize,
+    count: usize,
+    data: &Data,
+) -> Result<()> {
     let (periods, variables) = (data.path.nrows(), roots.len());
     let is_earlier = |(t, source): (usize, &Option<usize>)| source.is_none_or(|s| s < t);
     let lag_fits = |lag: &Lag| {

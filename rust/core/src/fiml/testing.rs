@@ -107,7 +107,8 @@ impl<'a> Test<'a> {
             }
             Hypothesis::Nonlinear { graph, roots } => {
                 Error::require(all_wald, "a nonlinear hypothesis takes only Wald tests")?;
-                let null = tangent_model(system, (&space, &metric), graph, roots, options.estimator)?;
+                let null =
+                    tangent_model(system, (&space, &metric), graph, roots, options.estimator)?;
                 (graph.clone(), roots.clone(), null)
             }
         };
@@ -116,7 +117,14 @@ impl<'a> Test<'a> {
             roots.extend(graph.along(&functions, |k| direction[k]));
         }
         let restrictions = Tape::new(&graph, &roots);
-        Ok(Self { options, free: Model::new(system, space), null, restrictions, count, covariances })
+        Ok(Self {
+            options,
+            free: Model::new(system, space),
+            null,
+            restrictions,
+            count,
+            covariances,
+        })
     }
 
     /// Whether some statistic needs each period's derivatives.
@@ -158,7 +166,8 @@ impl<'a> Test<'a> {
         self.evaluate(path, REPORTED, true, &mut work, &mut out);
         let gaps = self.restrictions.values(&work.null.coef);
         let (gaps, slopes) = gaps.split_at(self.count);
-        let steepness = |i: usize| slopes[i..].iter().step_by(self.count).map(|s| s.abs()).sum::<f64>();
+        let steepness =
+            |i: usize| slopes[i..].iter().step_by(self.count).map(|s| s.abs()).sum::<f64>();
         Observed {
             null_holds: (0..self.count).all(|i| gaps[i].abs() <= 1e-4 * steepness(i)),
             converged: out.pop() == Some(0.0),
@@ -204,7 +213,8 @@ impl<'a> Test<'a> {
             self.restrictions.set(&mut work.registers, &work.free.coef);
             self.write_statistics(path, work, out);
             if *side != 0.0 {
-                let below = (work.registers[self.restrictions.outputs[0]] * *side).less_than(L::zero());
+                let below =
+                    (work.registers[self.restrictions.outputs[0]] * *side).less_than(L::zero());
                 for value in &mut out[..statistics.len()] {
                     *value = L::select(below, -value.sqrt(), value.sqrt());
                 }
@@ -216,7 +226,8 @@ impl<'a> Test<'a> {
 
     #[inline(always)]
     fn write_statistics<L: Lane>(&self, path: &[L], work: &mut TestWork<L>, out: &mut [L]) {
-        let TestWork { free, null, spare, registers, gradient, covariance, slopes, half, variance } = work;
+        let TestWork { free, null, spare, registers, gradient, covariance, slopes, half, variance } =
+            work;
         let (statistics, best) = (&self.options.statistics, free.best);
         for (value, &statistic) in out.iter_mut().zip(statistics) {
             if statistic == Statistic::LikelihoodRatio {
