@@ -158,8 +158,8 @@ impl System {
         self.0.is_linear()
     }
 
-    fn is_linear_in_coefficients(&self) -> bool {
-        self.0.is_linear_in_coefficients()
+    fn residuals<'py>(&self, py: Python<'py>, coef: Vec<f64>) -> PyResult<Matrix<'py>> {
+        Ok(detached(py, |_| Ok(self.0.residuals(&coef)))?.into_pyarray(py))
     }
 
     /// `start` names a rule, unless `values` are given. `run` holds the random starts.
@@ -276,7 +276,7 @@ impl System {
         Ok(rows.into_pyarray(py))
     }
 
-    /// FIML on samples from `truth`: coefficients, log-likelihood, and 1 if it did not converge.
+    /// FIML on samples from `truth`: the rows of `simulate_estimates`.
     fn estimates<'py>(
         &self,
         py: Python<'py>,

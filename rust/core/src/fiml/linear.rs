@@ -97,6 +97,33 @@ impl<L: Lane> LinearObjective<'_, L> {
         self.work.movable[..self.linear.scales.len()].fill(L::splat(1.0));
     }
 
+    /// The log-likelihood of the unrestricted reduced form: that of the origin, with only the part
+    /// of its errors that the instruments leave unexplained. `point` is used up.
+    #[inline(always)]
+    pub fn reduced_form(&mut self, fitted: &[L], point: &mut [L]) -> L {
+        let (m, count) = (self.system.equations, self.moments.terms.len());
+        let periods = self.system.periods as f64;
+        point.fill(L::splat(1.0));
+        point[..self.linear.scales.len()].fill(L::zero());
+        self.factor_jacobian(point, m);
+        for (i, own) in self.moments.members.iter().enumerate() {
+            for (f, other) in self.moments.members.iter().enumerate() {
+                let entry = own[own.len() - 1] * count + other[other.len() - 1];
+                self.work.factor[i * m + f] = (self.cross[entry] - fitted[entry]) / periods;
+            }
+        }
+        cholesky(&mut self.work.factor, m);
+        self.height()
+    }
+
+    #[inline(always)]
+    fn height(&self) -> L {
+        let m = self.system.equations;
+        let per_period =
+            log_pivots(&self.work.jacobian, m, m) - log_determinant(&self.work.factor, m) * 0.5;
+        per_period * self.system.periods as f64 + self.system.log_constant()
+    }
+
     /// Moves the hold to the largest term wherever the held one is under half its size.
     #[inline(always)]
     fn renormalise(&mut self, point: &[L], active: L::Mask) {
@@ -153,12 +180,9 @@ impl<L: Lane> Objective<L> for LinearObjective<'_, L> {
     #[inline(always)]
     fn value(&mut self, point: &[L]) -> L {
         outlined!({
-            let m = self.system.equations;
             self.measure_errors(point);
-            self.factor_jacobian(point, m);
-            let per_period =
-                log_pivots(&self.work.jacobian, m, m) - log_determinant(&self.work.factor, m) * 0.5;
-            per_period * self.system.periods as f64 + self.system.log_constant()
+            self.factor_jacobian(point, self.system.equations);
+            self.height()
         })
     }
 

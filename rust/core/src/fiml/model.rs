@@ -186,6 +186,19 @@ impl<'a> Model<'a> {
         }
     }
 
+    /// The log-likelihood of the loaded sample's unrestricted reduced form, if the system is linear.
+    #[inline(always)]
+    pub fn reduced_form<L: Lane>(&self, work: &mut ModelWork<L>) -> L {
+        match (&self.linear, &self.moments, &mut work.linear, &work.moments) {
+            (Some(linear), Some(moments), Some(own), Some((loaded, _))) => {
+                let (system, cross) = (self.system, &loaded.cross);
+                let mut objective = LinearObjective { system, moments, linear, cross, work: own };
+                objective.reduced_form(&loaded.fitted, &mut work.point)
+            }
+            _ => L::splat(f64::NAN),
+        }
+    }
+
     /// The covariance of the 2SLS, LIML or 3SLS estimate that [`Model::load`] made.
     #[inline(always)]
     pub fn instrumental_covariance<L: Lane>(

@@ -233,7 +233,7 @@ impl Kernel for EstimateKernel<'_> {
     type Scratch<L: Lane> = (Sampler<L>, ModelWork<L>);
 
     fn outputs(&self) -> usize {
-        self.truth.coef.len() + 2
+        self.truth.coef.len() + 3
     }
 
     fn cost(&self) -> f64 {
@@ -263,10 +263,12 @@ impl Kernel for EstimateKernel<'_> {
             out[k] = or_nan(solved, work.coef[k]);
         }
         (out[count], out[count + 1]) = (work.best.value, indicator(L::not(work.best.converged)));
+        out[count + 2] = self.model.reduced_form(work);
     }
 }
 
-/// A row for each sample: its FIML estimates, their log-likelihood, and 1 if it did not converge.
+/// A row for each sample: its FIML estimates, their log-likelihood, 1 if they did not converge,
+/// and in a linear system the log-likelihood of the unrestricted reduced form.
 pub fn simulate_estimates(
     system: &System,
     truth: &Truth<'_>,

@@ -137,10 +137,6 @@ impl System {
             && self.unknowns.len() == self.equations
     }
 
-    pub fn is_linear_in_coefficients(&self) -> bool {
-        self.linear_in_coefficients
-    }
-
     pub(super) fn errors(&self) -> &[Id] {
         &self.residuals[..self.equations]
     }
