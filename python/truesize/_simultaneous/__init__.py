@@ -1,0 +1,6 @@
+"""Simultaneous equations: FIML, 3SLS, 2SLS and LIML, linear and nonlinear."""
+
+from .entry import simultaneous
+from .fit import SimultaneousFit
+
+__all__ = ["SimultaneousFit", "simultaneous"]

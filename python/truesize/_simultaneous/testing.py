@@ -1,0 +1,283 @@
+"""Likelihood-ratio, score and Wald tests, their bootstrap, and the intervals that invert them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._engine import Run
+from .._errors import CoreError, TruesizeError, UntestableError
+from .._inference import (
+    Hypothesis,
+    Interval,
+    Options,
+    Outcome,
+    Reference,
+    accepted_hull,
+    auto_method,
+    sided_pvalue,
+)
+from .._inference.auto import WORK_LIMIT
+from .._types import Floats
+from .estimate import ROBUST, check_covariance, sandwich_warnings, saturated_row
+from .restrictions import NonlinearHypothesis
+
+if TYPE_CHECKING:
+    from .fit import SimultaneousFit
+
+SIDES = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}
+_BATCH = 2**16
+_TOLERATED_FAILURES = 0.01
+_FURTHEST = 1e3
+"""Beyond this many standard errors a test no longer changes, and only loses digits."""
+_CRITICAL_RANGE = 1.5
+"""How far an interval's search expects LR's critical value to stray from those it has seen."""
+
+
+@dataclass(frozen=True, eq=False)
+class TestSpec:
+    """A test as the core reads it."""
+
+    __test__ = False
+
+    reference: Floats
+    """An estimate or the truth, around which the core works."""
+    restrictions: tuple[Any, Any]
+    """(H, h), or the steps of a nonlinear hypothesis and those that are zero."""
+    estimator: str
+    statistics: tuple[str, ...]
+    """Each is `lr`, `lm`, or the covariance of a Wald statistic."""
+    side: float = 0.0
+
+
+def bartlett_law(restrictions: int, periods: int, equations: int, coefficients: int) -> Reference:
+    """Scales LR by Bartlett's constant for multivariate regression, used as a rule of thumb."""
+    lost = coefficients / equations + (equations + 1 - restrictions / equations) / 2
+    return Reference(restrictions, scale=periods / max(periods - lost, 1.0))
+
+
+def chosen_statistic(fit: SimultaneousFit, hypothesis: Hypothesis, own: dict[str, Any]) -> str:
+    """The core's name for the statistic that these options ask for."""
+    statistic = "wald" if isinstance(hypothesis, NonlinearHypothesis) else own["statistic"]
+    cov, count = own.get("cov", fit._cov), len(hypothesis.h)
+    if statistic != "wald":
+        if cov != fit._cov:
+            raise TruesizeError("cov= chooses the covariance of a Wald test. Add statistic='wald'.")
+        return str(statistic)
+    check_covariance(fit, cov, fit._result)
+    if cov in ROBUST and fit.nobs <= count:
+        raise UntestableError(
+            f"The robust covariance of {count} restrictions is singular on {fit.nobs} rows. Test "
+            "fewer, or use statistic='lr'."
+        )
+    return str(cov)
+
+
+def chosen_method(
+    fit: SimultaneousFit, method: str, statistic: str, law: Reference, signs: bool, work: float
+) -> tuple[str, tuple[str, ...]]:
+    """`work` is that of one bootstrap. `auto` allows for one per coefficient, as in a table."""
+    if method == "analytic" and statistic != "lr":
+        raise TruesizeError(
+            "method='analytic' is the scaled likelihood ratio, and has no form for this "
+            "statistic. Use method='bootstrap'."
+        )
+    if method != "auto":
+        return method, ()
+    work *= fit._structure.coefficients
+    if signs:
+        return "bootstrap", ()
+    if statistic == "lr":
+        return auto_method(work, Reference(law.restrictions), law)
+    if work <= WORK_LIMIT:
+        return "bootstrap", ()
+    return "asymptotic", (
+        f"The bootstrap would take more than {WORK_LIMIT:.0e} operations, so chi-square stands "
+        "in. It may reject too often; pass method='bootstrap' to run the bootstrap anyway.",
+    )
+
+
+class SimultaneousTester:
+    def __init__(self, fit: SimultaneousFit, hypothesis: Hypothesis, options: Options) -> None:
+        self.fit, self.hypothesis, self.options = fit, hypothesis, options
+        own, count = dict(options.extra), len(hypothesis.h)
+        self.statistic = chosen_statistic(fit, hypothesis, own)
+        self.signs = own["resample"] == "signs"
+        self.is_wald = self.statistic not in ("lr", "lm")
+        if self.is_wald and not fit.converged:
+            raise UntestableError(
+                "The fit has not converged, so it has no Wald tests. Try other start values or "
+                "random_starts=20."
+            )
+        restrictions: tuple[Any, Any] = (hypothesis.H, hypothesis.h)
+        if isinstance(hypothesis, NonlinearHypothesis):
+            restrictions = (hypothesis.steps, hypothesis.roots)
+        self.spec = TestSpec(fit._estimate, restrictions, fit._estimator, (self.statistic,))
+        with fit._explaining():
+            self.observed = fit._system.observe(self.spec)
+        structure = fit._structure
+        scaled = bartlett_law(count, fit.nobs, len(structure.errors), structure.coefficients)
+        work = self.observed["cost"] * options.draws
+        self.method, self.warnings = chosen_method(
+            fit, options.method, self.statistic, scaled, self.signs, work
+        )
+        self.law = scaled if self.method == "analytic" else Reference(count)
+
+    def test(self, alternative: str) -> Outcome:
+        value, count, side = self._value(), len(self.hypothesis.h), SIDES[alternative]
+        name = "Wald" if self.is_wald else self.statistic.upper()
+        details, warnings = self._details(), self.warnings + self._worries()
+        spec = replace(self.spec, side=side)
+        score = self.fit._system.observe(spec)["statistics"][0] if side else value
+        if self.method == "bootstrap":
+            pvalue, figures, failures = self._bootstrap(spec, score)
+            details, warnings = details | figures, warnings + failures
+        else:
+            two_sided = self.law.pvalue(math.sqrt(value) if count == 1 else value / count)
+            pvalue = float(sided_pvalue(two_sided, score * side, alternative))
+            details |= {"law": f"chi-square({count})", "scaled": value / self.law.scale}
+            warnings += self._chi_square_worries()
+        if side:
+            name, value = f"signed root {name}", score * side
+        return Outcome(name, value, pvalue, self.method, details, warnings)
+
+    def interval(self, alpha: float) -> Interval:
+        fit, row = self.fit, self.hypothesis.H[0]
+        if not fit.converged:
+            raise UntestableError("The fit has not converged, so it has no intervals.")
+        estimate, error = float(row @ fit._estimate), math.sqrt(row @ fit._covariance @ row)
+        if self.is_wald and self.method != "bootstrap" and self.statistic == fit._cov:
+            reach = float(self.law.critical(alpha)) * error
+            return Interval(estimate - reach, estimate + reach)
+        tested, critical = float(self.hypothesis.h[0]), dict[float, float]()
+
+        @cache
+        def exact_margin(value: float) -> float:
+            spec = replace(self.spec, restrictions=(self.hypothesis.H, np.array([value])))
+            try:
+                observed = self.observed if value == tested else fit._system.observe(spec)
+                root = math.sqrt(observed["statistics"][0])
+                if math.isnan(root):
+                    return -1.0
+                return self._critical(spec, observed, alpha, value == tested, critical) - root
+            except CoreError:
+                # The equations are undefined at this value.
+                return -1.0
+
+        def margin(value: float) -> float:
+            reach = max(_FURTHEST * error, abs(tested - estimate))
+            return exact_margin(value if abs(value - estimate) <= reach else estimate + math.copysign(reach, value - estimate))
+
+        return accepted_hull(lambda v: margin(v) >= 0, estimate, error, tested, margin=margin)
+
+    def _critical(
+        self, spec: TestSpec, observed: dict[str, Any], alpha: float, exact: bool, seen: dict[float, float]
+    ) -> float:
+        """The root of the critical value. `seen` keeps those of the bootstrap, by value tested."""
+        if self.method != "bootstrap":
+            return float(self.law.critical(alpha))
+        value, root = float(spec.restrictions[1][0]), math.sqrt(observed["statistics"][0])
+        if seen and not exact and not self.is_wald:
+            nearest, leeway = seen[min(seen, key=lambda v: abs(v - value))], math.sqrt(_CRITICAL_RANGE)
+            if not min(seen.values()) / leeway <= root <= max(seen.values()) * leeway:
+                return nearest
+        # A value is accepted when at least this many draws reach its statistic.
+        needed = math.floor(alpha * (self.options.draws + 1) + 1e-9)
+        if needed == 0:
+            return 1e100
+        if exact:
+            draws = self._own_draws
+        else:
+            draws = np.concatenate([rows[:, 0] for rows in self._draws(spec, observed)])
+        draws = np.nan_to_num(draws, nan=1e200)
+        seen[value] = math.sqrt(np.partition(draws, -needed)[-needed])
+        return seen[value]
+
+    @cached_property
+    def _own_draws(self) -> Floats:
+        return np.concatenate([rows[:, 0] for rows in self._draws(self.spec, self.observed)])
+
+    def _draws(self, spec: TestSpec, observed: dict[str, Any]) -> Iterator[Floats]:
+        """Batches of rows: the statistic, 1 if a fit did not converge, 1 if there was no solution."""
+        options = self.options
+        for first in range(0, options.draws, _BATCH):
+            run = Run(options.seed, min(_BATCH, options.draws - first), first, options.threads)
+            yield self.fit._system.bootstrap(spec, observed["null_coef"], self.signs, run)
+
+    def _bootstrap(self, spec: TestSpec, score: float) -> tuple[float, dict[str, Any], tuple[str, ...]]:
+        if not self.observed["null_holds"]:
+            raise UntestableError(
+                f"No fit under {self.hypothesis.text!r:.200} was found to draw samples from. Write "
+                "the hypothesis another way, or use method='asymptotic'."
+            )
+        reached = failed = unsolved = 0
+        with self.fit._explaining():
+            for rows in self._draws(spec, self.observed):
+                undefined = np.isnan(rows[:, 0])
+                reached += int((undefined | (rows[:, 0] >= score)).sum())
+                failed += int((undefined | (rows[:, 1] > 0)).sum())
+                unsolved += int(rows[:, 2].sum())
+                if len(rows) == self.options.draws and not spec.side:
+                    self._own_draws = rows[:, 0]
+        draws = self.options.draws
+        details = {"draws": draws, "failed": failed, "unsolved": unsolved}
+        details["pvalue_if_unsolved_accept"] = (1 + reached - unsolved) / (draws + 1)  # type: ignore[assignment]
+        warning = (
+            f"More than {_TOLERATED_FAILURES:.0%} of the bootstrap's draws had no solution or did "
+            "not converge. They are kept, and count against rejecting where their statistic is "
+            "undefined; details['failed'] of a test has their number."
+        )
+        return (1 + reached) / (draws + 1), details, (warning,) * (failed > _TOLERATED_FAILURES * draws)
+
+    def _value(self) -> float:
+        value = float(self.observed["statistics"][0])
+        row = saturated_row(self.fit, self.fit._result) if self.statistic == "sandwich" else None
+        # Rounding can leave a singular sandwich with a tiny pivot in place of zero.
+        is_singular = row and value > 1e8 and len(self.hypothesis.h) > 1
+        if math.isfinite(value) and not is_singular:
+            return value
+        cause = (
+            f"the covariance of its restrictions is singular{f' ({row})' * bool(row)}. Test fewer "
+            "restrictions, or use statistic='lr'"
+            if self.is_wald
+            else "the system cannot be fitted under it, because its equations are then undefined "
+            "or do not determine the endogenous variables"
+        )
+        raise UntestableError(f"{self.hypothesis.text!r:.200} cannot be tested: {cause}.")
+
+    def _details(self) -> dict[str, Any]:
+        fit = self.fit
+        details = {"restricted_coef": self.observed["null_coef"], "converged": self.observed["converged"]}
+        if fit._estimator == "fiml":
+            shift = fit._structure.log_jacobian(fit._data)
+            details["restricted_loglik"] = self.observed["null_loglik"] + shift
+            details |= {"cov": self.statistic} if self.is_wald else {}
+        return details
+
+    def _worries(self) -> tuple[str, ...]:
+        worries = []
+        if not self.observed["converged"]:
+            worries.append(
+                f"A fit for the test of {self.hypothesis.text!r:.200} did not converge; the highest "
+                "likelihood reached is used."
+            )
+        if self.fit._estimator == "fiml" and self.observed["loglik"] > self.fit._fitted.loglik + 1e-4:
+            worries.append(
+                "A test found a higher maximum than the fit's, and uses it. Refit with "
+                "random_starts=50."
+            )
+        return tuple(worries)
+
+    def _chi_square_worries(self) -> tuple[str, ...]:
+        if self.statistic not in ROBUST:
+            return ()
+        joint = (
+            "A joint robust Wald test referred to chi-square rejects far too often: 88% of the "
+            "time at a nominal 5% in Klein's model. Use the default bootstrap."
+        )
+        return (joint,) * (len(self.hypothesis.h) > 1) + sandwich_warnings(self.fit, self.statistic)
