@@ -45,21 +45,21 @@ def new_regressors(sample: Sample, data: Any) -> NewRows:
     for name, mask in layout.unplaced.items():
         raise _missing(name, layout, mask)
     evaluator = Evaluator(table, layout)
-    wanted = _rows_with_lags(layout, depth)
+    wanted = rows_with_lags(layout, depth)
     rows = np.flatnonzero(wanted)
     if by_unit:
-        X = _matrix(recipes[0], evaluator, wanted)
+        X = recipe_matrix(recipes[0], evaluator, wanted)
         owners = _owners(sample, layout)[rows]
         matrices = tuple(X[owners == i] for i in range(len(recipes)))
         positions = tuple(rows[owners == i] for i in range(len(recipes)))
     else:
-        matrices = tuple(_matrix(recipe, evaluator, wanted) for recipe in recipes)
+        matrices = tuple(recipe_matrix(recipe, evaluator, wanted) for recipe in recipes)
         positions = (rows,) * len(recipes)
     index = np.arange(table.count) if table.index is None else table.index
     return NewRows(matrices, positions, table.count, index)
 
 
-def _rows_with_lags(layout: Layout, depth: int) -> Array:
+def rows_with_lags(layout: Layout, depth: int) -> Array:
     if depth == 0:
         return np.ones(layout.count, dtype=bool)
     wanted = layout.ages >= depth
@@ -85,7 +85,7 @@ def _owners(sample: Sample, layout: Layout) -> Array:
     return owners
 
 
-def _matrix(recipe: Recipe, evaluator: Evaluator, wanted: Array) -> Floats:
+def recipe_matrix(recipe: Recipe, evaluator: Evaluator, wanted: Array) -> Floats:
     check_size(len(wanted), recipe.width)
     contents = [_content(factor, evaluator, wanted) for factor in recipe.factors]
     return recipe.matrix(contents, np.flatnonzero(wanted))
