@@ -16,7 +16,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol
 
 from .._engine import Run
-from .._types import Floats
+from .._types import Array, Floats
 
 
 class NamedLaw(NamedTuple):
@@ -40,6 +40,8 @@ class Outcomes(NamedTuple):
     A score is minus the p-value, unless the experiment gives critical values for the method.
     Methods may share one array, which is then sorted only once.
     """
+    unconverged: Array | None = None
+    """True where a fit did not converge. These count as failed, but any score they have stands."""
 
 
 class Experiment(Protocol):

@@ -87,7 +87,7 @@ def count_piece(piece: Piece) -> Tally:
     statistics = np.empty(min(piece.keep, whole.count))
     for start in range(0, whole.count, _BATCH):
         run = replace(whole, first=whole.first + start, count=min(_BATCH, whole.count - start))
-        statistic, scores = piece.experiment.run(piece.effect, run)
+        statistic, scores, unconverged = piece.experiment.run(piece.effect, run)
         kept = statistics[start : start + run.count]
         kept[:] = statistic[: len(kept)]
         # One vectorised sort is several times faster than a search for each score. NaN sorts last.
@@ -96,6 +96,8 @@ def count_piece(piece: Piece) -> Tally:
             valid = np.searchsorted(ordered[id(score)], np.nan)
             rejected[method] += valid - np.searchsorted(ordered[id(score)][:valid], thresholds)
             failed[method] += run.count - valid
+            if unconverged is not None:
+                failed[method] += np.count_nonzero(unconverged & ~np.isnan(score))
     return Tally(rejected, failed, statistics)
 
 

@@ -62,7 +62,8 @@ class Study(Records):
 
         `rate` is the share of all samples in which the test rejected, and `std_error` its
         simulation standard error. `failed` counts the samples in which the test could not be
-        computed; they count as not rejecting. A power study adds `size_adjusted`, the power of the
+        computed; they count as not rejecting. It also counts fits that did not converge, which
+        are tested where they stopped. A power study adds `size_adjusted`, the power of the
         test with its critical value moved so that its true size is the level. A grid adds a column
         for each parameter in `truth`.
         """
@@ -227,7 +228,8 @@ class Study(Records):
             f"Simulation standard error: {100 * self._std_error(level):.2g} points at a rate of "
             f"{100 * level:g}%, and {100 * self._std_error(0.5):.2g} at most."
         ]
-        notes += ["A failed sample counts as not rejecting."] * bool(self._failed.any())
+        if self._failed.any():
+            notes.append("A failed sample counts as not rejecting, unless it has a statistic.")
         return Page(head[0], head[1:], [grid_of(*self._shown())], notes)
 
 

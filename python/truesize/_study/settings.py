@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
-from .._errors import TruesizeError
+from .._errors import TruesizeError, warn
 from .._types import Floats
 from .experiment import Experiment
 from .request import Request, error_law
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 LEVELS = (0.01, 0.05, 0.1)
 MAX_CELLS = 10_000
+_TOLERATED_FAILURES = 0.01
 MAX_KEPT_STATISTICS = 500_000_000
 
 
@@ -80,6 +81,11 @@ def run_study(
 
     plan = Plan(experiments, sizes, levels, reps, seed, keep_statistics)
     counts = simulate(plan, threads, executor, checkpoint, progress)
+    if counts.failed.max() > _TOLERATED_FAILURES * reps:
+        warn(
+            f"Up to {counts.failed.max() / reps:.1%} of the samples failed, so the rates may be off "
+            "by as much. The column `failed` counts them."
+        )
     text = subject or (hypothesis if isinstance(hypothesis, str) else "H b = h")
     is_grid = not (truth is None or isinstance(truth, Mapping))
     setting = Setting(text, shared["alternative"], law, shared["as_published"], truths, is_grid)
