@@ -6,12 +6,14 @@ from ._files import read
 from ._gls import GlsFit, gls
 from ._output import Summary
 from ._replicate import Replication, replicate
+from ._simultaneous import SimultaneousFit, simultaneous
 from ._study import Study
 from ._sur import sur
 
 __all__ = [
     "GlsFit",
     "Replication",
+    "SimultaneousFit",
     "Study",
     "Summary",
     "TruesizeError",
@@ -20,5 +22,6 @@ __all__ = [
     "gls",
     "read",
     "replicate",
+    "simultaneous",
     "sur",
 ]

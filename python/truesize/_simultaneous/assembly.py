@@ -56,7 +56,11 @@ def assemble(
 
     depth = max(map(lag_depth, all_trees))
     layout = Layout(
-        table, table.count, None, index_as_time(table) if time is None and depth else time, consecutive
+        table,
+        table.count,
+        None,
+        index_as_time(table) if time is None and depth else time,
+        consecutive,
     )
     evaluator = Evaluator(table, layout)
     in_levels = {variables.get(name) for tree in all_trees for name in _outside_logs(tree)}
@@ -136,7 +140,11 @@ def _is_plan(names: Sequence[str], table: PaddedTable, evaluator: Evaluator, dep
 
 
 def _rows(
-    parts: Mapping[str, Formula | Equality], program: Program, evaluator: Evaluator, depth: int, is_plan: bool
+    parts: Mapping[str, Formula | Equality],
+    program: Program,
+    evaluator: Evaluator,
+    depth: int,
+    is_plan: bool,
 ) -> Array:
     missing: dict[str, dict[str, Array]] = {}
     for name, part in parts.items():
@@ -163,7 +171,9 @@ def _formula_side(
     terms = []
     for block in recipe.blocks:
         fixed = [(i, cut) for i, cut in block if program.is_exogenous(recipe.factors[i].tree)]
-        moving = [program.compile(recipe.factors[i].tree) for i, cut in block if (i, cut) not in fixed]
+        moving = [
+            program.compile(recipe.factors[i].tree) for i, cut in block if (i, cut) not in fixed
+        ]
         columns = [program.step("number", 1)]
         if fixed:
             factors = tuple(recipe.factors[i] for i, _ in fixed)

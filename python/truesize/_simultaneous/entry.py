@@ -129,6 +129,7 @@ def _start_vector(values: Mapping[str, float], labels: tuple[str, ...]) -> Float
     for name in values:
         if name not in labels:
             raise TruesizeError(
-                f"start names {name!r:.200}, which no equation holds. {suggestion(name[:200], labels)}"
+                f"start names {name!r:.200}, which no equation holds. "
+                + suggestion(name[:200], labels)
             )
     return np.array([values.get(label, np.nan) for label in labels]) if values else None

@@ -125,7 +125,7 @@ def _imposed(coef: Floats, H: Floats, h: Floats) -> Floats:
 
 
 def _truth(fit: SimultaneousFit, hypothesis: Hypothesis, request: Request) -> tuple[Floats, Floats]:
-    """The coefficients and error covariance: the user's, or else those fitted under the hypothesis."""
+    """The coefficients and error covariance: the user's, or those fitted under the null."""
     labels, count = fit._names.labels, len(fit._structure.errors)
     fitted: dict[str, Any] = {"coef": None, "sigma": None}
     if fit._has_response:

@@ -96,7 +96,7 @@ class SimultaneousFit(Fit):
 
     @property
     def loglik(self) -> float:
-        """The normal log-likelihood at the estimate, with the errors' covariance concentrated out."""
+        """The normal log-likelihood at the estimate, with `sigma` as the errors' covariance."""
         return self._fitted.loglik + self._structure.log_jacobian(self._data)
 
     @property
@@ -215,10 +215,18 @@ class SimultaneousFit(Fit):
 
     @property
     def _methods(self) -> tuple[str, ...]:
-        return ("uncorrected", "asymptotic", *["analytic"] * (self._estimator == "fiml"), "bootstrap")
+        return (
+            "uncorrected",
+            "asymptotic",
+            *["analytic"] * (self._estimator == "fiml"),
+            "bootstrap",
+        )
 
     def _own_options(self) -> dict[str, tuple[Any, ...]]:
-        options: dict[str, tuple[Any, ...]] = {"statistic": ("wald",), "resample": ("normal", "signs")}
+        options: dict[str, tuple[Any, ...]] = {
+            "statistic": ("wald",),
+            "resample": ("normal", "signs"),
+        }
         if self._estimator == "fiml":
             options.update(statistic=("lr", "wald", "lm"), cov=(self._cov, *COVARIANCES))
         return options

@@ -79,7 +79,9 @@ def named_items(equations: Any) -> tuple[list[str], list[Any]]:
 
 
 def read_identities(identities: Any) -> list[Equality]:
-    given = [identities] if isinstance(identities, str) else () if identities is None else identities
+    given = (
+        [identities] if isinstance(identities, str) else () if identities is None else identities
+    )
     if not isinstance(given, list | tuple) or not all(isinstance(text, str) for text in given):
         raise TruesizeError(
             f"identities must be a list of texts such as 'y = c + i + g', not {identities!r:.80}."

@@ -62,7 +62,10 @@ class Program:
     """
 
     def __init__(
-        self, variables: Mapping[str, int], coefficients: Mapping[str, int], logged: Sequence[int] = ()
+        self,
+        variables: Mapping[str, int],
+        coefficients: Mapping[str, int],
+        logged: Sequence[int] = (),
     ) -> None:
         self.variables, self.coefficients, self.logged = variables, coefficients, logged
         self.steps: dict[Step, int] = {}
@@ -72,7 +75,9 @@ class Program:
         self._width = 0
 
     def is_exogenous(self, tree: Tree) -> bool:
-        return not any(name in self.variables or name in self.coefficients for name in columns_in(tree))
+        return not any(
+            name in self.variables or name in self.coefficients for name in columns_in(tree)
+        )
 
     def inputs(self, tree: Tree, shift: int = 0) -> Iterator[Tree]:
         """The largest exogenous parts of a tree, and its endogenous variables with their lags."""
@@ -132,7 +137,9 @@ class Program:
     def _power(self, base: int, exponent: Tree, shift: int) -> int:
         match exponent:
             case ("apply", "negative", ("number", _) as positive):
-                return self.step("divide", self.step("number", 1), self._power(base, positive, shift))
+                return self.step(
+                    "divide", self.step("number", 1), self._power(base, positive, shift)
+                )
             case ("number", n) if float(n).is_integer() and 0 <= n <= _LARGEST_EXACT_POWER:
                 # Products, unlike logarithms, allow a negative base.
                 return self.combined("multiply", [self.step("number", 1), *[base] * int(n)])

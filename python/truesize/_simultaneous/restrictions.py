@@ -14,7 +14,9 @@ from .._inference.tokens import Coefficient, tokens
 from .parsing import parse_side, split
 from .program import Program, Step
 
-_FUNCTION = re.compile(r"`[^`]*`|(?<![\w\]:.])(?<!\] )(?<!lag\()(?<!I\()(log|exp|sqrt)\s*\(")
+_FUNCTION = re.compile(
+    r"`[^`]*`|\[[^\[\]]*\]|(?<![\w\]:.])(?<!\] )(?<!lag\()(?<!I\()(log|exp|sqrt)\s*\("
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,12 @@ def read_restrictions(given: object, names: Names) -> Hypothesis:
     if not isinstance(given, str):
         return read_hypothesis(given, names)
     within_limit("characters in the hypothesis", len(given), MAX_TEXT_LENGTH)
-    calls = _calls(given, names)
-    if not calls:
-        try:
-            return read_hypothesis(given, names)
-        except NonlinearError:
-            pass
+    try:
+        return read_hypothesis(given, names)
+    except TruesizeError as error:
+        calls = _calls(given, names)
+        if not (calls or isinstance(error, NonlinearError)):
+            raise
     starts, ends = [0, *(call.end() for call in calls)], [*(c.start() for c in calls), len(given)]
     words = []
     for start, end, call in zip(starts, ends, [*calls, None], strict=True):

@@ -25,7 +25,8 @@ def endogenous_names(
         return tuple(names)
     if isinstance(given, str):
         given = [given] if given in table.names else [name.strip() for name in given.split(",")]
-    names = list(given) if isinstance(given, Iterable) and getattr(given, "ndim", 1) else [None]  # type: ignore[list-item]
+    is_list = isinstance(given, Iterable) and getattr(given, "shape", None) != ()
+    names = list(given) if is_list else [given]
     if not all(isinstance(name, str) for name in names):
         raise TruesizeError(f"endogenous must be a list of column names, not {given!r:.80}.")
     return tuple(dict.fromkeys(table.spelling(str(name)) for name in names))
@@ -56,10 +57,15 @@ def check_roles(
         )
     present = set()
     parts = [(f"equation {name!r}", equation, False) for name, equation in equations.items()]
-    for what, part, is_identity in (*parts, *((f"identity {i.text!r:.200}", i, True) for i in identities)):
+    for what, part, is_identity in (
+        *parts,
+        *((f"identity {i.text!r:.200}", i, True) for i in identities),
+    ):
         if isinstance(part, Equality):
             _check_names(what, part, is_identity, variables, named, table)
-        own = {variables[n] for tree in trees(part) for n in current_columns(tree) if n in variables}
+        own = {
+            variables[n] for tree in trees(part) for n in current_columns(tree) if n in variables
+        }
         if not own:
             raise TruesizeError(
                 f"The {what} holds no current endogenous variable. Add its left side to "
@@ -91,7 +97,7 @@ def _check_names(
             remedy = (
                 "An identity cannot hold an unknown coefficient."
                 if is_identity
-                else f"If it is a coefficient, give it a value in start, as in start={{{name!r}: 0}}."
+                else f"If it is a coefficient, name it in start, as in start={{{name!r}: 0}}."
             )
             raise TruesizeError(
                 f"In the {what}, {name!r:.200} is no column of the data. {remedy} "

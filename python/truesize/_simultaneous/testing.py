@@ -171,19 +171,31 @@ class SimultaneousTester:
 
         def margin(value: float) -> float:
             reach = max(_FURTHEST * error, abs(tested - estimate))
-            return exact_margin(value if abs(value - estimate) <= reach else estimate + math.copysign(reach, value - estimate))
+            return exact_margin(
+                value
+                if abs(value - estimate) <= reach
+                else estimate + math.copysign(reach, value - estimate)
+            )
 
         return accepted_hull(lambda v: margin(v) >= 0, estimate, error, tested, margin=margin)
 
     def _critical(
-        self, spec: TestSpec, observed: dict[str, Any], alpha: float, exact: bool, seen: dict[float, float]
+        self,
+        spec: TestSpec,
+        observed: dict[str, Any],
+        alpha: float,
+        exact: bool,
+        seen: dict[float, float],
     ) -> float:
         """The root of the critical value. `seen` keeps those of the bootstrap, by value tested."""
         if self.method != "bootstrap":
             return float(self.law.critical(alpha))
         value, root = float(spec.restrictions[1][0]), math.sqrt(observed["statistics"][0])
         if seen and not exact and not self.is_wald:
-            nearest, leeway = seen[min(seen, key=lambda v: abs(v - value))], math.sqrt(_CRITICAL_RANGE)
+            nearest, leeway = (
+                seen[min(seen, key=lambda v: abs(v - value))],
+                math.sqrt(_CRITICAL_RANGE),
+            )
             if not min(seen.values()) / leeway <= root <= max(seen.values()) * leeway:
                 return nearest
         # A value is accepted when at least this many draws reach its statistic.
@@ -203,13 +215,15 @@ class SimultaneousTester:
         return np.concatenate([rows[:, 0] for rows in self._draws(self.spec, self.observed)])
 
     def _draws(self, spec: TestSpec, observed: dict[str, Any]) -> Iterator[Floats]:
-        """Batches of rows: the statistic, 1 if a fit did not converge, 1 if there was no solution."""
+        """Batches of rows: the statistic, 1 if a fit did not converge, 1 if nothing solved."""
         options = self.options
         for first in range(0, options.draws, _BATCH):
             run = Run(options.seed, min(_BATCH, options.draws - first), first, options.threads)
             yield self.fit._system.bootstrap(spec, observed["null_coef"], self.signs, run)
 
-    def _bootstrap(self, spec: TestSpec, score: float) -> tuple[float, dict[str, Any], tuple[str, ...]]:
+    def _bootstrap(
+        self, spec: TestSpec, score: float
+    ) -> tuple[float, dict[str, Any], tuple[str, ...]]:
         if not self.observed["null_holds"]:
             raise UntestableError(
                 f"No fit under {self.hypothesis.text!r:.200} was found to draw samples from. Write "
@@ -225,14 +239,18 @@ class SimultaneousTester:
                 if len(rows) == self.options.draws and not spec.side:
                     self._own_draws = rows[:, 0]
         draws = self.options.draws
-        details = {"draws": draws, "failed": failed, "unsolved": unsolved}
-        details["pvalue_if_unsolved_accept"] = (1 + reached - unsolved) / (draws + 1)  # type: ignore[assignment]
+        details: dict[str, Any] = {"draws": draws, "failed": failed, "unsolved": unsolved}
+        details["pvalue_if_unsolved_accept"] = (1 + reached - unsolved) / (draws + 1)
         warning = (
             f"More than {_TOLERATED_FAILURES:.0%} of the bootstrap's draws had no solution or did "
             "not converge. They are kept, and count against rejecting where their statistic is "
             "undefined; details['failed'] of a test has their number."
         )
-        return (1 + reached) / (draws + 1), details, (warning,) * (failed > _TOLERATED_FAILURES * draws)
+        return (
+            (1 + reached) / (draws + 1),
+            details,
+            (warning,) * (failed > _TOLERATED_FAILURES * draws),
+        )
 
     def _value(self) -> float:
         value = float(self.observed["statistics"][0])
@@ -252,7 +270,10 @@ class SimultaneousTester:
 
     def _details(self) -> dict[str, Any]:
         fit = self.fit
-        details = {"restricted_coef": self.observed["null_coef"], "converged": self.observed["converged"]}
+        details = {
+            "restricted_coef": self.observed["null_coef"],
+            "converged": self.observed["converged"],
+        }
         if fit._estimator == "fiml":
             shift = fit._structure.log_jacobian(fit._data)
             details["restricted_loglik"] = self.observed["null_loglik"] + shift
@@ -263,10 +284,13 @@ class SimultaneousTester:
         worries = []
         if not self.observed["converged"]:
             worries.append(
-                f"A fit for the test of {self.hypothesis.text!r:.200} did not converge; the highest "
-                "likelihood reached is used."
+                f"A fit for the test of {self.hypothesis.text!r:.200} did not converge; the "
+                "highest likelihood reached is used."
             )
-        if self.fit._estimator == "fiml" and self.observed["loglik"] > self.fit._fitted.loglik + 1e-4:
+        if (
+            self.fit._estimator == "fiml"
+            and self.observed["loglik"] > self.fit._fitted.loglik + 1e-4
+        ):
             worries.append(
                 "A test found a higher maximum than the fit's, and uses it. Refit with "
                 "random_starts=50."
