@@ -1,0 +1,175 @@
+"""Against dense formulas and a general optimiser, and lanes against single fits."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize, stats
+
+import truesize as ts
+from truesize._core.engine import draw_errors, instruction_sets
+from truesize._engine import NORMAL, Run
+from truesize._gls.experiment import Truth
+
+pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")
+
+LINEAR = [("linear", name) for name in ("gq", "amemiya", "iterated", "ml", "preml")]
+KINDS = [*LINEAR, ("exp", "twostep"), ("exp", "ml"), ("exp", "preml")]
+
+
+def sample(seed, rows=61, n=6, k=5):
+    random = np.random.default_rng(seed)
+    X = np.column_stack([np.ones(rows), random.normal(size=(rows, n - 1))])
+    Z = np.column_stack([np.ones(rows), random.uniform(size=(rows, k - 1))])
+    return X.sum(1) + np.sqrt(Z.sum(1)) * random.normal(size=rows), X, Z, random
+
+
+def weighted(y, X, s):
+    C = np.linalg.inv(X.T @ np.diag(1 / s) @ X)
+    beta = C @ X.T @ (y / s)
+    return beta, C, y - X @ beta
+
+
+def variances(Z, gamma, link):
+    return np.exp(Z @ gamma) if link == "exp" else Z @ gamma
+
+
+def textbook_gamma(y, X, Z, link, name):
+    squares = weighted(y, X, np.ones(len(y)))[2] ** 2
+    m, (rows, k) = squares.mean(), Z.shape
+    if name == "twostep":
+        return np.linalg.lstsq(Z, np.log(squares) + np.euler_gamma + np.log(2), rcond=None)[0]
+    if name in ("ml", "preml"):
+
+        def objective(gamma):
+            s = variances(Z, gamma, link)
+            if s.min() <= 0:
+                return 1e10
+            _, C, u = weighted(y, X, s)
+            penalty = 2 * (k - 1) * (np.log(s).mean() + np.log((1 / s).mean()))
+            extra = penalty - np.linalg.slogdet(C)[1]
+            return np.log(s).sum() + u @ (u / s) + extra * (name == "preml")
+
+        start = np.eye(k)[0] * (np.log(m) if link == "exp" else m)
+        return optimize.minimize(objective, start, method="BFGS", jac="3-point", tol=1e-7).x
+    s = np.ones(rows)
+    for stage in range({"gq": 1, "amemiya": 2, "iterated": 3}[name]):
+        gamma = weighted(squares if stage < 2 else weighted(y, X, s)[2] ** 2, Z, s**2)[0]
+        kept = min(1, 0.8 * m / (m - (Z @ gamma).min()))
+        gamma = kept * gamma + (1 - kept) * m * np.eye(k)[0]
+        s = Z @ gamma
+    return gamma
+
+
+@pytest.mark.parametrize(("link", "name"), KINDS)
+def test_estimates_and_wald_statistic(link, name):
+    y, X, Z, random = sample(1, rows=203 if name == "ml" else 61)
+    fit = ts.gls((y, X), variance=Z, link=link, estimator=name)
+    assert_allclose(fit.gamma, textbook_gamma(y, X, Z, link, name), atol=1e-4)
+    s = variances(Z, fit.gamma, link)
+    beta, C, u = weighted(y, X, s)
+    covariance = C * (u @ (u / s)) / (len(y) - X.shape[1])
+    assert_allclose(fit.coef, beta, rtol=1e-10)
+    assert_allclose(fit.cov, covariance, atol=1e-12)
+    assert_allclose(fit.resid, u, atol=1e-10)
+    assert_allclose(fit.loglik, stats.norm.logpdf(u, scale=np.sqrt(s)).sum())
+    H, h = random.normal(size=(5, 6)), random.normal(size=5)
+    F = (H @ beta - h) @ np.linalg.solve(H @ covariance @ H.T, H @ beta - h) / 5
+    assert_allclose(fit.test((H, h), method="uncorrected").statistic, F)
+
+
+@pytest.mark.parametrize(("link", "name"), KINDS)
+@pytest.mark.parametrize("r", [1, 5])
+def test_terms_against_the_derivatives_that_define_them(link, name, r):
+    """(4.3), (4.4) and (4.6), with T by T matrices."""
+    y, X, Z, random = sample(1, rows=203 if name == "ml" else 61)
+    fit, H = ts.gls((y, X), variance=Z, link=link, estimator=name), random.normal(size=(r, 6))
+    s, moments = fit.variances, fit._core.moments()
+    d, bend = (Z, 1) if link == "exp" else (Z / s[:, None], 2)
+    G = weighted(y, X, s)[1]
+    P = G @ H.T @ np.linalg.inv(H @ G @ H.T) @ H @ G
+    A = [X.T @ np.diag(-column / s) @ X for column in d.T]
+    c = np.array([np.trace(a @ P) for a in A])
+    C, D = np.empty((2, 5, 5))
+    for i, j in np.ndindex(5, 5):
+        first = X.T @ np.diag(d[:, i] * d[:, j] / s) @ X
+        C[i, j] = np.trace((first - 2 * A[i] @ G @ A[j] + bend * first / 2) @ P)
+        D[i, j] = np.trace(A[i] @ P @ A[j] @ P) / 2
+    L, mu, shared, variance, bias = moments.values()
+    h1 = np.trace(L @ (C + D)) - c @ L @ c / 4 + c @ mu
+    h1 += r * (c @ shared / 2 - bias - (r - 2) * variance / 4)
+    h2 = np.trace(L @ D) + (c @ L @ c - (r + 2) * (2 * c @ shared - r * variance)) / 4
+    details = fit.test((H, 0), method="edgeworth").details
+    assert_allclose([details["h1"], details["h2"]], [h1, h2], rtol=1e-8)
+
+
+@pytest.mark.parametrize(("link", "name"), KINDS)
+def test_groups_are_their_dummies(link, name):
+    y, X, _, _ = sample(2)
+    groups, floor = np.arange(61) % 3, {"floor": 0} if name in ("gq", "amemiya", "iterated") else {}
+    fits = [
+        ts.gls((y, X), link=link, estimator=name, **options)
+        for options in ({"groups": groups}, {"variance": np.eye(3)[groups], **floor})
+    ]
+    assert_allclose(fits[0].gamma, fits[1].gamma, rtol=1e-8)
+    for method in ("edgeworth", "bootstrap"):
+        pvalues = [fit.test("x1 = x2 = 1", method=method, draws=99).pvalue for fit in fits]
+        assert_allclose(*pvalues, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("link", "name"), KINDS)
+def test_one_variance_parameter_gives_the_classical_test(link, name):
+    y, X, Z, _ = sample(3, rows=12, n=3, k=1)
+    fit = ts.gls((y, X), variance=Z, link=link, estimator=name)
+    beta, C, u = weighted(y, X, np.ones(12))
+    exact = 2 * stats.t.sf(abs(beta[1]) / np.sqrt(C[1, 1] * (u @ u) / 9), 9)
+    for method in ("auto", "bootstrap", "analytic", "edgeworth", "cornish-fisher", "scaled"):
+        result = fit.test("x1 = 0", method=method)
+        assert_allclose(result.pvalue, exact, rtol=1e-10)
+        assert_allclose([result.details["q1"], result.details["q2"]], 0, atol=1e-10)
+
+
+@pytest.mark.parametrize(("link", "name"), KINDS)
+@pytest.mark.parametrize("r", [1, 3])
+def test_every_instruction_set_and_the_single_fit_agree(link, name, r):
+    _, X, Z, _ = sample(4, rows=45, n=3, k=2)
+    model = ts.gls((None, X), variance=Z, link=link, estimator=name)._model
+    truth = Truth(np.eye(3)[:r], Z.sum(1), np.full(r, 0.3), NORMAL)
+    runs = [Run(5, 19, isa=isa) for isa in instruction_sets()]
+    rows = model.design.simulate_wald(truth, model.estimator, True, runs[0])
+    drawn = model.design.simulate_bootstrap(truth, 19, np.ones(19, dtype=bool), runs[0])
+    for run in runs[1:]:
+        assert_array_equal(model.design.simulate_wald(truth, model.estimator, True, run), rows)
+        again = model.design.simulate_bootstrap(truth, 19, np.ones(19, dtype=bool), run)
+        assert_array_equal(again, drawn)
+    for errors, row in zip(draw_errors(NORMAL, 1, 45, runs[0]), rows, strict=True):
+        y = X[:, :r] @ truth.effect + np.sqrt(truth.variances) * errors
+        if np.isnan(row[0]):
+            with pytest.raises(ts.TruesizeError, match="no maximum"):
+                ts.gls((y, X), variance=Z, link=link, estimator=name)
+            continue
+        fit = ts.gls((y, X), variance=Z, link=link, estimator=name)
+        test = fit.test((truth.H, 0), method="edgeworth")
+        single = [test.statistic, fit.sigma2, test.details["h1"], test.details["h2"]]
+        assert_allclose(row[:4], single, rtol=1e-4 if "ml" in name else 1e-10, atol=1e-6)
+
+
+@pytest.mark.parametrize(("link", "name"), KINDS)
+def test_rothenbergs_terms(link, name):
+    y, X, Z, _ = sample(1, rows=203)
+    fit = ts.gls((y, X), variance=Z, link=link, estimator=name)
+    s, moments = fit.variances, fit._core.moments()
+    C, precision = weighted(y, X, s)[1], np.diag(1 / s)
+    d = precision @ X @ C[1]
+    D = precision - precision @ X @ C @ X.T @ precision
+    moved = (Z * s[:, None] if link == "exp" else Z) * d[:, None]
+    g, L = d @ moved / C[1, 1], moments["Lambda"]
+    function = fit.approximate_power("x1 = 0")
+    assert_allclose(function.std_error, np.sqrt(C[1, 1]))
+    assert_allclose(function.terms["V_Z"], np.sum(L * (moved.T @ D @ moved)) / C[1, 1])
+    # The estimate of sigma^2 is part of the estimated variance.
+    assert_allclose(
+        function.terms["V_S"], g @ L @ g + 2 * g @ moments["lambda"] + moments["lambda0"]
+    )
+    if name == "preml":
+        bent = np.sum(L * (moved.T @ (Z * d[:, None]))) / C[1, 1] / 2 * (link == "exp")
+        assert_allclose(function.terms["m"], moments["mu"] @ g + bent - function.terms["V_Z"])
