@@ -7,6 +7,8 @@ use pulp::{Simd, WithSimd};
 use super::{Lane, LaneJob};
 
 #[derive(Clone, Copy)]
+// A register that straddles two cache lines costs two loads.
+#[cfg_attr(target_arch = "x86_64", repr(align(64)))]
 struct Pack<S: Simd>([S::f64s; 2]);
 
 /// Runs `job` on the registers of an instruction set, whose token proves that it is present.
