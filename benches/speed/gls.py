@@ -1,6 +1,7 @@
 """A heteroscedastic replication beside batched NumPy, and growth with the number of rows."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -113,7 +114,7 @@ class Batched:
         for number in range(500):
             direction, decrement, scoring = self.step(*state[1:], number == 0)
             length = 1 / np.maximum((direction * state[1]).min(1) / -0.7, 1)
-            going = decrement >= np.where(scoring, 1e-8, 1e-5)
+            going = decrement >= np.where(scoring, 1e-8, 1e-4)
             result[active] = s + length[:, None] * direction
             active, left, s, direction, decrement, length, before = (
                 v[going] for v in (active, left, s, direction, decrement, length, state[0])
@@ -136,19 +137,20 @@ def replication(name: str) -> Row:
     model = ts.gls((None, cell.X), variance=cell.Z, estimator=name)._model
     truth = Truth(np.eye(4)[1:], cell.Z @ cell.gamma, np.zeros(3), NORMAL)
     run = Run(0, REPS, threads=1)
-    # NumPy is fastest on batches that stay in the cache, and its draws are not counted.
-    batches = np.split(draw_errors(NORMAL, 1, 20, run) * np.sqrt(truth.variances), REPS // 1_000)
+    responses = draw_errors(NORMAL, 1, 20, run) * np.sqrt(truth.variances)
     baseline = getattr(Batched(cell.X, cell.Z), name)
 
     def ours():
         return model.design.simulate_wald(truth, model.estimator, False, run)[:, 0]
 
-    def theirs():
-        return np.concatenate([baseline(batch) for batch in batches])
+    def theirs(batches):
+        return np.concatenate([baseline(batch) for batch in np.split(responses, batches)])
 
-    np.testing.assert_allclose(ours(), theirs(), rtol=1e-6)
+    np.testing.assert_allclose(ours(), theirs(1), rtol=1e-6)
+    # NumPy gets its best batch size, and its draws are not counted.
+    best = min(cpu_seconds(partial(theirs, batches), 0.5) for batches in (1, 4, 10))
     work = f"Heteroscedastic replication, T = 20, {name}"
-    return Row(work, "batched NumPy", cpu_seconds(ours) / REPS, cpu_seconds(theirs) / REPS, 10)
+    return Row(work, "batched NumPy", cpu_seconds(ours) / REPS, best / REPS, 10)
 
 
 def growth() -> Iterator[Row]:
@@ -156,7 +158,7 @@ def growth() -> Iterator[Row]:
     for rows in (1_000_000, 100_000):
         setup, names = LARGE.format(rows=rows), {}
         exec(setup, names)
-        times.append(cpu_seconds(lambda names=names: exec(FIT_AND_TEST, names)))
+        times.append(cpu_seconds(partial(exec, FIT_AND_TEST, names)))
         peaks.append(peak_bytes(setup, FIT_AND_TEST))
     work = "Heteroscedastic fit and test, 1,000,000 rows"
     yield Row(work, "100,000 rows", *times, 12, at_most=True)

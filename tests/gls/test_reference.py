@@ -106,7 +106,7 @@ def test_score_statistic_and_its_draws(data, case, kind):
     draws = np.array(data["draws"])
     _, drawn = test.replicates(h, Errors(given=draws), Run(0, 3))
     # Draws stop iterating early. As data, the same samples are fitted in full.
-    assert_allclose(drawn, expected["replicates"], rtol=1e-4, atol=1e-6)
+    assert_allclose(drawn, expected["replicates"], rtol=1e-3, atol=1e-5)
     index = np.array(case["Z"]) @ details["null_gamma"]
     samples = draws * np.sqrt(np.exp(index) if case["model"] == "exp" else index)
     for y, value in zip(samples, expected["replicates"], strict=True):

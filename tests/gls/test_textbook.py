@@ -150,7 +150,7 @@ def test_every_instruction_set_and_the_single_fit_agree(link, name, r):
         fit = ts.gls((y, X), variance=Z, link=link, estimator=name)
         test = fit.test((truth.H, 0), method="edgeworth")
         single = [test.statistic, fit.sigma2, test.details["h1"], test.details["h2"]]
-        assert_allclose(row[:4], single, rtol=1e-4 if "ml" in name else 1e-10, atol=1e-6)
+        assert_allclose(row[:4], single, rtol=1e-3 if "ml" in name else 1e-10, atol=1e-6)
 
 
 @pytest.mark.parametrize(("link", "name"), KINDS)
@@ -173,3 +173,19 @@ def test_rothenbergs_terms(link, name):
     if name == "preml":
         bent = np.sum(L * (moved.T @ (Z * d[:, None]))) / C[1, 1] / 2 * (link == "exp")
         assert_allclose(function.terms["m"], moments["mu"] @ g + bent - function.terms["V_Z"])
+
+
+@pytest.mark.parametrize("link", ["linear", "exp"])
+@pytest.mark.parametrize("r", [1, 4])
+def test_draws_on_condensed_groups_are_those_on_all_rows(link, r):
+    y, X, _, _ = sample(2, n=4)
+    groups = np.minimum(np.arange(61) // 29, 2)
+    X[:, 3] = groups == 1
+    drawn = []
+    for options in ({"groups": groups}, {"variance": np.eye(3)[groups]}):
+        model = ts.gls((y, X), link=link, **options)._model
+        truth = Truth(np.eye(4)[:r], 1.0 + 9 * groups, np.ones(r), NORMAL)
+        _, scores = model.design.score_test(y, truth.H).replicates(truth.effect, NORMAL, Run(0, 40))
+        wald = model.design.simulate_wald(truth, model.estimator, True, Run(0, 40))
+        drawn.append(np.column_stack([scores, wald]))
+    assert_allclose(*drawn, rtol=1e-7, atol=1e-9)

@@ -110,7 +110,7 @@ impl Design {
     fn score_test(&self, py: Python<'_>, y: Vector<'_>, matrix: Matrix<'_>) -> PyResult<ScoreTest> {
         let (design, matrix) = (&self.0, matrix.as_array());
         let test =
-            detached(py, |_| gls::ScoreTest::new(design, Restriction::new(design, matrix)?))?;
+            detached(py, |_| Ok(gls::ScoreTest::new(design, Restriction::new(design, matrix)?)))?;
         Ok(ScoreTest { design: Arc::clone(design), y: y.as_array().to_owned(), test })
     }
 

@@ -6,6 +6,8 @@ use ndarray::Array2;
 
 use crate::simd::Lane;
 
+const MAX_PAIR_ENTRIES: usize = 4096;
+
 #[derive(Debug)]
 pub(super) struct Columns {
     pub count: usize,
@@ -15,6 +17,8 @@ pub(super) struct Columns {
     /// The coordinates of a constant 1, when the columns span it.
     pub constant: Vec<f64>,
     storage: Storage,
+    /// The products of each pair of dense columns, while they are few enough to stay in the cache.
+    pairs: Vec<f64>,
 }
 
 #[derive(Debug)]
@@ -35,7 +39,13 @@ impl Columns {
         }
         let constant = vectors.rows().into_iter().map(|vector| vector.sum()).collect();
         let storage = Storage::Dense(vectors.iter().copied().collect());
-        Self { count, rows, leverage, constant, storage }
+        let mut pairs = Vec::new();
+        if rows * count * (count + 1) / 2 <= MAX_PAIR_ENTRIES {
+            for i in 0..count {
+                (0..=i).for_each(|j| pairs.extend(&vectors.row(i) * &vectors.row(j)));
+            }
+        }
+        Self { count, rows, leverage, constant, storage, pairs }
     }
 
     /// From each row's group and each group's size.
@@ -48,6 +58,7 @@ impl Columns {
             leverage: codes.iter().map(|&group| sizes[group].recip()).collect(),
             constant,
             storage: Storage::Groups { codes: codes.to_vec(), scales },
+            pairs: Vec::new(),
         }
     }
 
@@ -56,6 +67,14 @@ impl Columns {
         match &self.storage {
             Storage::Dense(values) => values,
             Storage::Groups { .. } => &[],
+        }
+    }
+
+    /// Each row's group, if the columns are dummies.
+    pub fn codes(&self) -> Option<&[usize]> {
+        match &self.storage {
+            Storage::Dense(_) => None,
+            Storage::Groups { codes, .. } => Some(codes),
         }
     }
 
@@ -131,6 +150,19 @@ impl Columns {
             || {
                 let (n, len) = (self.count, self.rows);
                 match &self.storage {
+                    Storage::Dense(_) if !self.pairs.is_empty() => {
+                        let packed = &mut out[..n * (n + 1) / 2];
+                        dots::<L, L, false>(packed, weights, weights, &self.pairs);
+                        // Spreading from the end overwrites only what has been read.
+                        for i in (0..n).rev() {
+                            for j in (0..=i).rev() {
+                                out[i * n + j] = out[i * (i + 1) / 2 + j];
+                            }
+                            for j in i + 1..n {
+                                out[i * n + j] = out[j * n + i];
+                            }
+                        }
+                    }
                     Storage::Dense(values) => {
                         for i in 0..n {
                             let column = &values[i * len..];

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2, ArrayView2};
 
 use super::columns::Columns;
+use super::condensed::Condensed;
 use super::estimators::Estimator;
 use crate::linalg::cholesky_semidefinite;
 use crate::linalg::dense::{Basis, length};
@@ -32,9 +33,30 @@ pub(super) struct Model {
     pub x: Columns,
     pub z: Arc<Columns>,
     pub link: Link,
+    /// How many observations each row counts for: one, except in a condensed model.
+    pub counts: Vec<f64>,
+    pub observations: usize,
+    pub condensed: Option<Box<Condensed>>,
 }
 
 impl Model {
+    pub fn new(x: Columns, z: Arc<Columns>, link: Link) -> Self {
+        Self { counts: vec![1.0; x.rows], observations: x.rows, condensed: None, x, z, link }
+    }
+
+    /// This model's variances with other regressors, given by their orthonormal coordinates on
+    /// this basis, and prepared for many replications.
+    pub fn on_directions(&self, directions: &Array2<f64>) -> Self {
+        let model = Self::new(self.directions(directions), Arc::clone(&self.z), self.link);
+        Self { condensed: Condensed::of(&model).map(Box::new), ..model }
+    }
+
+    /// The columns that have these orthonormal coordinates, one per row, on the basis of X.
+    pub fn directions(&self, directions: &Array2<f64>) -> Columns {
+        let basis = ArrayView2::from_shape((self.x.count, self.x.rows), self.x.values());
+        Columns::dense(directions.dot(&basis.expect("X is dense")))
+    }
+
     /// Rows, regressors and variance parameters.
     #[inline(always)]
     pub fn shape(&self) -> (usize, usize, usize) {
@@ -87,7 +109,7 @@ impl Design {
             to_beta: basis.to_coefficients(),
             to_gamma,
             lengths: basis.coordinates.columns().into_iter().map(length).collect(),
-            model: Model { x: Columns::dense(basis.vectors), z: Arc::new(z), link },
+            model: Model::new(Columns::dense(basis.vectors), Arc::new(z), link),
         })
     }
 

@@ -69,6 +69,7 @@ pub(super) struct Fitter<L> {
     pub lowest: L,
     newton: Newton<L>,
     normal_matrix: Vec<L>,
+    condensed: Option<(Regression<L>, Newton<L>)>,
 }
 
 impl<L: Lane> Fitter<L> {
@@ -79,6 +80,10 @@ impl<L: Lane> Fitter<L> {
             lowest: L::zero(),
             newton: Newton::new(model),
             normal_matrix: L::zeros(model.z.count.pow(2)),
+            condensed: model
+                .condensed
+                .as_ref()
+                .map(|small| (Regression::new(&small.model), Newton::new(&small.model))),
         }
     }
 
@@ -97,10 +102,22 @@ impl<L: Lane> Fitter<L> {
                 self.fit.standardise(model);
                 self.lowest = L::splat(f64::INFINITY);
                 let penalised = settings.estimator == Estimator::PenalisedReml;
+                if let (Some(small), Some((fit, newton))) = (&model.condensed, &mut self.condensed)
+                    && penalised
+                    && precision == Precision::Rough
+                {
+                    small.condense(&mut fit.y, &self.fit.y);
+                    start_constant(&small.model, fit);
+                    let ending = newton.minimise(&small.model, fit, true, precision, interrupt);
+                    self.fit.gamma.copy_from_slice(&fit.gamma);
+                    model.z.combine(&mut self.fit.index, &fit.gamma);
+                    self.fit.solve(model);
+                    return ending;
+                }
                 let is_likelihood = penalised || settings.estimator == Estimator::MaximumLikelihood;
                 match settings.estimator {
                     _ if penalised || (is_likelihood && model.link == Link::Exp) => {
-                        self.start_constant(model);
+                        start_constant(model, &mut self.fit);
                     }
                     Estimator::TwoStep => self.regress_logarithms(model),
                     Estimator::GoldfeldQuandt => self.regress_squares(model, settings.repair, 1),
@@ -119,17 +136,6 @@ impl<L: Lane> Fitter<L> {
                 Ending { converged, collapsed: L::not(converged), passes: L::zero() }
             },
         )
-    }
-
-    #[inline(always)]
-    fn start_constant(&mut self, model: &Model) {
-        let (rows, n, _) = model.shape();
-        let variance = rows as f64 / (rows - n) as f64;
-        let index = if model.link == Link::Exp { ln(variance) } else { variance };
-        self.fit.index.fill(L::splat(index));
-        for (value, constant) in self.fit.gamma.iter_mut().zip(&model.z.constant) {
-            *value = L::splat(index * constant);
-        }
     }
 
     #[inline(always)]
@@ -185,6 +191,16 @@ impl<L: Lane> Fitter<L> {
                 }
             },
         )
+    }
+}
+
+#[inline(always)]
+fn start_constant<L: Lane>(model: &Model, fit: &mut Regression<L>) {
+    let variance = model.observations as f64 / (model.observations - model.x.count) as f64;
+    let index = if model.link == Link::Exp { ln(variance) } else { variance };
+    fit.index.fill(L::splat(index));
+    for (value, constant) in fit.gamma.iter_mut().zip(&model.z.constant) {
+        *value = L::splat(index * constant);
     }
 }
 

@@ -13,13 +13,13 @@ pub(super) const MAX_PASSES: usize = 500;
 const MAX_HALVINGS: usize = 40;
 /// The decrement below which a replication takes its last step. After a Newton step the next
 /// decrement would be near the square of this one.
-const ROUGH_NEWTON: f64 = 1e-5;
+const ROUGH_NEWTON: f64 = 1e-4;
 const ROUGH_SCORING: f64 = 1e-8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Precision {
     Full,
-    /// Some five digits, which is all that a simulated rejection needs.
+    /// Some four digits, which is all that a simulated rejection needs.
     Rough,
 }
 
@@ -71,7 +71,7 @@ impl<L: Lane> Newton<L> {
         L::outlined(
             #[inline(always)]
             || {
-                let rows = model.x.rows as f64;
+                let rows = model.observations as f64;
                 // The penalty guards against zero, so only the limit of the arithmetic remains.
                 let least_share: f64 = if penalised { 1e-13 } else { 1e-10 };
                 let least = if model.link == Link::Exp { ln(least_share) } else { least_share };
@@ -152,22 +152,28 @@ impl<L: Lane> Newton<L> {
                 }
                 let nu = if penalised { model.penalty() } else { 0.0 };
                 let share = fit.total_weight.recip();
-                let (pull, offset) = (share * nu, 1.0 + nu / rows as f64);
+                let (pull, offset) = (share * nu, 1.0 + nu / model.observations as f64);
+                let counts = &model.counts[..rows];
 
                 let mut diagonal = std::mem::take(&mut fit.spare);
                 let (slope, weight) = (&fit.slope(model)[..rows], &fit.weight[..rows]);
                 let (leverage, residual) = (&fit.leverage[..rows], &fit.residual[..rows]);
                 let (scores, curvatures) = (&mut self.direction[..rows], &mut diagonal[..rows]);
                 for t in 0..rows {
-                    let gain = (residual[t] * residual[t] + pull) * weight[t] + leverage[t];
-                    scores[t] = (gain - offset) * slope[t];
+                    let gain =
+                        (residual[t] * residual[t] + pull * counts[t]) * weight[t] + leverage[t];
+                    let excess = gain - offset * counts[t];
+                    scores[t] = excess * slope[t];
                     curvatures[t] = match model.link {
-                        Link::Linear => (gain + gain - offset) * slope[t] * slope[t],
+                        Link::Linear => (gain + excess) * slope[t] * slope[t],
                         Link::Exp => gain,
                     };
                 }
                 model.z.project(&mut self.score, scores);
-                model.z.project_product(&mut self.centre, weight, slope);
+                for t in 0..rows {
+                    scores[t] = weight[t] * slope[t] * counts[t];
+                }
+                model.z.project(&mut self.centre, scores);
                 let lean = pull * share;
 
                 let mut is_newton = L::not(L::all_lanes());
@@ -186,7 +192,7 @@ impl<L: Lane> Newton<L> {
                 }
                 if L::any(L::both(active, L::not(is_newton))) {
                     for t in 0..rows {
-                        let information = pull * weight[t] - leverage[t] * 2.0 + 1.0;
+                        let information = (pull * weight[t] + 1.0) * counts[t] - leverage[t] * 2.0;
                         curvatures[t] = information * slope[t] * slope[t];
                     }
                     let scoring = &mut self.crosses;
@@ -246,7 +252,7 @@ fn objective<L: Lane>(model: &Model, fit: &mut Regression<L>, penalised: bool) -
             if !penalised {
                 return logs + fit.rss;
             }
-            let per_row = (model.x.rows as f64).recip();
+            let per_row = (model.observations as f64).recip();
             let penalty = (logs * per_row + ln(fit.total_weight * per_row)) * model.penalty();
             logs + fit.rss + log_determinant(&fit.factor, model.x.count) + penalty
         },

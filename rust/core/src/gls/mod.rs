@@ -8,6 +8,7 @@
 //! depends on units. A single fit is the one-lane case of the code that runs the replications.
 
 mod columns;
+mod condensed;
 mod design;
 mod estimators;
 mod fit;

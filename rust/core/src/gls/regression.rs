@@ -127,12 +127,13 @@ impl<L: Lane> Regression<L> {
                 }
                 model.x.combine(&mut self.residual, &self.shortfall);
                 let (mut rss, mut total) = (L::zero(), L::zero());
-                for ((value, &y), &weight) in
-                    self.residual.iter_mut().zip(&self.y).zip(&self.weight)
-                {
-                    *value += y;
-                    rss += *value * *value * weight;
-                    total += weight;
+                let rows = model.x.rows;
+                let (y, weight, counts) =
+                    (&self.y[..rows], &self.weight[..rows], &model.counts[..rows]);
+                for (t, value) in self.residual[..rows].iter_mut().enumerate() {
+                    *value += y[t];
+                    rss += *value * *value * weight[t];
+                    total += weight[t] * counts[t];
                 }
                 (self.rss, self.total_weight) = (rss, total);
             },
@@ -144,6 +145,13 @@ impl<L: Lane> Regression<L> {
     pub fn log_variances(&self, model: &Model) -> L {
         let mut sum = L::zero();
         match model.link {
+            _ if model.observations != model.x.rows => {
+                for (&index, &count) in self.index.iter().zip(&model.counts) {
+                    if count > 0.0 {
+                        sum += if model.link == Link::Exp { index } else { ln(index) } * count;
+                    }
+                }
+            }
             // Variances near one can share a logarithm.
             Link::Linear => {
                 for chunk in self.index.chunks(16) {
@@ -260,11 +268,12 @@ pub(super) fn reciprocals<L: Lane>(out: &mut [L], values: &[L]) {
 
 #[inline(always)]
 pub(super) fn smallest<L: Lane>(values: &[L]) -> L {
-    let mut low = values[0];
-    for &value in values {
-        low = low.at_most(value);
+    // Two running minima halve the latency.
+    let (mut even, mut odd) = (values[0], values[values.len() - 1]);
+    for &[first, second] in values.as_chunks::<2>().0 {
+        (even, odd) = (even.at_most(first), odd.at_most(second));
     }
-    low
+    even.at_most(odd)
 }
 
 /// One where the mask holds, and zero elsewhere.

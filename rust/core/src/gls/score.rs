@@ -4,9 +4,7 @@
 //! residual averaged with their mean in its covariance. Q is bounded, so the OLS Wald statistic w is
 //! added to keep the test consistent against distant alternatives.
 
-use std::sync::Arc;
-
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView1};
 
 use super::columns::Columns;
 use super::design::{Design, Model};
@@ -73,16 +71,9 @@ pub(super) struct ScoreScratch<L> {
 }
 
 impl ScoreTest {
-    pub fn new(design: &Design, restriction: Restriction) -> Result<Self> {
-        let Model { x, z, link } = &design.model;
-        let basis = ArrayView2::from_shape((x.count, x.rows), x.values());
-        let basis = basis.map_err(|error| Error::Invalid(error.to_string()))?;
-        let free = Columns::dense(restriction.complement().dot(&basis));
-        Ok(Self {
-            null: Model { x: free, z: Arc::clone(z), link: *link },
-            tested: Columns::dense(restriction.rows.dot(&basis)),
-            restriction,
-        })
+    pub fn new(design: &Design, restriction: Restriction) -> Self {
+        let null = design.model.on_directions(&restriction.complement());
+        Self { null, tested: design.model.directions(&restriction.rows), restriction }
     }
 
     /// Fits `y` with `H beta = values` imposed.

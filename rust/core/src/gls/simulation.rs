@@ -1,6 +1,6 @@
 //! Samples drawn on a design and tested, for studies of size and power.
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::{Array2, ArrayView1, Axis, concatenate};
 
 use super::design::{Design, Model};
 use super::estimators::{Estimator, Fitter, Settings};
@@ -43,14 +43,17 @@ impl<'a> Simulation<'a> {
     pub fn wald(&self, settings: Settings, with_terms: bool, run: &Run<'_>) -> Result<Array2<f64>> {
         settings.check(self.design.model.link)?;
         self.design.require_residuals(settings.estimator, self.design.saturated_rows())?;
-        run.collect(&Refit { truth: self, model: &self.design.model, settings, with_terms })
+        let directions =
+            concatenate![Axis(0), self.restriction.complement(), self.restriction.rows];
+        let model = &self.design.model.on_directions(&directions);
+        run.collect(&Refit { truth: self, model, settings, with_terms })
     }
 
     /// A row per sample: the bootstrap's two-sided p-value from `draws` draws, and a number with
     /// the sign of the estimated effect. Samples that are not `wanted` are skipped and give NaN.
     pub fn bootstrap(&self, draws: usize, wanted: &[bool], run: &Run<'_>) -> Result<Array2<f64>> {
         Error::require(wanted.len() == run.count, "every sample needs a flag")?;
-        let test = &ScoreTest::new(self.design, self.restriction.clone())?;
+        let test = &ScoreTest::new(self.design, self.restriction.clone());
         let mut signal = vec![0.0; self.deviations.len()];
         test.tested.combine(&mut signal, &self.shift);
         let signal = &signal;
@@ -81,6 +84,7 @@ impl<'a> Simulation<'a> {
 
 struct Refit<'a> {
     truth: &'a Simulation<'a>,
+    /// On a basis that ends with the tested directions.
     model: &'a Model,
     settings: Settings,
     with_terms: bool,
@@ -117,7 +121,7 @@ impl Kernel for Refit<'_> {
     fn scratch<L: Lane>(&self) -> RefitScratch<L> {
         RefitScratch {
             fitter: Fitter::new(self.model),
-            wald: Wald::new(self.model, &self.truth.restriction),
+            wald: Wald::trailing(self.model, &self.truth.restriction),
             moments: Moments::new(self.model),
             spare: MomentScratch::new(self.model),
         }
@@ -130,22 +134,19 @@ impl Kernel for Refit<'_> {
         scratch: &mut RefitScratch<L>,
         out: &mut [L],
     ) {
-        let (Self { truth, model, settings, .. }, restriction) = (self, &self.truth.restriction);
+        let Self { truth, model, settings, .. } = self;
         let RefitScratch { fitter, wald, moments, spare } = scratch;
         draw(draws, truth.law, &truth.deviations, &mut fitter.fit.y);
         let ending = fitter.estimate(model, *settings, Precision::Rough, None);
         let fit = &mut fitter.fit;
 
         // The estimator is equivariant, so the true effect is simply added to the estimate.
-        let shrink = fit.scale.recip();
+        let (shrink, free) = (fit.scale.recip(), model.x.count - wald.gap.len());
         for (i, gap) in wald.gap.iter_mut().enumerate() {
-            *gap = shrink * truth.shift[i];
-            for j in 0..model.x.count {
-                *gap += (fit.ols[j] * shrink - fit.shortfall[j]) * restriction.rows[[i, j]];
-            }
+            *gap = (fit.ols[free + i] + truth.shift[i]) * shrink - fit.shortfall[free + i];
         }
         out[1] = fit.sigma2(model);
-        let statistic = wald.statistic(restriction, &fit.factor, out[1]);
+        let statistic = wald.trailing_statistic(&fit.factor, model.x.count, out[1]);
         out[0] = L::select(ending.converged, statistic, L::splat(f64::NAN));
         if self.with_terms {
             moments.evaluate(model, settings.estimator, fit, spare);

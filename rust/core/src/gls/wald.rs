@@ -71,7 +71,36 @@ impl<L: Lane> Wald<L> {
         )
     }
 
-    /// Contracts c, C and D of (4.3) with the moments. Call it once after [`Self::statistic`].
+    /// For a restriction on the last coordinates, to which [`Self::trailing_statistic`] is limited.
+    #[inline(always)]
+    pub fn trailing(model: &Model, restriction: &Restriction) -> Self {
+        let (mut wald, (r, n)) = (Self::new(model, restriction), restriction.rows.dim());
+        for i in 0..r {
+            wald.factor[i * r + i] = L::splat(1.0);
+            wald.directions[i * n + n - r + i] = L::splat(1.0);
+        }
+        wald
+    }
+
+    /// [`Self::statistic`] from the last block of the regression's own factor.
+    #[inline(always)]
+    pub fn trailing_statistic(&self, factor: &[L], n: usize, sigma2: L) -> L {
+        let r = self.gap.len();
+        if r == 1 {
+            return self.gap[0] / (factor[n * n - 1] * sigma2.sqrt());
+        }
+        let (corner, mut squares) = (&factor[(n - r) * (n + 1)..], L::zero());
+        for j in 0..r {
+            let mut value = self.gap[j] / corner[j * n + j];
+            for i in j + 1..r {
+                value += corner[i * n + j] * self.gap[i];
+            }
+            squares += value * value;
+        }
+        squares / (sigma2 * r as f64)
+    }
+
+    /// Contracts c, C and D of (4.3) with the moments. Call it once after the statistic.
     #[inline(always)]
     pub fn terms(&mut self, model: &Model, moments: &Moments<L>) -> Terms<L> {
         L::outlined(
