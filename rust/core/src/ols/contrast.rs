@@ -1,0 +1,127 @@
+//! The left side of a hypothesis H b = h, and its Wald statistic.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+
+use super::design::{Covariance, Design, Fit, NO_RESIDUAL, NO_VARIANCE};
+use crate::linalg::dense::{Basis, flat};
+use crate::linalg::{add_combinations, cholesky, dot, solve_lower};
+use crate::simd::Lane;
+use crate::{Error, Result};
+
+/// H b as W'y, up to an invertible map, for orthonormal directions W.
+pub struct Contrast {
+    pub(super) design: Arc<Design>,
+    /// W', row-major.
+    pub(super) directions: Vec<f64>,
+    pub(super) lag_table: Vec<f64>,
+    /// W'Q.
+    coordinates: Array2<f64>,
+    /// Takes H b to W'y.
+    standardiser: Array2<f64>,
+}
+
+pub struct Wald {
+    /// t for one restriction and F for several.
+    pub statistic: f64,
+    /// Of H b, for one restriction.
+    pub std_error: f64,
+}
+
+impl Contrast {
+    /// Fails, naming the rows, if H b depends on rows that have no residual.
+    pub fn new(design: Arc<Design>, restrictions: ArrayView2<'_, f64>) -> Result<Self> {
+        let (n, (m, k)) = (design.rows(), restrictions.dim());
+        Error::require(m > 0 && k == design.columns(), "H needs a column for each coefficient")?;
+        let basis = Basis::of_columns(restrictions.dot(&design.to_coefficients).t());
+        if basis.rank() < m {
+            return Err(Error::Model { cause: "dependent restrictions", indices: vec![] });
+        }
+        let mut directions = vec![0.0; m * n];
+        let weights = flat(basis.vectors.view());
+        add_combinations::<f64, f64>(&mut directions, &weights, design.vectors(), [m, k, n]);
+        let contrast = Self {
+            lag_table: design.lag_table(&directions),
+            standardiser: basis.to_coefficients().reversed_axes(),
+            coordinates: basis.vectors,
+            directions,
+            design,
+        };
+        let design = &contrast.design;
+        let is_blind = |&t: &usize| design.inflation[t] == 0.0 && contrast.share(t) > NO_RESIDUAL;
+        let indices: Vec<usize> = (0..n).filter(is_blind).collect();
+        if design.covariance != Covariance::Classical && !indices.is_empty() {
+            return Err(Error::Model { cause: "leverage one", indices });
+        }
+        Ok(contrast)
+    }
+
+    pub fn restrictions(&self) -> usize {
+        self.coordinates.nrows()
+    }
+
+    /// For one restriction, the standard deviation of H b under independent errors of variance one.
+    pub fn length(&self) -> f64 {
+        self.standardiser[[0, 0]].recip()
+    }
+
+    /// Roughly the multiply-adds in one bootstrap draw.
+    pub fn cost(&self) -> f64 {
+        self.design.sample_cost(self.restrictions())
+    }
+
+    pub fn wald(&self, fit: &Fit, null: ArrayView1<'_, f64>) -> Result<Wald> {
+        let (m, design) = (self.restrictions(), &self.design);
+        let (mut middle, mut work) = (vec![0.0; m * m], vec![0.0; design.work_len(m)]);
+        design.middle(&self.directions, &self.lag_table, &fit.residuals, &mut work, &mut middle);
+        let std_error = middle[0].sqrt() * self.length() * fit.scale;
+        let statistic = studentise(&mut self.gap(fit, null)?, &mut middle, 1.0);
+        if statistic.is_nan() {
+            return Err(Error::Model { cause: "no variance", indices: vec![] });
+        }
+        Ok(Wald { statistic, std_error })
+    }
+
+    /// H b - h along the directions, in the fit's scale.
+    pub(super) fn gap(&self, fit: &Fit, null: ArrayView1<'_, f64>) -> Result<Vec<f64>> {
+        Ok((self.coordinates.dot(&fit.coordinates) - self.standardise(null, fit.scale)?).to_vec())
+    }
+
+    /// A value of H b along the directions. The bound keeps its square finite.
+    pub(super) fn standardise(
+        &self,
+        value: ArrayView1<'_, f64>,
+        scale: f64,
+    ) -> Result<Array1<f64>> {
+        Error::require(value.len() == self.restrictions(), "h needs an entry for each row of H")?;
+        Ok(self.standardiser.dot(&value).mapv(|entry| (entry / scale).clamp(-1e100, 1e100)))
+    }
+
+    pub(super) fn direction(&self, s: usize) -> &[f64] {
+        &self.directions[s * self.design.rows()..][..self.design.rows()]
+    }
+
+    /// The part of a row's leverage that lies along the directions.
+    pub(super) fn share(&self, row: usize) -> f64 {
+        self.directions[row..].iter().step_by(self.design.rows()).map(|w| w * w).sum()
+    }
+}
+
+/// t or F, and NaN unless the covariance is clearly positive definite. Both inputs are spent.
+#[inline(always)]
+pub fn studentise<L: Lane>(gap: &mut [L], covariance: &mut [L], mean_square: L) -> L {
+    let (m, floor, failed) = (gap.len(), mean_square * NO_VARIANCE, L::splat(f64::NAN));
+    if m == 1 {
+        return L::select(floor.less_than(covariance[0]), gap[0] / covariance[0].sqrt(), failed);
+    }
+    cholesky(covariance, m);
+    solve_lower(covariance, gap);
+    let mut statistic = dot::<L, L>(gap, gap) / m as f64;
+    for s in 0..m {
+        let inverse = covariance[s * m + s];
+        let is_clear = (floor * inverse * inverse).less_than(L::splat(1.0));
+        statistic = L::select(is_clear, statistic, failed);
+    }
+    statistic
+}

@@ -1,0 +1,90 @@
+//! The covariance of the cosine estimator's projections, with no matrix of rows by terms.
+
+use std::f64::consts::PI;
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array1, Array2};
+
+use super::design::Design;
+use super::fourier::{Complex, Fourier};
+use super::serial::Sigma;
+
+/// `F'M Sigma M F` and `F'f`, where `F_tj = sqrt(2 / terms) w_t cos(pi j (t + 1/2) / n)`.
+pub fn projections(
+    design: &Design,
+    w: &[f64],
+    f: &Array1<f64>,
+    sigma: Sigma<'_>,
+    terms: usize,
+) -> (Array2<f64>, Array1<f64>) {
+    let (fourier, q, k) = (design.fourier(), &design.basis.vectors, design.columns());
+    let (mut plain, mut coloured) = (Array2::zeros((k, terms)), Array2::zeros((k, terms)));
+    let mut inner = Array2::zeros((k, k));
+    for (j, vector) in q.rows().into_iter().enumerate() {
+        let product = sigma.times(vector);
+        let paired = (0..w.len()).map(|t| Complex::new(vector[t], product[t]) * w[t]);
+        let sums = fourier.cosine_sums(paired, terms);
+        plain.row_mut(j).assign(&sums.mapv(|z| z.re));
+        coloured.row_mut(j).assign(&sums.mapv(|z| z.im));
+        inner.row_mut(j).assign(&q.dot(&product));
+    }
+    let mut covariance = lower_half(fourier, &sigma.scaled(w), sigma.rho, terms);
+    general_mat_mul(1.0, &plain.t(), &(inner.dot(&plain) / 2.0 - coloured), 1.0, &mut covariance);
+    let scale = 2.0 / terms as f64;
+    for i in 0..terms {
+        for j in 0..=i {
+            let entry = (covariance[[i, j]] + covariance[[j, i]]) * scale;
+            (covariance[[i, j]], covariance[[j, i]]) = (entry, entry);
+        }
+    }
+    let link = fourier.cosine_sums(f.iter().zip(w).map(|(f, w)| f * w), terms);
+    (covariance, link.mapv(|z| z.re * scale.sqrt()))
+}
+
+/// `sum v_t v_s rho^(t-s) cos_k(s) cos_j(t)` over s <= t, with half weight on s = t.
+///
+/// The sum over s is a wave of frequency k times a filter of v that is smooth in that frequency. So
+/// a few filters, each with one transform, give every row by interpolation.
+fn lower_half(fourier: &Fourier, v: &[f64], rho: f64, terms: usize) -> Array2<f64> {
+    let step = PI / v.len() as f64;
+    let nodes = nodes(rho, step, terms);
+    let mut half = Array2::zeros((terms, terms));
+    for &node in &nodes {
+        let (decay, mut filtered) = (Complex::from_polar(rho, -step * node), Complex::ZERO);
+        let transform = fourier.transform(v.iter().map(|&v| {
+            filtered = filtered * decay + v;
+            (filtered - v / 2.0) * v
+        }));
+        let reach = terms as isize;
+        let sums: Vec<f64> =
+            (-reach..=2 * reach).map(|j| fourier.wave_sum(&transform, j).re / 2.0).collect();
+        for (k, mut row) in (1..).zip(half.rows_mut()) {
+            let others = nodes.iter().filter(|&&other| other != node);
+            let weight = if nodes.len() == terms {
+                f64::from(k as f64 == node)
+            } else {
+                others.map(|other| (k as f64 - other) / (node - other)).product()
+            };
+            if weight != 0.0 {
+                for (j, entry) in (1..).zip(&mut row) {
+                    *entry += weight * (sums[terms + k + j] + sums[terms + k - j]);
+                }
+            }
+        }
+    }
+    half
+}
+
+/// Chebyshev nodes that interpolate to rounding error, or every frequency if that is no more work.
+fn nodes(rho: f64, step: f64, terms: usize) -> Vec<f64> {
+    // The error falls geometrically, at a rate set by the filter's pole.
+    let radius = terms as f64 / 2.0;
+    let angle = if rho < 0.0 { PI } else { 0.0 };
+    let pole = Complex::new(angle, -rho.abs().max(1e-12).ln()) / (step * radius) - 1.0;
+    let rate = (pole + (pole * pole - 1.0).sqrt()).norm().ln().abs();
+    let count = (33.0 / rate).ceil() + 1.0;
+    if count >= terms.min(200) as f64 {
+        return (1..=terms).map(|k| k as f64).collect();
+    }
+    (0..count as usize).map(|p| radius * (1.0 + (PI * (p as f64 + 0.5) / count).cos())).collect()
+}
