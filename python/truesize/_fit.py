@@ -80,6 +80,10 @@ class Fit(StudyMethods, MaketablesHooks):
     def _methods(self) -> tuple[str, ...]:
         return METHODS
 
+    def _methods_for(self, hypothesis: Any) -> tuple[str, ...]:
+        """Those of `_methods` that apply to a hypothesis of this kind."""
+        return self._methods
+
     def _own_options(self) -> dict[str, tuple[Any, ...]]:
         """The values that each of the family's own test options may take, default first."""
         return {}

@@ -54,7 +54,7 @@ class TestResult:
 
         fit, hypothesis, options = self._source
         rows = []
-        for method in fit._methods:
+        for method in fit._methods_for(hypothesis):
             try:
                 outcome = fit._tester(hypothesis, options._replace(method=method))
                 result = outcome.test(self.alternative)
