@@ -1,10 +1,12 @@
 """P-values and intervals that hold their level."""
 
-from . import datasets
+from . import datasets, rothenberg
 from ._errors import TruesizeError, TruesizeWarning
 from ._files import read
 from ._gls import GlsFit, gls
+from ._ols import OlsFit, ols
 from ._output import Summary
+from ._power import PowerFunction
 from ._replicate import Replication, replicate
 from ._simultaneous import SimultaneousFit, simultaneous
 from ._study import Study
@@ -12,6 +14,8 @@ from ._sur import sur
 
 __all__ = [
     "GlsFit",
+    "OlsFit",
+    "PowerFunction",
     "Replication",
     "SimultaneousFit",
     "Study",
@@ -20,8 +24,10 @@ __all__ = [
     "TruesizeWarning",
     "datasets",
     "gls",
+    "ols",
     "read",
     "replicate",
+    "rothenberg",
     "simultaneous",
     "sur",
 ]

@@ -4,12 +4,15 @@ Equation numbers are those of Rothenberg (1984), "Approximate power functions fo
 of regression coefficients". Terms may be arrays, with an entry per sample.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from .._inference import Edgeworth, Reference, Terms
+
+NORMAL_CRITICAL = 1.959963984540054
+"""Of a two-sided 5% test."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,19 @@ class Expansion:
         with np.errstate(all="ignore"):
             quintic = np.where(cubic < 0, np.divide(0.45 * cubic * cubic, linear), 0.0)
         return Edgeworth(Reference(1), linear, cubic, quintic)
+
+    def terms(self) -> dict[str, float]:
+        return {name: float(value) for name, value in asdict(self).items() if name != "n"}
+
+    def doubts(self, hypothesis: str) -> tuple[str, ...]:
+        """A warning if the correction is large, by a rule of thumb."""
+        ratio = float(self.law().critical(0.05)) / NORMAL_CRITICAL
+        warning = (
+            f"Rothenberg's correction multiplies the 5% critical value for {hypothesis!r:.200} by "
+            f"{ratio:.2f}, which is too much for the expansion to be trusted. Prefer a fit's "
+            "default test."
+        )
+        return () if 0.8 <= ratio <= 1.2 else (warning,)
 
     def shift(self, z: float, delta: Any) -> Any:
         """The corrected one-sided test has power Phi(shift - z)."""

@@ -1,6 +1,5 @@
 """The approximate power function of one t test."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from .._output.text import text_table, wrap
 from .._types import Floats
 from .expansion import Expansion
 
+ALTERNATIVES = ("two-sided", "greater", "less")
 _ROUGH = 0.5
 """Past this ratio of the deficiency to the sample size, terms of order 1/n^2 matter."""
 
@@ -40,19 +40,21 @@ class PowerFunction:
     _exact: Callable[[float, Floats], Floats] | None = None
 
     def __post_init__(self) -> None:
-        _checks.choice("alternative", self.alternative, ("two-sided", "greater", "less"))
-        if not 1e-100 < self.alpha < 0.5:
+        _checks.choice("alternative", self.alternative, ALTERNATIVES)
+        if not 1e-100 < _checks.probability("alpha", self.alpha) < 0.5:
             raise TruesizeError(f"alpha must lie between 1e-100 and 0.5, not {self.alpha!r}.")
-        n, lost = self._expansion.n, max(self._expansion.B(self._z, d) for d in (0.0, self._z))
-        if not (lost < 2 * n and self.critical_value > 0 and 0 < self.std_error < math.inf):
+        n, z = self._expansion.n, self._z
+        # The deficiency at no effect, and at powers of about 50% and 90%.
+        lost = [self._expansion.B(z, delta) for delta in (0.0, z, z + 1.28)]
+        if not (max(lost[:2]) < 2 * n and self.critical_value > 0 and 0 < self.std_error < math.inf):
             raise TruesizeError(
                 f"The order-1/n expansion breaks down for {self.hypothesis!r:.200}: its terms are "
                 f"too large for {n} observations. Simulate the power with power() instead."
             )
-        if lost > _ROUGH * n:
+        if abs(most := max(lost, key=abs)) > _ROUGH * n:
             warn(
-                f"The deficiency, {lost:.3g}, is large beside the {n} observations, so the "
-                "approximate power is rough. Check it by simulation with power()."
+                f"The deficiency reaches {most:.3g}, which is large beside {n} observations, so "
+                "the approximate power is rough. Check it by simulation with power()."
             )
 
     @property
@@ -63,7 +65,7 @@ class PowerFunction:
     @property
     def terms(self) -> dict[str, float]:
         """`V_S`, `V_Z` and `m` after feasible GLS; `a`, `b` and `V_W` after least squares."""
-        return {k: float(v) for k, v in dataclasses.asdict(self._expansion).items() if k != "n"}
+        return self._expansion.terms()
 
     @property
     def critical_value(self) -> float:
@@ -92,9 +94,10 @@ class PowerFunction:
         if self._exact is None or self.alternative != "two-sided":
             raise TruesizeError(
                 "The exact power is known for a two-sided test after least squares on up to 2,000 "
-                "rows. Simulate this one with power()."
+                "rows, given truth= if the covariance is HC. Simulate this one with power()."
             )
-        values = self._exact(self.critical_value, self._deltas(effects))
+        deltas = self._deltas(effects)
+        values = self._exact(self.critical_value, deltas.ravel()).reshape(deltas.shape)
         return values if np.ndim(effects) else float(values[0])
 
     def detectable_effect(self, power: float = 0.8) -> float:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .. import _checks
 from .._errors import TruesizeError
 from .._inference import Hypothesis
 from .._study import Request
@@ -70,6 +69,5 @@ class PowerMethods:
         truth = {} if truth is None else truth
         if not isinstance(truth, Mapping) or not all(isinstance(name, str) for name in truth):
             raise TruesizeError(f"truth must be a dict of parameter values, not {truth!r:.80}.")
-        alpha = _checks.probability("alpha", alpha)
         terms = self._power_terms(parsed, Request(hypothesis, truth=truth))
         return PowerFunction(parsed.text, alpha, alternative, *terms)

@@ -32,6 +32,7 @@ EXPERIMENTS: dict[str, Entry] = {
     "gls-2": Entry("gls", "table_2", 1_000, "F tests after heteroscedastic GLS, Table 2"),
     # Independence of equations
     # Robust least squares
+    "rothenberg-1": Entry("ols", "table_1", 1, "Size corrections and deficiencies, Table 1"),
     # Seemingly unrelated regressions
     "sur-1a": Entry("sur", "table_1a", 1_000, "SUR with AR(1) errors: t tests, upper tail"),
     "sur-1b": Entry("sur", "table_1b", 1_000, "SUR with AR(1) errors: t tests, lower tail"),

@@ -77,11 +77,9 @@ fn lower_half(fourier: &Fourier, v: &[f64], rho: f64, terms: usize) -> Array2<f6
 
 /// Chebyshev nodes that interpolate to rounding error, or every frequency if that is no more work.
 fn nodes(rho: f64, step: f64, terms: usize) -> Vec<f64> {
-    // The error falls geometrically, at a rate set by the filter's pole.
+    // The filter is bounded within -ln |rho| of the real axis, which sets the rate of convergence.
     let radius = terms as f64 / 2.0;
-    let angle = if rho < 0.0 { PI } else { 0.0 };
-    let pole = Complex::new(angle, -rho.abs().max(1e-12).ln()) / (step * radius) - 1.0;
-    let rate = (pole + (pole * pole - 1.0).sqrt()).norm().ln().abs();
+    let rate = (-rho.abs().max(1e-12).ln() / (step * radius)).asinh();
     let count = (33.0 / rate).ceil() + 1.0;
     if count >= terms.min(200) as f64 {
         return (1..=terms).map(|k| k as f64).collect();

@@ -6,7 +6,8 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use super::fourier::Fourier;
 use super::serial::{Calibration, raw_rho};
-use crate::linalg::dense::{Basis, length, matrix};
+use super::tall;
+use crate::linalg::dense::{Basis, length};
 use crate::{Error, Result};
 
 /// A row whose leverage is this close to one has no residual.
@@ -41,7 +42,7 @@ pub struct Design {
     pub(super) basis: Basis,
     /// The inverse of R in X = QR.
     pub(super) to_coefficients: Array2<f64>,
-    pub(super) leverage: Array1<f64>,
+    pub(super) leverage: Vec<f64>,
     /// The square roots of the weights that an HC estimator gives the squared residuals.
     pub(super) inflation: Vec<f64>,
     /// The cosines, one per row, if they are few enough to keep.
@@ -76,11 +77,12 @@ impl Design {
             _ => None,
         };
         Error::require(serial_fits.is_none_or(|fits| fits && n >= 4), "too few rows for the lags")?;
-        let basis = Basis::full_rank(x, 0)?;
+        let basis = tall::basis(x).map_or_else(|| Basis::full_rank(x, 0), Ok)?;
         let mut leverage = Array1::<f64>::zeros(n);
         for q in basis.vectors.rows() {
             leverage.zip_mut_with(&q, |sum, q| *sum += q * q);
         }
+        let leverage = leverage.into_raw_vec_and_offset().0;
         let inflate = |&h: &f64| match covariance {
             _ if 1.0 - h < NO_RESIDUAL => 0.0,
             Covariance::Hc1 => (n as f64 / (n - k) as f64).sqrt(),
@@ -100,7 +102,10 @@ impl Design {
                 _ => Vec::new(),
             },
             serial: serial_fits.map(|_| {
-                let fourier = Fourier::new(n);
+                let fourier = match covariance {
+                    Covariance::Cosines { .. } => Fourier::with_waves(n),
+                    _ => Fourier::new(n),
+                };
                 let calibration = Calibration::new(&basis.vectors, &fourier);
                 (fourier, calibration)
             }),
@@ -118,7 +123,7 @@ impl Design {
     }
 
     pub fn leverage(&self) -> ArrayView1<'_, f64> {
-        self.leverage.view()
+        ArrayView1::from(&self.leverage)
     }
 
     /// Each of these rows' share in each coefficient's variance, were the errors' variances equal.
@@ -131,19 +136,23 @@ impl Design {
     pub fn fit(&self, y: ArrayView1<'_, f64>) -> Result<Fit> {
         let (n, k) = (self.rows(), self.columns());
         Error::require(y.len() == n, "the response must have a value for each row")?;
-        let (residuals, coordinates) = self.basis.residual(y);
-        let size = length(residuals.view());
+        let (mut residuals, mut coordinates) = (y.to_vec(), Array1::zeros(k));
+        // The second pass removes what rounding left of a large fitted part.
+        for _ in 0..2 {
+            let mut removed = vec![0.0; k];
+            self.residualise(&mut residuals, &mut removed);
+            coordinates -= &Array1::from(removed);
+        }
+        let size = length(ArrayView1::from(&residuals));
         Error::require(size.is_finite(), "the response is too large")?;
         if size <= 1e-13 * length(y) {
             return Err(Error::ExactFit { equation: 0 });
         }
         let scale = size / (n as f64).sqrt();
-        let residuals: Vec<f64> = residuals.iter().map(|e| e / scale).collect();
+        residuals.iter_mut().for_each(|e| *e /= scale);
 
-        let (mut middle, mut work) = (vec![0.0; k * k], vec![0.0; self.work_len(k)]);
-        self.middle(self.vectors(), &[], &residuals, &mut work, &mut middle);
         let (lengths, units) = self.unit_rows();
-        let spread = units.dot(&matrix(&middle, k, k)).dot(&units.t());
+        let spread = units.dot(&self.whole_middle(&residuals)).dot(&units.t());
         let sd = spread.diag().mapv(|v| if v > NO_VARIANCE { v.sqrt() } else { f64::NAN });
 
         let rho = self.calibration().map_or(0.0, |c| c.corrected(raw_rho(&residuals)));

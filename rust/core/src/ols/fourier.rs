@@ -1,4 +1,4 @@
-//! Products with Toeplitz and cosine matrices of order n, by transforms of length 2n.
+//! Products with Toeplitz and cosine matrices of order n, by transforms of length 2n or more.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -13,15 +13,30 @@ pub struct Fourier {
 }
 
 impl Fourier {
+    /// With a length that has only small factors, which is several times faster than a prime.
     pub fn new(n: usize) -> Self {
-        Self { n, plan: FftPlannerScalar::new().plan_fft_forward(2 * n) }
+        let lengths = [1, 3, 9, 27].map(|odd| odd * (2 * n).div_ceil(odd).next_power_of_two());
+        Self::of_length(n, lengths.into_iter().fold(usize::MAX, usize::min))
+    }
+
+    /// With the length 2n, which the sums of waves and cosines need.
+    pub fn with_waves(n: usize) -> Self {
+        Self::of_length(n, 2 * n)
+    }
+
+    fn of_length(n: usize, length: usize) -> Self {
+        Self { n, plan: FftPlannerScalar::new().plan_fft_forward(length) }
+    }
+
+    pub fn length(&self) -> usize {
+        self.plan.len()
     }
 
     /// The transform of the values, padded with zeros.
     pub fn transform<T: Into<Complex>>(&self, values: impl IntoIterator<Item = T>) -> Vec<Complex> {
-        let mut buffer = Vec::with_capacity(2 * self.n);
+        let mut buffer = Vec::with_capacity(self.length());
         buffer.extend(values.into_iter().map(Into::into));
-        buffer.resize(2 * self.n, Complex::ZERO);
+        buffer.resize(self.length(), Complex::ZERO);
         self.plan.process(&mut buffer);
         buffer
     }
@@ -29,7 +44,7 @@ impl Fourier {
     /// The first n values of the real sequence that has this transform.
     pub fn invert(&self, transform: impl IntoIterator<Item = Complex>) -> Array1<f64> {
         let values = self.transform(transform.into_iter().map(|value| value.conj()));
-        values[..self.n].iter().map(|value| value.re / (2 * self.n) as f64).collect()
+        values[..self.n].iter().map(|value| value.re / self.length() as f64).collect()
     }
 
     /// `sum_t x_t x_(t+k)` for each lag k.
@@ -49,6 +64,7 @@ impl Fourier {
 
     /// `sum_t x_t exp(i pi j (t + 1/2) / n)`, from the transform of x.
     pub fn wave_sum(&self, transform: &[Complex], j: isize) -> Complex {
+        debug_assert_eq!(self.length(), 2 * self.n);
         let place = (-j).rem_euclid(2 * self.n as isize) as usize;
         transform[place] * Complex::cis(PI * j as f64 / (2 * self.n) as f64)
     }

@@ -1,43 +1,21 @@
 //! Small-sample terms of the HC estimators: degrees of freedom, and Rothenberg's a, b and V_W.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
 use ndarray::{Array1, Array2, Axis};
 
 use super::contrast::Contrast;
 use super::design::{Covariance, Design, Fit, NO_RESIDUAL};
-use crate::linalg::dense::from_faer;
+use super::tall::weighted_gram;
 use crate::simd::Lane;
 
 /// Past this many multiply-adds, a lower bound replaces the degrees of freedom.
 const EXACT_WORK: f64 = 5e9;
-const BLOCK_ROWS: usize = 256;
 
 impl Design {
-    /// Q' diag(weight) Q.
-    fn weighted_gram(&self, weight: &[f64]) -> Array2<f64> {
-        let (n, k) = (self.rows(), self.columns());
-        let q = MatRef::from_column_major_slice(self.vectors(), n, k);
-        let (mut sum, mut block) = (Mat::zeros(k, k), Mat::<f64>::zeros(BLOCK_ROWS.min(n), k));
-        for (start, weight) in (0..n).step_by(BLOCK_ROWS).zip(weight.chunks(BLOCK_ROWS)) {
-            for j in 0..k {
-                let column = &self.vectors()[j * n + start..];
-                for ((entry, q), w) in block.col_as_slice_mut(j).iter_mut().zip(column).zip(weight)
-                {
-                    *entry = q * w;
-                }
-            }
-            let (left, right) = (block.subrows(0, weight.len()), q.subrows(start, weight.len()));
-            matmul(&mut sum, Accum::Add, left.transpose(), right, 1.0, Par::Seq);
-        }
-        from_faer(sum.as_ref())
-    }
-
     /// `sum_ij g_i g_j M_ij^2`. Rows of high leverage are summed directly, lest terms cancel.
     fn squared_trace(&self, mut g: Vec<f64>) -> f64 {
         let high: Vec<usize> = (0..g.len()).filter(|&t| self.leverage[t] > 0.5).collect();
         let g_high: Array1<f64> = high.iter().map(|&t| std::mem::take(&mut g[t])).collect();
-        let gram = self.weighted_gram(&g);
+        let gram = weighted_gram(self.vectors(), &g);
         let own: f64 = g.iter().zip(&self.leverage).map(|(g, h)| g * g * (1.0 - 2.0 * h)).sum();
         let q = self.basis.vectors.select(Axis(1), &high);
         let across = (gram.dot(&q) * &q).sum_axis(Axis(0)).dot(&g_high);
@@ -53,19 +31,19 @@ impl Contrast {
     /// law with the same total variance.
     pub fn degrees_of_freedom(&self) -> f64 {
         let (design, m) = (&self.design, self.restrictions());
-        let weight = |h: &f64| if 1.0 - h < NO_RESIDUAL { 0.0 } else { 1.0 / (1.0 - h) };
-        let weights = design.leverage.iter().map(weight);
+        let weigh =
+            |value: f64, h: f64| if 1.0 - h < NO_RESIDUAL { 0.0 } else { value / (1.0 - h) };
+        let (n, leverage) = (design.rows(), &design.leverage);
         let pairs = (m * (m + 1) / 2) as f64;
-        if pairs * design.rows() as f64 * (design.columns() as f64).powi(2) > EXACT_WORK {
+        if pairs * n as f64 * (design.columns() as f64).powi(2) > EXACT_WORK {
             // g_i g_j is at most the mean of their squares, and sum_j M_ij^2 = 1 - h_i.
-            return pairs
-                / weights.enumerate().map(|(t, w)| w * self.share(t).powi(2)).sum::<f64>();
+            return pairs / (0..n).map(|t| weigh(self.share(t).powi(2), leverage[t])).sum::<f64>();
         }
         let mut total = 0.0;
         for s in 0..m {
             for r in 0..=s {
-                let products = self.direction(s).iter().zip(self.direction(r));
-                let g = products.zip(weights.clone()).map(|((a, b), w)| a * b * w).collect();
+                let (a, b) = (self.direction(s), self.direction(r));
+                let g = (0..n).map(|t| weigh(a[t] * b[t], leverage[t])).collect();
                 total += design.squared_trace(g) * if r == s { 1.0 } else { 2.0 };
             }
         }
@@ -101,7 +79,7 @@ impl<'a> TermEstimator<'a> {
         let design = &contrast.design;
         let (q, leverage) = (&design.basis.vectors, &design.leverage);
         let squares: Vec<f64> = contrast.direction(0).iter().map(|w| w * w).collect();
-        let mut spread = (design.weighted_gram(&squares).dot(q) * q).sum_axis(Axis(0));
+        let mut spread = (weighted_gram(design.vectors(), &squares).dot(q) * q).sum_axis(Axis(0));
         let mut bias = Vec::with_capacity(squares.len());
         for (t, square) in squares.iter().enumerate() {
             spread[t] += square * (1.0 - 2.0 * leverage[t]);

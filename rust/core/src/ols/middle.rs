@@ -2,7 +2,11 @@
 //!
 //! The fit and every replication share this code.
 
+use ndarray::Array2;
+
 use super::design::{Covariance, DIRECT_WORK, Design};
+use super::tall::weighted_gram;
+use crate::linalg::dense::matrix;
 use crate::linalg::{add_combinations, dot, gram, inner_products};
 use crate::simd::Lane;
 
@@ -48,7 +52,7 @@ impl Design {
         table
     }
 
-    /// Takes the projection on the regressors out of `values`.
+    /// Takes the projection on the regressors out of `values`, and writes minus its coordinates.
     #[inline(always)]
     pub(super) fn residualise<L: Lane>(&self, values: &mut [L], coordinates: &mut [L]) {
         let (n, k) = (self.rows(), self.columns());
@@ -57,6 +61,20 @@ impl Design {
             *coordinate = -*coordinate;
         }
         add_combinations::<L, f64>(values, coordinates, self.vectors(), [1, k, n]);
+    }
+
+    /// The estimate for every direction of the basis.
+    pub(super) fn whole_middle(&self, residuals: &[f64]) -> Array2<f64> {
+        use Covariance::{Hc0, Hc1, Hc2, Hc3};
+        let k = self.columns();
+        if let Hc0 | Hc1 | Hc2 | Hc3 = self.covariance {
+            // This spares a second matrix of the regressors' size.
+            let squares = residuals.iter().zip(&self.inflation).map(|(e, by)| (e * by).powi(2));
+            return weighted_gram(self.vectors(), &squares.collect::<Vec<_>>());
+        }
+        let (mut middle, mut work) = (vec![0.0; k * k], vec![0.0; self.work_len(k)]);
+        self.middle(self.vectors(), &[], residuals, &mut work, &mut middle);
+        matrix(&middle, k, k)
     }
 
     /// Writes the m by m estimate. An empty `lag_table` selects the Fourier transform.

@@ -19,6 +19,7 @@ mod moments;
 mod roots;
 mod serial;
 mod simulate;
+mod tall;
 
 pub use contrast::{Contrast, Wald};
 pub use design::{Covariance, Design, Fit};

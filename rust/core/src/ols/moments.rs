@@ -7,7 +7,7 @@ use super::cosines::projections;
 use super::design::{Covariance, Design};
 use super::law::RatioLaw;
 use super::serial::{Sigma, correlate};
-use crate::linalg::dense::{matrix, symmetric_eigen};
+use crate::linalg::dense::symmetric_eigen;
 use crate::linalg::dot;
 use crate::{Error, Result};
 
@@ -141,8 +141,12 @@ impl Form {
                 if *lags == 0 {
                     return scaled * root;
                 }
-                let taper: Vec<f64> = (0..=*lags).map(|k| bartlett(k, *lags)).collect();
-                map_rows(&scaled, design.fourier().toeplitz(&taper)) * root
+                let smooth = |x: &[f64]| {
+                    moving_means(&moving_means(x, *lags), *lags)
+                        .drain(*lags..x.len() + lags)
+                        .collect()
+                };
+                map_rows(&scaled, smooth) * root * (lags + 1) as f64
             }
         }
     }
@@ -171,8 +175,21 @@ impl Form {
 }
 
 fn map_rows(rows: &Array2<f64>, map: impl Fn(&[f64]) -> Array1<f64>) -> Array2<f64> {
-    let values: Vec<f64> = rows.rows().into_iter().flat_map(|row| map(&row.to_vec())).collect();
-    matrix(&values, rows.nrows(), rows.ncols())
+    let mut mapped = Array2::zeros(rows.dim());
+    for (mut target, row) in mapped.rows_mut().into_iter().zip(rows.rows()) {
+        target.assign(&map(&row.to_vec()));
+    }
+    mapped
+}
+
+/// The mean of each window of `lags + 1` places that overlaps x.
+fn moving_means(x: &[f64], lags: usize) -> Vec<f64> {
+    let (mut sum, at) = (0.0, |t: usize| x.get(t).copied().unwrap_or(0.0));
+    let mean = |t: usize| {
+        sum += at(t) - t.checked_sub(lags + 1).map_or(0.0, at);
+        sum / (lags + 1) as f64
+    };
+    (0..x.len() + lags).map(mean).collect()
 }
 
 fn bartlett(lag: usize, lags: usize) -> f64 {

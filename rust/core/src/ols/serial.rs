@@ -66,8 +66,8 @@ pub struct Calibration {
 impl Calibration {
     pub fn new(basis: &Array2<f64>, fourier: &Fourier) -> Self {
         // With G the matrix of the lag-one sum, M G M = G - Q B' - B Q', B = G Q - Q Q'G Q / 2.
-        let n = basis.ncols();
-        let (mut cross, mut own) = (vec![Complex::ZERO; 2 * n], vec![Complex::ZERO; 2 * n]);
+        let (n, length) = (basis.ncols(), fourier.length());
+        let (mut cross, mut own) = (vec![Complex::ZERO; length], vec![Complex::ZERO; length]);
         for q in basis.rows() {
             let mut b = Array1::zeros(n);
             b.slice_mut(s![1..]).scaled_add(0.5, &q.slice(s![..-1]));
@@ -76,7 +76,7 @@ impl Calibration {
                 b.scaled_add(-weight / 2.0, &other);
             }
             let (q, b) = (fourier.transform(q.iter().copied()), fourier.transform(b));
-            for f in 0..2 * n {
+            for f in 0..length {
                 cross[f] += 2.0 * (q[f].conj() * b[f]).re;
                 own[f] += q[f].norm_sqr();
             }

@@ -1,0 +1,6 @@
+"""Least squares with robust covariances."""
+
+from .entry import ols
+from .fit import OlsFit
+
+__all__ = ["OlsFit", "ols"]

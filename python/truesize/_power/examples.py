@@ -1,0 +1,175 @@
+"""Rothenberg's corrected t test after feasible GLS, and his two examples of it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._causes import explained
+from .._core import ols as core
+from .._data import Sample, single_sample
+from .._errors import CoreError, TruesizeError, listing, warn
+from .._inference import sided_pvalue
+from .closed_forms import groupwise_expansion
+from .expansion import GlsExpansion
+from .function import ALTERNATIVES, PowerFunction
+
+
+@dataclass(frozen=True, eq=False)
+class GlsTest:
+    """A t test after feasible GLS, with Rothenberg's corrected critical value (4.1).
+
+    Attributes
+    ----------
+    hypothesis : str
+        What is tested.
+    estimate, std_error, statistic : float
+        Of H b. The estimate and the statistic are None for a model without a response.
+    parameters : dict
+        What is known of the errors' covariance, such as `rho` or `variances`.
+    """
+
+    hypothesis: str
+    estimate: float | None
+    std_error: float
+    statistic: float | None
+    parameters: dict[str, Any]
+    _expansion: GlsExpansion = field(repr=False)
+
+    @property
+    def terms(self) -> dict[str, float]:
+        """`V_S`, `V_Z` and `m`."""
+        return self._expansion.terms()
+
+    def pvalue(self, alternative: str = "two-sided") -> float:
+        """The level at which the corrected critical value equals the statistic."""
+        alternative = _checks.choice("alternative", alternative, ALTERNATIVES)
+        law, t = self._law(), self.statistic or 0.0
+        return float(sided_pvalue(law.pvalue(min(abs(t), 1e100)), t, alternative))
+
+    def confint(self, level: float = 0.95) -> tuple[float, float]:
+        """The values of H b that the test accepts."""
+        law, estimate = self._law(), self.estimate or 0.0
+        reach = float(law.critical(1 - _checks.probability("level", level))) * self.std_error
+        return estimate - reach, estimate + reach
+
+    def approximate_power(
+        self, *, alpha: float = 0.05, alternative: str = "two-sided"
+    ) -> PowerFunction:
+        """The test's power function, detectable effect and deficiency."""
+        return PowerFunction(self.hypothesis, alpha, alternative, self.std_error, self._expansion)
+
+    def _law(self) -> Any:
+        if self.statistic is None:
+            raise TruesizeError("Without a response there is no test, only approximate_power().")
+        law = self._expansion.law()
+        if not law.c1 > 0:
+            raise TruesizeError(
+                "Rothenberg's correction is too large to give a critical value on this sample. "
+                "Add data, or use gls() with its default test."
+            )
+        for message in self._expansion.doubts(self.hypothesis):
+            warn(message)
+        return law
+
+
+def groupwise_test(formula: Any, data: Any = None, *, groups: Any, null: float = 0.0) -> GlsTest:
+    """The test (5.3) of one slope, with each group's variance from the group's own regression.
+
+    Parameters
+    ----------
+    formula : str or (y, x)
+        One regressor and no intercept, as in ``"y ~ x - 1"``. For more, use `gls`.
+    data : data frame, Arrow table or dict of arrays
+    groups : str or array
+        Each row's group.
+    null : float
+        The slope under the hypothesis.
+    """
+    if groups is None:
+        raise TruesizeError("groups must name a column, or give each row's group.")
+    sample = single_sample(formula, data, groups=groups)
+    labels, codes = sample.extras["groups"].terms, sample.extras["groups"].X[:, 0].astype(int)
+    try:
+        found = core.groupwise_example(*_one_regressor(sample), codes.tolist())
+    except CoreError as error:
+        if error.cause != "no group variance":
+            raise explained(error, sample.equations) from None
+        raise TruesizeError(
+            f"No variance can be estimated in group {listing(labels[j] for j in error.indices)}: "
+            "it has a single row, or its own regression fits exactly. Merge it with another."
+        ) from None
+    estimate, std_error, variances, shares = found
+    expansion = groupwise_expansion(np.array(shares), np.bincount(codes).astype(float))
+    parameters = {"variances": dict(zip(labels, variances, strict=True))}
+    return _slope_test(sample, estimate, std_error, null, parameters, expansion)
+
+
+def ar1_test(
+    formula: Any,
+    data: Any = None,
+    *,
+    time: Any = None,
+    consecutive: bool = False,
+    null: float = 0.0,
+) -> GlsTest:
+    """The test (6.3) of one slope under AR(1) errors, which leaves out the first row.
+
+    Parameters
+    ----------
+    formula : str or (y, x)
+        One regressor and no intercept, as in ``"y ~ x - 1"``. For more, use `gls`.
+    data : data frame, Arrow table or dict of arrays
+    time, consecutive
+        As for `ols`.
+    null : float
+        The slope under the hypothesis.
+    """
+    sample = single_sample(formula, data, time=time, serial=True, consecutive=consecutive)
+    y, x = _one_regressor(sample)
+    if len(y) < 4:
+        raise TruesizeError(f"AR(1) errors need at least 4 rows, and there are {len(y)}. Add rows.")
+    try:
+        estimate, std_error, rho, variance, terms = core.autoregressive_example(y, x)
+    except CoreError as error:
+        raise explained(error, sample.equations) from None
+    if abs(rho) >= core.RHO_BOUND:
+        warn(
+            f"The estimate of rho is held at its bound, {rho}. So near a unit root the size of "
+            "the test has not been measured. Consider differencing the data."
+        )
+    parameters, expansion = {"rho": rho, "sigma2": variance}, GlsExpansion(len(y), *terms)
+    return _slope_test(sample, estimate, std_error, null, parameters, expansion)
+
+
+def warn_of_notes(sample: Sample) -> None:
+    """There is no summary here to say which rows were left out."""
+    for note in sample.notes:
+        warn(note)
+
+
+def _one_regressor(sample: Sample) -> tuple[Any, Any]:
+    equation = sample.equations[0]
+    if equation.y is None or len(equation.terms) != 1:
+        raise TruesizeError(
+            "This test takes a response and one regressor with no intercept, as in 'y ~ x - 1'; "
+            f"the regressors here are {listing(equation.terms)}. For more, use gls()."
+        )
+    warn_of_notes(sample)
+    return equation.y, equation.X[:, 0]
+
+
+def _slope_test(
+    sample: Sample,
+    estimate: float,
+    std_error: float,
+    null: Any,
+    parameters: dict[str, Any],
+    expansion: GlsExpansion,
+) -> GlsTest:
+    null = float(_checks.numbers("null", null, ()))
+    if not (0 < std_error < np.inf and np.isfinite(estimate)):
+        raise TruesizeError("The slope is too large or too small for floating point. Rescale y.")
+    text, statistic = f"{sample.equations[0].terms[0]} = {null:g}", (estimate - null) / std_error
+    return GlsTest(text, estimate, std_error, statistic, parameters, expansion)

@@ -1,0 +1,76 @@
+//! Products and bases for many rows, where the time goes into passes over memory.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use ndarray::{Array2, ArrayView2};
+
+use crate::linalg::dense::{Basis, from_faer, lower_factor, to_faer};
+
+/// The numbers in a block of rows, which stays in the cache.
+const BLOCK: usize = 16_384;
+/// Cholesky QR, done twice, is accurate while the squared condition number is below this.
+const WELL_CONDITIONED: f64 = 1e8;
+
+fn block_rows(columns: usize) -> usize {
+    (BLOCK / columns).max(256)
+}
+
+/// `Q' diag(weight) Q`, from Q' in row-major order.
+pub fn weighted_gram(vectors: &[f64], weight: &[f64]) -> Array2<f64> {
+    let (n, k) = (weight.len(), vectors.len() / weight.len());
+    let (q, rows) = (MatRef::from_column_major_slice(vectors, n, k), block_rows(k).min(n));
+    let (mut sum, mut block) = (Mat::zeros(k, k), Mat::<f64>::zeros(rows, k));
+    for (start, weight) in (0..n).step_by(rows).zip(weight.chunks(rows)) {
+        let len = weight.len();
+        for j in 0..k {
+            let (from, to) =
+                (&vectors[j * n + start..][..len], &mut block.col_as_slice_mut(j)[..len]);
+            for t in 0..len {
+                to[t] = from[t] * weight[t];
+            }
+        }
+        let (left, right) = (block.subrows(0, len).transpose(), q.subrows(start, len));
+        matmul(&mut sum, Accum::Add, left, right, 1.0, Par::Seq);
+    }
+    from_faer(sum.as_ref())
+}
+
+/// The basis of a large, well-conditioned matrix in three passes, where Gram-Schmidt takes several
+/// for each pair of columns. Any other matrix gives `None`.
+pub fn basis(x: ArrayView2<'_, f64>) -> Option<Basis> {
+    let (n, k) = x.dim();
+    let x = MatRef::from_row_major_slice(x.to_slice().filter(|x| x.len() > 4 * BLOCK)?, n, k);
+    let blocks = (0..n).step_by(block_rows(k)).map(|start| (start, block_rows(k).min(n - start)));
+    let add_gram = |sum: &mut Mat<f64>, block: MatRef<'_, f64>| {
+        matmul(sum, Accum::Add, block.transpose(), block, 1.0, Par::Seq);
+    };
+    let mut gram = Mat::zeros(k, k);
+    blocks.clone().for_each(|(start, len)| add_gram(&mut gram, x.subrows(start, len)));
+    let (first, inverse) = factor(&gram)?;
+
+    let (mut vectors, mut gram) = (Array2::zeros((k, n)), Mat::zeros(k, k));
+    let mut q = MatMut::from_column_major_slice_mut(vectors.as_slice_mut()?, n, k);
+    for (start, len) in blocks.clone() {
+        let mut block = q.as_mut().subrows_mut(start, len);
+        matmul(&mut block, Accum::Replace, x.subrows(start, len), &inverse, 1.0, Par::Seq);
+        add_gram(&mut gram, block.as_ref());
+    }
+    let (second, inverse) = factor(&gram)?;
+    for (start, len) in blocks {
+        let block = q.as_mut().subrows_mut(start, len);
+        let rough = block.to_owned();
+        matmul(block, Accum::Replace, &rough, &inverse, 1.0, Par::Seq);
+    }
+    Some(Basis { vectors, coordinates: second.dot(&first), independent: (0..k).collect() })
+}
+
+/// The R of `gram = R'R` and its inverse, if the scaled columns are well conditioned.
+fn factor(gram: &Mat<f64>) -> Option<(Array2<f64>, Mat<f64>)> {
+    let (gram, k) = (from_faer(gram.as_ref()), gram.nrows());
+    let is_moderate = gram.diag().iter().all(|square| (1e-200..1e200).contains(square));
+    let coordinates = lower_factor(gram.view()).filter(|_| is_moderate)?.reversed_axes();
+    let triangle = Basis { vectors: Array2::eye(0), coordinates, independent: (0..k).collect() };
+    let inverse = triangle.to_coefficients();
+    let condition = gram.diag().dot(&inverse.pow2()).sum();
+    (condition < WELL_CONDITIONED).then(|| (triangle.coordinates, to_faer(inverse.view())))
+}
