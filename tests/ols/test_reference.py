@@ -163,7 +163,9 @@ def check_gls(test, expected):
 
 def test_groupwise_example():
     case = REFERENCE["groupwise_gls"]
-    test = ts.rothenberg.groupwise_test("y ~ x - 1", {k: case[k] for k in "yx"}, groups=case["group"])
+    test = ts.rothenberg.groupwise_test(
+        "y ~ x - 1", {k: case[k] for k in "yx"}, groups=case["group"]
+    )
     check_gls(test, case["expected"])
     assert list(test.parameters["variances"].values()) == close(case["expected"]["variances"])
 

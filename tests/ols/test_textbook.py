@@ -108,7 +108,9 @@ def test_long_series_take_the_fourier_path(cov, lags):
         check_terms(cov, lags, X, np.ones(701), rho)
 
 
-@pytest.mark.parametrize(("cov", "lags", "n"), [("newey-west", 5, 401), ("ewc", 401, 32_000), ("hc3", None, 401)])
+@pytest.mark.parametrize(
+    ("cov", "lags", "n"), [("newey-west", 5, 401), ("ewc", 401, 32_000), ("hc3", None, 401)]
+)
 def test_matched_moments_are_close_to_the_exact_law_where_they_take_over(cov, lags, n):
     contrast = ts.ols(sample(n), cov=cov, lags=lags)._model.design.contrast(np.eye(3)[1:2])
     exact, matched = (contrast.law(np.ones(n), 0.8 * bool(lags), limit) for limit in (401, 0))
@@ -141,7 +143,9 @@ def test_classical_tests_are_student_and_fisher():
     single, joint = fit.test("x1 = 0"), fit.test("x1 = x2 = 0")
     assert single.pvalue == pytest.approx(2 * stats.t.sf(abs(single.statistic), 17))
     assert joint.pvalue == pytest.approx(stats.f.sf(joint.statistic, 2, 17))
-    assert fit.approximate_power("x1 = 0").deficiency() == pytest.approx(1.96**2 / 2 * 20 / 17, 1e-4)
+    assert fit.approximate_power("x1 = 0").deficiency() == pytest.approx(
+        1.96**2 / 2 * 20 / 17, 1e-4
+    )
 
 
 def test_exact_law_of_a_mean_is_students_far_into_the_tail():

@@ -15,7 +15,7 @@ from .._inference import Hypothesis, Law, sided_pvalue
 from .._power import OlsExpansion
 from .._study import NamedLaw, Outcomes, critical_scores, pvalue_score, statistic_score, t_or_f
 from .._types import Floats
-from .laws import Laws
+from .laws import Laws, RatioLaw
 from .model import Model
 
 
@@ -54,8 +54,11 @@ class PvalueTable:
     def _at(self, rows: Any, columns: Any) -> Any:
         missing = ~self._known[rows, columns]
         for row in np.unique(rows[missing]):
-            wanted = np.unique(columns[missing & (rows == row)])
             law = self._law_at(math.tanh((2 * row / self._RHO_STEPS - 1) * self._EDGE))
+            # A law that works on whole arrays fills a row about as quickly as one entry.
+            wanted = np.arange(self._known.shape[1])
+            if isinstance(law, RatioLaw):
+                wanted = np.unique(columns[missing & (rows == row)])
             pvalues = law.pvalue(np.sinh(wanted / self._STEPS_PER_UNIT))
             self._logs[row, wanted] = np.log(np.maximum(pvalues, 1e-305))
             self._known[row, wanted] = True

@@ -12,7 +12,7 @@ from .._data import single_sample
 from .._errors import CoreError, TruesizeError
 from .._inference import Names, read_hypothesis
 from .._types import Floats
-from .examples import GlsTest, warn_of_notes
+from .examples import GlsTest
 from .expansion import GlsExpansion
 
 MAX_ROWS = 3_000
@@ -53,7 +53,6 @@ def covariance_test(
         and its bias. It must be an even function of the errors, and free of the coefficients.
     """
     sample = single_sample(formula, data)
-    warn_of_notes(sample)
     y, X = sample.equations[0].y, sample.equations[0].X
     parsed = read_hypothesis(hypothesis, Names.of(sample.equations, False))
     theta = np.atleast_1d(_checks.numbers("theta", theta))

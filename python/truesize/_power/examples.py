@@ -143,12 +143,6 @@ def ar1_test(
     return _slope_test(sample, estimate, std_error, null, parameters, expansion)
 
 
-def warn_of_notes(sample: Sample) -> None:
-    """There is no summary here to say which rows were left out."""
-    for note in sample.notes:
-        warn(note)
-
-
 def _one_regressor(sample: Sample) -> tuple[Any, Any]:
     equation = sample.equations[0]
     if equation.y is None or len(equation.terms) != 1:
@@ -156,7 +150,6 @@ def _one_regressor(sample: Sample) -> tuple[Any, Any]:
             "This test takes a response and one regressor with no intercept, as in 'y ~ x - 1'; "
             f"the regressors here are {listing(equation.terms)}. For more, use gls()."
         )
-    warn_of_notes(sample)
     return equation.y, equation.X[:, 0]
 
 

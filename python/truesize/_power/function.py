@@ -46,7 +46,9 @@ class PowerFunction:
         n, z = self._expansion.n, self._z
         # The deficiency at no effect, and at powers of about 50% and 90%.
         lost = [self._expansion.B(z, delta) for delta in (0.0, z, z + 1.28)]
-        if not (max(lost[:2]) < 2 * n and self.critical_value > 0 and 0 < self.std_error < math.inf):
+        if not (
+            max(lost[:2]) < 2 * n and self.critical_value > 0 and 0 < self.std_error < math.inf
+        ):
             raise TruesizeError(
                 f"The order-1/n expansion breaks down for {self.hypothesis!r:.200}: its terms are "
                 f"too large for {n} observations. Simulate the power with power() instead."

@@ -7,7 +7,7 @@ use super::cosines::projections;
 use super::design::{Covariance, Design};
 use super::law::RatioLaw;
 use super::serial::{Sigma, correlate};
-use crate::linalg::dense::symmetric_eigen;
+use crate::linalg::dense::{matrix, symmetric_eigen};
 use crate::linalg::dot;
 use crate::{Error, Result};
 
@@ -41,10 +41,16 @@ enum Form {
 }
 
 impl Contrast {
-    /// The moments for each direction.
+    /// The moments along each of a set of directions that span the hypothesis.
+    ///
+    /// They are the axes of the first autocorrelation, which do not depend on how H is written.
     pub fn moments(&self, sigma: Sigma<'_>) -> Result<Vec<Moments>> {
         sigma.check(self.design.rows())?;
-        (0..self.restrictions()).map(|s| self.moments_along(self.direction(s), sigma)).collect()
+        let w = matrix(&self.directions, self.restrictions(), self.design.rows());
+        let lagged = w.slice(s![.., 1..]).dot(&w.slice(s![.., ..-1]).t());
+        let (_, axes) = symmetric_eigen((&lagged + &lagged.t()).view())?;
+        let along = |axis: ArrayView1<'_, f64>| self.moments_along(&combine(axis, &w), sigma);
+        axes.columns().into_iter().map(along).collect()
     }
 
     /// The law of the t ratio of the first direction under normal errors.
@@ -172,6 +178,10 @@ impl Form {
         let link = (self.times(design, &f) * f).sum();
         [link, first + e.diag().sum(), second + 2.0 * cross + (&e * &e.t()).sum()]
     }
+}
+
+fn combine(weights: ArrayView1<'_, f64>, rows: &Array2<f64>) -> Vec<f64> {
+    weights.insert_axis(Axis(0)).dot(rows).into_iter().collect()
 }
 
 fn map_rows(rows: &Array2<f64>, map: impl Fn(&[f64]) -> Array1<f64>) -> Array2<f64> {
