@@ -180,7 +180,8 @@ def test_a_large_correction_is_flagged_and_a_negative_one_refused():
     data = frame(10)
     with pytest.warns(ts.TruesizeWarning, match="multiplies the 5% critical value"):
         ts.ols("y ~ x + z", data, cov="hc0").test("x = 0", method="edgeworth")
-    alternating = data.assign(y=0.45 * data.y + (-1) ** data.year)
+    data = frame(100)
+    alternating = data.assign(y=0.6 * data.y + (-1) ** data.year)
     with pytest.raises(ts.TruesizeError, match="too large to give a critical value"):
         ts.ols("y ~ 1", alternating, cov="newey-west", lags=0).test(
             "Intercept = 0", method="edgeworth"
@@ -252,6 +253,7 @@ def test_many_rows():
         ts.ols((y, np.column_stack([X, X[:, 1] - 3])))
 
 
+@quiet
 def test_pickled_fits():
     data = ts.datasets.kmenta()
     fit = ts.ols("q ~ p + np.log(d)", data, cov="ewc")

@@ -50,7 +50,8 @@ def test_the_exact_test_is_exact_under_equal_variances(alternative):
 
 def test_negative_variances_are_counted():
     fit = ts.ols((None, design(20)), cov="all-lags")
-    study = fit.true_size("x0 = 0", truth={"rho": 0.0}, methods="uncorrected")
+    with pytest.warns(ts.TruesizeWarning, match="failed"):
+        study = fit.true_size("x0 = 0", truth={"rho": 0.0}, methods="uncorrected")
     negative = fit._model.design.contrast(np.eye(3)[:1]).law(np.ones(20), 0.0, 20).negative()
     assert study.rejections.failed[0] / 10_000 == pytest.approx(negative, abs=0.015)
 
