@@ -12,7 +12,7 @@ pub use cholesky::{
     cholesky, cholesky_semidefinite, invert_factor, log_determinant, solve, solve_lower,
     solve_upper,
 };
-pub use products::{add_combinations, dot, gram, inner_products};
+pub use products::{add_combinations, dot, gram, inner_products, remove_span};
 
 /// From this many multiply-adds on, a blocked kernel repays its overhead.
 const BLOCKED_WORK: usize = 1 << 13;

@@ -11,8 +11,8 @@ use crate::simd::Lane;
 #[inline(always)]
 pub fn dot<L: Lane + Mul<A, Output = L>, A: Copy>(left: &[L], right: &[A]) -> L {
     let mut sum = L::zero();
-    for (&x, &y) in left.iter().zip(right) {
-        sum += x * y;
+    for t in 0..left.len().min(right.len()) {
+        sum += left[t] * right[t];
     }
     sum
 }
@@ -122,6 +122,30 @@ pub fn add_combinations<L: Lane + Mul<A, Output = L>, A: Lane>(
             _ => {}
         }
     }
+}
+
+/// Takes from `series` its projection on the first `coordinates.len()` orthonormal rows of `basis`,
+/// and writes that projection's coordinates.
+#[inline(always)]
+pub fn remove_span<L: Lane + Mul<A, Output = L>, A: Lane>(
+    series: &mut [L],
+    basis: &[A],
+    coordinates: &mut [L],
+) {
+    L::outlined(
+        #[inline(always)]
+        || {
+            let shape = [1, coordinates.len(), series.len()];
+            inner_products::<L, A>(coordinates, series, basis, shape);
+            for value in coordinates.iter_mut() {
+                *value = -*value;
+            }
+            add_combinations::<L, A>(series, coordinates, basis, shape);
+            for value in coordinates.iter_mut() {
+                *value = -*value;
+            }
+        },
+    )
 }
 
 #[inline(always)]
