@@ -5,7 +5,8 @@ from typing import Any
 
 from .._data import Sample, single_sample, system_sample
 from .._inference import Names
-from .estimator import Estimator, checked_estimator, rho_values
+from .._rho import rho_values
+from .estimator import Estimator, checked_estimator
 from .fit import AR1Fit, SurFit
 from .restrictions import imposed_restrictions
 from .system import System

@@ -1,14 +1,11 @@
 """The checked options of a SUR estimator."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .. import _checks
-from .._data import resolve_name
-from .._errors import TruesizeError, listing
+from .._errors import TruesizeError
 from .._storage import storable
-from .._types import Floats
 
 RHO_ESTIMATORS = ("ls", "dw", "gl", "pw", "ml", "reml", "regress", "regress-iterated", "parks")
 SIGMA_ESTIMATORS = ("rl", "ul", "gl", "ig", "ml")
@@ -69,23 +66,3 @@ def checked_estimator(
         _checks.flag("diagonal", diagonal),
         _checks.choice("first_stage", first_stage, ("restricted", "free")),
     )
-
-
-def rho_values(given: Any, names: Sequence[str]) -> Floats:
-    """A rho per equation, from one number, a sequence, or values keyed by equation."""
-    if hasattr(given, "items"):
-        keyed = {str(key): value for key, value in given.items()}
-        if list(keyed) == list(names) or list(keyed) == [str(i) for i in range(len(names))]:
-            given = list(keyed.values())
-        else:
-            keyed = {resolve_name(key, names, "equation"): value for key, value in keyed.items()}
-            if missing := [name for name in names if name not in keyed]:
-                raise TruesizeError(f"rho has no value for {listing(missing)}. Give one for each.")
-            given = [keyed[name] for name in names]
-    values = _checks.numbers("rho", given, (len(names),))
-    if (abs(values) >= 1).any():
-        raise TruesizeError(
-            f"rho must lie strictly between -1 and 1, not {listing(values[abs(values) >= 1])}. "
-            "For errors with a unit root, take first differences of the data."
-        )
-    return values

@@ -12,6 +12,7 @@ from .._engine import Errors, Run
 from .._errors import CoreError, TruesizeError
 from .._inference import CORRECTIONS, METHODS, Reference, corrected_law, sided_pvalue
 from .._inference.auto import WORK_LIMIT, is_negligible
+from .._rho import rho_values
 from .._storage import storable
 from .._study import (
     NamedLaw,
@@ -23,7 +24,6 @@ from .._study import (
     t_or_f,
 )
 from .._types import Floats
-from .estimator import rho_values
 from .system import System
 
 if TYPE_CHECKING:
