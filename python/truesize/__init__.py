@@ -4,6 +4,7 @@ from . import datasets, rothenberg
 from ._errors import TruesizeError, TruesizeWarning
 from ._files import read
 from ._gls import GlsFit, gls
+from ._independence import Independence, independence
 from ._ols import OlsFit, ols
 from ._output import Summary
 from ._power import PowerFunction
@@ -14,6 +15,7 @@ from ._sur import sur
 
 __all__ = [
     "GlsFit",
+    "Independence",
     "OlsFit",
     "PowerFunction",
     "Replication",
@@ -24,6 +26,7 @@ __all__ = [
     "TruesizeWarning",
     "datasets",
     "gls",
+    "independence",
     "ols",
     "read",
     "replicate",

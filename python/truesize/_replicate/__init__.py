@@ -31,6 +31,8 @@ EXPERIMENTS: dict[str, Entry] = {
     "gls-1": Entry("gls", "table_1", 1_000, "t tests after heteroscedastic GLS, Table 1"),
     "gls-2": Entry("gls", "table_2", 1_000, "F tests after heteroscedastic GLS, Table 2"),
     # Independence of equations
+    "independence-2": Entry("independence", "table_2", 5_000, "Dufour and Khalaf, Table 2: sizes"),
+    "independence-3": Entry("independence", "table_3", 2_000, "Dufour and Khalaf, Table 3: power"),
     # Robust least squares
     "rothenberg-1": Entry("ols", "table_1", 1, "Size corrections and deficiencies, Table 1"),
     # Seemingly unrelated regressions

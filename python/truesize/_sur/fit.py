@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from .._core import sur as core
 from .._data import Sample
 from .._errors import TruesizeError, warn
 from .._fit import Fit
+from .._independence import Independence, independence_tests
 from .._inference import Hypothesis, Options, Tester, read_hypothesis
 from .._power import GlsExpansion, PowerMethods, PowerTerms
 from .._storage import storable
@@ -66,6 +67,40 @@ class SurFit(Fit, PowerMethods):
     def loglik(self) -> float:
         """The Gaussian log-likelihood at these coefficients and rho, with Sigma concentrated out."""
         return self._estimates["log_likelihood"]
+
+    def independence(
+        self,
+        *,
+        draws: int = 9_999,
+        errors: Any = "normal",
+        statistics: Any = None,
+        steps: int = 1,
+        against: Any = None,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> Independence:
+        """Test whether the equations' errors are correlated, and so whether a system is needed.
+
+        The options are those of `truesize.independence`. The tests start from each equation's own
+        OLS fit, whatever this fit's estimator and restrictions. They are exact, except after `ar1`
+        with rho estimated.
+        """
+        estimator, sample = self._system.estimator, self._sample
+        if self._system.restrictions is not None:
+            note = "The tests fit each equation freely, without the restrictions of your fit."
+            sample = replace(sample, notes=(*sample.notes, note))
+        return independence_tests(
+            sample,
+            ar1=estimator.rho != "zero",
+            rho=estimator.known_rho or None,
+            draws=draws,
+            errors=errors,
+            statistics=statistics,
+            steps=steps,
+            against=against,
+            seed=seed,
+            threads=threads,
+        )
 
     def _checked(self) -> SurFit:
         """Fit now, so that errors and warnings come from the user's own call."""
@@ -142,7 +177,9 @@ class SurFit(Fit, PowerMethods):
         }
 
     def _truth(self, request: Request) -> tuple[Floats, Floats]:
-        return true_parameters(self._system, self._estimates if self._has_response else None, request)
+        return true_parameters(
+            self._system, self._estimates if self._has_response else None, request
+        )
 
     def _experiment(self, request: Request) -> SurExperiment:
         hypothesis, truth = self._hypothesis(request.hypothesis), self._truth(request)

@@ -1,0 +1,6 @@
+"""Exact tests that the errors of several equations are independent (Dufour and Khalaf, 2000)."""
+
+from .result import Independence
+from .testing import independence, independence_tests
+
+__all__ = ["Independence", "independence", "independence_tests"]
