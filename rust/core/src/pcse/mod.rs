@@ -1,1 +1,205 @@
-//! Pooled OLS with panel-corrected standard errors.
+//! Pooled least squares with panel-corrected standard errors (Beck and Katz, 1995), with or without
+//! a Prais-Winsten step, and a bootstrap of its Wald tests with the hypothesis imposed.
+
+mod panel;
+mod refit;
+mod restricted;
+mod testing;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+
+pub use panel::Panel;
+pub use refit::World;
+pub use restricted::KNOTS;
+pub use testing::{Restrictions, Test};
+
+use crate::ar1;
+use crate::linalg::dense::{Basis, flat, length, matrix};
+use crate::linalg::{dot, remove_span};
+use crate::{Error, Result};
+
+/// Estimates of rho are kept within plus and minus this.
+pub const RHO_BOUND: f64 = 0.999;
+/// Residuals this much shorter than the response are rounding noise.
+const EXACT_FIT: f64 = 1e-13;
+/// A share of a sum of squares below this counts as none.
+const NEGLIGIBLE: f64 = 1e-10;
+
+/// The AR(1) coefficients of the errors.
+#[derive(Clone, Debug)]
+pub enum Rho {
+    /// One per unit, zero for no serial correlation.
+    Known(Vec<f64>),
+    /// Each unit's slope of the OLS residual on its lag.
+    Unit,
+    /// The mean of those slopes, each within -1 and 1, weighted by its number of pairs.
+    Common,
+}
+
+/// A panel's regressors, prepared for fitting.
+pub struct Model {
+    panel: Panel,
+    rho: Rho,
+    width: usize,
+    /// Orthonormal rows that span the regressors, transformed if rho is known.
+    basis: Vec<f64>,
+    to_coefficients: Array2<f64>,
+    /// After the transform the basis has inner products `I - rho A + rho^2 B`. These are the lower
+    /// triangles of A and B, for all units together or for each.
+    moments: Vec<[f64; 2]>,
+    /// Each unit's share in the common rho.
+    rho_weights: Vec<f64>,
+    /// The units whose rows the regressors fit exactly, whatever the response.
+    saturated: Vec<usize>,
+}
+
+pub struct Fit {
+    pub coefficients: Array1<f64>,
+    pub covariance: Array2<f64>,
+    pub rho: Vec<f64>,
+    /// Each unit's slope before any bound; zero if rho is known.
+    pub slopes: Vec<f64>,
+    /// F such that F F' estimates the covariance of the units' innovations.
+    pub root: Array2<f64>,
+}
+
+impl Model {
+    pub fn new(x: ArrayView2<'_, f64>, panel: Panel, rho: Rho) -> Result<Self> {
+        let (n, k) = x.dim();
+        Error::require(n == panel.rows() && 0 < k && k < n, "X does not fit the panel")?;
+        let mut columns = flat(x.t());
+        if let Rho::Known(values) = &rho {
+            let fits = values.len() == panel.units && values.iter().all(|rho| rho.abs() < 1.0);
+            Error::require(fits, "give each unit a rho within (-1, 1)")?;
+            for column in columns.chunks_exact_mut(n) {
+                for (unit, &rho) in values.iter().enumerate() {
+                    ar1::transform(&mut column[panel.of(unit)], rho, ar1::root(rho));
+                }
+            }
+        }
+        let basis = Basis::full_rank(matrix(&columns, k, n).t(), 0)?;
+        let (mut rho_weights, mut saturated) = (vec![0.0; panel.units], vec![]);
+        for unit in 0..panel.units {
+            let (part, rows) = (basis.vectors.slice(s![.., panel.of(unit)]), panel.of(unit).len());
+            if part.fold(0.0, |sum, q| sum + q * q) > rows as f64 * (1.0 - NEGLIGIBLE) {
+                saturated.push(unit);
+            } else {
+                rho_weights[unit] = (rows - 1) as f64;
+            }
+        }
+        let pairs = rho_weights.iter().sum::<f64>();
+        if pairs == 0.0 {
+            return Err(Error::Model { cause: "no pairs", indices: vec![] });
+        }
+        rho_weights.iter_mut().for_each(|weight| *weight /= pairs);
+        Ok(Self {
+            moments: lag_moments(&basis.vectors, &panel, &rho),
+            to_coefficients: basis.to_coefficients(),
+            basis: flat(basis.vectors.view()),
+            width: k,
+            panel,
+            rho,
+            rho_weights,
+            saturated,
+        })
+    }
+
+    pub fn fit(&self, y: ArrayView1<'_, f64>) -> Result<Fit> {
+        let (k, (response, size)) = (self.width, self.scaled(y)?);
+        let identity = flat(Array2::eye(k).view());
+        let mut work = self.workspace::<f64>(&identity, k);
+        work.series = response;
+        self.refit(&identity, &mut work);
+        let to_coefficients = &self.to_coefficients * size;
+        let covariance =
+            to_coefficients.dot(&matrix(&work.covariance, k, k)).dot(&to_coefficients.t());
+        Ok(Fit {
+            coefficients: to_coefficients.dot(&Array1::from(work.estimate)),
+            covariance: (&covariance + &covariance.t()) / 2.0,
+            root: self.panel.root(&work.series) * size,
+            rho: work.rho,
+            slopes: work.slopes,
+        })
+    }
+
+    /// Roughly the multiply-adds of a replication with this many restrictions.
+    pub fn cost(&self, restrictions: usize) -> f64 {
+        let Panel { units, periods, .. } = self.panel;
+        let (k, m, rank) = (self.width as f64, restrictions as f64, units.min(periods) as f64);
+        let passes = if self.estimates_rho() { 4.0 + m } else { 2.0 };
+        let per_cell = 15.0 + rank + passes * k + (m + 0.5) * self.panel.side() as f64 + m * m;
+        let normal = if self.estimates_rho() { k * k * k / 6.0 } else { 0.0 };
+        (units * periods) as f64 * per_cell + normal + 2.0 * self.moments.len() as f64
+    }
+
+    fn estimates_rho(&self) -> bool {
+        !matches!(self.rho, Rho::Known(_))
+    }
+
+    /// The response divided by its length, and that length. An exact fit is refused.
+    fn scaled(&self, y: ArrayView1<'_, f64>) -> Result<(Vec<f64>, f64)> {
+        Error::require(y.len() == self.panel.rows(), "y does not fit the panel")?;
+        let size = length(y);
+        let response: Vec<f64> = y.iter().map(|value| value / size).collect();
+        let mut residuals = response.clone();
+        if let Rho::Known(values) = &self.rho {
+            self.transform(&mut residuals, values);
+        }
+        remove_span::<f64, f64>(&mut residuals, &self.basis, &mut vec![0.0; self.width]);
+        let has_residual = dot::<f64, f64>(&residuals, &residuals).sqrt() > EXACT_FIT;
+        if has_residual { Ok((response, size)) } else { Err(Error::ExactFit { equation: 0 }) }
+    }
+
+    /// Refuses orthonormal combinations whose variance the residuals cannot show: those that rest on
+    /// a saturated unit, or on the periods' means when every period has its own effect.
+    fn require_visible(&self, combinations: ArrayView2<'_, f64>) -> Result<()> {
+        let (panel, k) = (&self.panel, self.width);
+        let basis =
+            ArrayView2::from_shape((k, panel.rows()), &self.basis).expect("the length fits");
+        let bears_on = |vectors: ArrayView2<'_, f64>| {
+            combinations.dot(&vectors).fold(0.0, |sum, w| sum + w * w) > NEGLIGIBLE
+        };
+        let units = self.saturated.iter().filter(|&&i| bears_on(basis.slice(s![.., panel.of(i)])));
+        let indices: Vec<usize> = units.copied().collect();
+        if !indices.is_empty() {
+            return Err(Error::Model { cause: "saturated units", indices });
+        }
+        if k < panel.periods {
+            return Ok(());
+        }
+        let (mut sums, mut counts) =
+            (Array2::zeros((k, panel.periods)), Array1::zeros(panel.periods));
+        for (row, place) in panel.by_period.iter().enumerate() {
+            sums.column_mut(place / panel.units).scaled_add(1.0, &basis.column(row));
+            counts[place / panel.units] += 1.0;
+        }
+        sums /= &counts.mapv(f64::sqrt);
+        let spanned = sums.fold(0.0, |sum, q| sum + q * q) / panel.periods as f64;
+        if spanned > 1.0 - NEGLIGIBLE && bears_on(sums.view()) {
+            return Err(Error::Model { cause: "period effects", indices: vec![] });
+        }
+        Ok(())
+    }
+}
+
+fn lag_moments(basis: &Array2<f64>, panel: &Panel, rho: &Rho) -> Vec<[f64; 2]> {
+    let groups = match rho {
+        Rho::Known(_) => return vec![],
+        Rho::Common => 1,
+        Rho::Unit => panel.units,
+    };
+    let k = basis.nrows();
+    let size = k * (k + 1) / 2;
+    let mut moments = vec![[0.0; 2]; groups * size];
+    for unit in 0..panel.units {
+        let part = basis.slice(s![.., panel.of(unit)]);
+        let (lagged, first) = (part.slice(s![.., ..-1]), part.column(0));
+        let (cross, square) = (lagged.dot(&part.slice(s![.., 1..]).t()), lagged.dot(&lagged.t()));
+        let pairs = (0..k).flat_map(|a| (0..=a).map(move |b| (a, b)));
+        for (entry, (a, b)) in moments[unit % groups * size..].iter_mut().zip(pairs) {
+            entry[0] += cross[[a, b]] + cross[[b, a]];
+            entry[1] += square[[a, b]] - first[a] * first[b];
+        }
+    }
+    moments
+}

@@ -1,0 +1,155 @@
+//! Where each row stands in the panel, and the covariance of Beck and Katz (1995).
+
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use crate::linalg::dense::{Basis, matrix};
+use crate::linalg::{add_combinations, gram, inner_products};
+use crate::simd::Lane;
+use crate::{Error, Result};
+
+/// Rows sorted by unit, and in time order within each.
+pub struct Panel {
+    pub units: usize,
+    pub periods: usize,
+    starts: Vec<usize>,
+    /// Each row's place in a periods-by-units grid.
+    pub by_period: Vec<usize>,
+    /// Its place in a units-by-periods grid.
+    by_unit: Vec<usize>,
+    /// One over the periods that two units share, or 0. Empty for a balanced panel with more units
+    /// than periods, which needs no matrix of units by units.
+    pair_weights: Vec<f64>,
+}
+
+/// The memory for [`Panel::covariance`]. Cells of the grids that no row fills stay zero.
+pub struct Sandwich<L> {
+    residuals: Vec<L>,
+    weights: Vec<L>,
+    sigma: Vec<L>,
+    products: Vec<L>,
+}
+
+impl Panel {
+    /// From each unit's number of rows and each row's period.
+    pub fn new(lengths: &[usize], period_of: &[usize]) -> Result<Self> {
+        let fits = !lengths.is_empty() && !lengths.contains(&0);
+        Error::require(fits && lengths.iter().sum::<usize>() == period_of.len(), "bad panel")?;
+        let (units, periods) = (lengths.len(), period_of.iter().max().map_or(0, |last| last + 1));
+        let (mut starts, mut by_period, mut by_unit) = (vec![0], vec![], vec![]);
+        for (unit, length) in lengths.iter().enumerate() {
+            for &period in &period_of[starts[unit]..][..*length] {
+                by_period.push(period * units + unit);
+                by_unit.push(unit * periods + period);
+            }
+            starts.push(by_unit.len());
+        }
+        let mut pair_weights = vec![];
+        if units <= periods || period_of.len() < units * periods {
+            let mut present = vec![0.0; units * periods];
+            by_unit.iter().for_each(|&cell| present[cell] = 1.0);
+            pair_weights.resize(units * units, 0.0);
+            gram::<f64>(&mut pair_weights, &present, units, periods);
+            pair_weights.iter_mut().filter(|w| **w > 0.0).for_each(|w| *w = 1.0 / *w);
+        }
+        Ok(Self { units, periods, starts, by_period, by_unit, pair_weights })
+    }
+
+    #[inline(always)]
+    pub fn rows(&self) -> usize {
+        self.by_unit.len()
+    }
+
+    #[inline(always)]
+    pub fn of(&self, unit: usize) -> Range<usize> {
+        self.starts[unit]..self.starts[unit + 1]
+    }
+
+    /// The side of the square matrices in [`Panel::covariance`].
+    pub fn side(&self) -> usize {
+        if self.pair_weights.is_empty() { self.periods } else { self.units }
+    }
+
+    pub fn sandwich<L: Lane>(&self, count: usize) -> Sandwich<L> {
+        let cells = self.units * self.periods;
+        Sandwich {
+            residuals: L::zeros(cells),
+            weights: L::zeros(count * cells),
+            sigma: L::zeros(self.pair_weights.len()),
+            products: L::zeros(count * self.side() * self.periods),
+        }
+    }
+
+    /// The covariance of `count` weighted sums of the errors: `W' (Sigma kron I) W`, where each
+    /// entry of Sigma is the mean product of two units' residuals over the periods they share.
+    #[inline(always)]
+    pub fn covariance<L: Lane>(
+        &self,
+        out: &mut [L],
+        residuals: &[L],
+        weights: &[L],
+        count: usize,
+        work: &mut Sandwich<L>,
+    ) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let (n, t, cells) = (self.units, self.periods, self.units * self.periods);
+                let places =
+                    if self.pair_weights.is_empty() { &self.by_period } else { &self.by_unit };
+                scatter(&mut work.residuals, residuals, places);
+                for a in 0..count {
+                    scatter(&mut work.weights[a * cells..], &weights[a * self.rows()..], places);
+                }
+                if self.pair_weights.is_empty() {
+                    let shape = [count * t, t, n];
+                    inner_products::<L, L>(
+                        &mut work.products,
+                        &work.weights,
+                        &work.residuals,
+                        shape,
+                    );
+                    gram(out, &work.products, count, t * t);
+                    for value in out.iter_mut() {
+                        *value = *value * (1.0 / t as f64);
+                    }
+                    return;
+                }
+                gram(&mut work.sigma, &work.residuals, n, t);
+                for (value, &weight) in work.sigma.iter_mut().zip(&self.pair_weights) {
+                    *value = *value * weight;
+                }
+                work.products.fill(L::zero());
+                for a in 0..count {
+                    let (product, weights) =
+                        (&mut work.products[a * cells..], &work.weights[a * cells..]);
+                    add_combinations::<L, L>(product, &work.sigma, weights, [n, n, t]);
+                }
+                inner_products::<L, L>(out, &work.products, &work.weights, [count, count, cells]);
+            },
+        )
+    }
+
+    /// A root F of the residuals' covariance F F', with a row per unit and no more columns than
+    /// units or periods. Absent rows count as zero, which keeps the matrix semidefinite.
+    pub fn root(&self, residuals: &[f64]) -> Array2<f64> {
+        let mut grid = vec![0.0; self.units * self.periods];
+        scatter(&mut grid, residuals, &self.by_unit);
+        let mut root = matrix(&grid, self.units, self.periods);
+        for (unit, mut row) in root.rows_mut().into_iter().enumerate() {
+            row /= (self.of(unit).len() as f64).sqrt();
+        }
+        if self.units >= self.periods {
+            return root;
+        }
+        Basis::of_columns(root.t()).coordinates.t().to_owned()
+    }
+}
+
+#[inline(always)]
+fn scatter<L: Copy>(grid: &mut [L], rows: &[L], places: &[usize]) {
+    for (&value, &place) in rows.iter().zip(places) {
+        grid[place] = value;
+    }
+}

@@ -1,0 +1,266 @@
+//! The estimator, in lanes: one code path for the data and for every replication.
+
+use ndarray::ArrayView2;
+
+use super::panel::Sandwich;
+use super::{Model, RHO_BOUND, Rho};
+use crate::ar1;
+use crate::engine::{Draws, ErrorLaw, Kernel};
+use crate::linalg::dense::flat;
+use crate::linalg::{
+    add_combinations, cholesky, dot, inner_products, remove_span, solve, solve_lower,
+};
+use crate::simd::Lane;
+
+/// The state of one fit of `count` linear combinations of the coefficients.
+pub struct Refit<L> {
+    /// The response going in, and the transformed residuals coming out.
+    pub series: Vec<L>,
+    pub estimate: Vec<L>,
+    pub covariance: Vec<L>,
+    pub rho: Vec<L>,
+    /// Each unit's slope of the OLS residual on its lag, before any bound.
+    pub slopes: Vec<L>,
+    coordinates: Vec<L>,
+    normal_matrix: Vec<L>,
+    /// The combinations' weights on the transformed errors.
+    weights: Vec<L>,
+    spare: Vec<L>,
+    sandwich: Sandwich<L>,
+}
+
+impl Model {
+    /// `combinations` has `count` rows in the coordinates of the basis.
+    pub(super) fn workspace<L: Lane>(&self, combinations: &[f64], count: usize) -> Refit<L> {
+        let (n, k, units) = (self.panel.rows(), self.width, self.panel.units);
+        let mut weights = vec![0.0; count * n];
+        add_combinations::<f64, f64>(&mut weights, combinations, &self.basis, [count, k, n]);
+        let known =
+            if let Rho::Known(values) = &self.rho { &values[..] } else { &self.rho_weights };
+        Refit {
+            series: L::zeros(n),
+            estimate: L::zeros(count),
+            covariance: L::zeros(count * count),
+            rho: known.iter().map(|&value| L::splat(value)).collect(),
+            slopes: L::zeros(units),
+            coordinates: L::zeros(k),
+            normal_matrix: L::zeros(if self.estimates_rho() { k * k } else { 0 }),
+            weights: weights.into_iter().map(L::splat).collect(),
+            spare: L::zeros(n),
+            sandwich: self.panel.sandwich(count),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn refit<L: Lane>(&self, combinations: &[f64], work: &mut Refit<L>) {
+        let (k, count) = (self.width, work.estimate.len());
+        if matches!(&self.rho, Rho::Known(values) if values.iter().any(|&rho| rho != 0.0)) {
+            self.transform(&mut work.series, &work.rho);
+        }
+        remove_span::<L, f64>(&mut work.series, &self.basis, &mut work.coordinates);
+        inner_products::<L, f64>(
+            &mut work.estimate,
+            &work.coordinates,
+            combinations,
+            [1, count, k],
+        );
+        if self.estimates_rho() {
+            L::outlined(
+                #[inline(always)]
+                || {
+                    self.estimate_rho(work);
+                    self.second_step(combinations, work);
+                },
+            );
+        }
+        let Refit { covariance, series, weights, sandwich, .. } = work;
+        self.panel.covariance(covariance, series, weights, count, sandwich);
+    }
+
+    #[inline(always)]
+    pub(super) fn transform<L: Lane>(&self, series: &mut [L], rho: &[L]) {
+        for (unit, &rho) in rho.iter().enumerate() {
+            ar1::transform(&mut series[self.panel.of(unit)], rho, ar1::root(rho));
+        }
+    }
+
+    #[inline(always)]
+    fn estimate_rho<L: Lane>(&self, work: &mut Refit<L>) {
+        let mut mean = L::zero();
+        for (unit, &weight) in self.rho_weights.iter().enumerate() {
+            if weight > 0.0 {
+                let series = &work.series[self.panel.of(unit)];
+                let lagged = &series[..series.len() - 1];
+                let square = dot::<L, L>(lagged, lagged) + f64::MIN_POSITIVE;
+                work.slopes[unit] = dot::<L, L>(lagged, &series[1..]) / square;
+                mean += bounded(work.slopes[unit], 1.0) * weight;
+            }
+        }
+        for (unit, &weight) in self.rho_weights.iter().enumerate() {
+            let is_own = matches!(self.rho, Rho::Unit) && weight > 0.0;
+            work.rho[unit] = bounded(if is_own { work.slopes[unit] } else { mean }, RHO_BOUND);
+        }
+    }
+
+    /// Least squares on the transformed data, as a correction to the first step.
+    #[inline(always)]
+    fn second_step<L: Lane>(&self, combinations: &[f64], work: &mut Refit<L>) {
+        let (n, k) = (self.panel.rows(), self.width);
+        work.normal_matrix.fill(L::zero());
+        for a in 0..k {
+            work.normal_matrix[a * k + a] = L::splat(1.0);
+        }
+        for (group, moments) in self.moments.chunks_exact(k * (k + 1) / 2).enumerate() {
+            let rho = work.rho[group];
+            for a in 0..k {
+                let row = &mut work.normal_matrix[a * k..][..=a];
+                for (entry, &[linear, square]) in row.iter_mut().zip(&moments[a * (a + 1) / 2..]) {
+                    *entry += rho * (rho * square - linear);
+                }
+            }
+        }
+        cholesky(&mut work.normal_matrix, k);
+        work.spare.copy_from_slice(&work.series);
+        self.transform(&mut work.spare, &work.rho);
+        for (unit, &rho) in work.rho.iter().enumerate() {
+            ar1::transform_transposed(&mut work.spare[self.panel.of(unit)], rho, ar1::root(rho));
+        }
+        inner_products::<L, f64>(&mut work.coordinates, &work.spare, &self.basis, [1, k, n]);
+        solve(&work.normal_matrix, &mut work.coordinates);
+        for (a, estimate) in work.estimate.iter_mut().enumerate() {
+            *estimate += dot::<L, f64>(&work.coordinates, &combinations[a * k..]);
+        }
+        for value in &mut work.coordinates {
+            *value = -*value;
+        }
+        add_combinations::<L, f64>(&mut work.series, &work.coordinates, &self.basis, [1, k, n]);
+        self.transform(&mut work.series, &work.rho);
+        for (a, weights) in work.weights.chunks_exact_mut(n).enumerate() {
+            for (value, &given) in work.coordinates.iter_mut().zip(&combinations[a * k..]) {
+                *value = L::splat(given);
+            }
+            solve(&work.normal_matrix, &mut work.coordinates);
+            weights.fill(L::zero());
+            add_combinations::<L, f64>(weights, &work.coordinates, &self.basis, [1, k, n]);
+            self.transform(weights, &work.rho);
+        }
+    }
+}
+
+#[inline(always)]
+fn bounded<L: Lane>(value: L, bound: f64) -> L {
+    value.at_least(L::splat(-bound)).at_most(L::splat(bound))
+}
+
+/// t for one restriction and F for several. `gap` is overwritten.
+#[inline(always)]
+pub fn wald<L: Lane>(gap: &mut [L], factor: &[L]) -> L {
+    solve_lower(factor, gap);
+    if gap.len() == 1 { gap[0] } else { dot::<L, L>(gap, gap) / gap.len() as f64 }
+}
+
+/// A law of the errors: innovations `root * z` in each period, accumulated within units.
+#[derive(Clone)]
+pub struct World<'a> {
+    law: ErrorLaw<'a>,
+    root: Vec<f64>,
+    rank: usize,
+    rho: Vec<f64>,
+}
+
+impl<'a> World<'a> {
+    /// `root` has a row per unit, and `rho` an entry.
+    pub fn new(law: ErrorLaw<'a>, root: ArrayView2<'_, f64>, rho: Vec<f64>) -> Self {
+        Self { law, root: flat(root), rank: root.ncols(), rho }
+    }
+
+    pub(super) fn fits(&self, units: usize) -> bool {
+        self.rank > 0 && self.root.len() == units * self.rank && self.rho.len() == units
+    }
+}
+
+/// Draws errors, refits, and gives the Wald statistic when the combinations' true value is `effect`.
+pub struct Replication<'a> {
+    pub model: &'a Model,
+    pub combinations: &'a [f64],
+    pub effect: &'a [f64],
+    pub world: &'a World<'a>,
+}
+
+pub struct Scratch<L> {
+    pub refit: Refit<L>,
+    drawn: Vec<L>,
+    transposed: Vec<L>,
+    grid: Vec<L>,
+}
+
+impl Replication<'_> {
+    #[inline(always)]
+    pub fn draw<L: Lane>(&self, draws: &mut Draws<L>, s: &mut Scratch<L>) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let (panel, World { law, root, rank, rho }) = (&self.model.panel, self.world);
+                let t = panel.periods;
+                draws.errors(*law, &mut s.drawn, t);
+                for (j, series) in s.drawn.chunks_exact(t).enumerate() {
+                    for (period, &value) in series.iter().enumerate() {
+                        s.transposed[period * rank + j] = value;
+                    }
+                }
+                inner_products::<L, f64>(&mut s.grid, &s.transposed, root, [t, panel.units, *rank]);
+                for (value, &place) in s.refit.series.iter_mut().zip(&panel.by_period) {
+                    *value = s.grid[place];
+                }
+                for (unit, &rho) in rho.iter().enumerate() {
+                    if rho != 0.0 {
+                        ar1::untransform(
+                            &mut s.refit.series[panel.of(unit)],
+                            L::splat(rho),
+                            L::splat(ar1::root(rho)),
+                        );
+                    }
+                }
+            },
+        )
+    }
+}
+
+impl Kernel for Replication<'_> {
+    type Scratch<L: Lane> = Scratch<L>;
+
+    fn outputs(&self) -> usize {
+        1
+    }
+
+    fn cost(&self) -> f64 {
+        self.model.cost(self.effect.len())
+    }
+
+    fn footprint(&self) -> usize {
+        let (panel, k) = (&self.model.panel, self.model.width);
+        panel.units * panel.periods * (4 + 3 * self.effect.len()) + panel.side().pow(2) + k * k
+    }
+
+    fn scratch<L: Lane>(&self) -> Scratch<L> {
+        let panel = &self.model.panel;
+        Scratch {
+            refit: self.model.workspace(self.combinations, self.effect.len()),
+            drawn: L::zeros(self.world.rank * panel.periods),
+            transposed: L::zeros(self.world.rank * panel.periods),
+            grid: L::zeros(panel.units * panel.periods),
+        }
+    }
+
+    #[inline(always)]
+    fn replicate<L: Lane>(&self, draws: &mut Draws<L>, scratch: &mut Scratch<L>, out: &mut [L]) {
+        self.draw(draws, scratch);
+        let work = &mut scratch.refit;
+        self.model.refit(self.combinations, work);
+        for (gap, &effect) in work.estimate.iter_mut().zip(self.effect) {
+            *gap = *gap + effect;
+        }
+        cholesky(&mut work.covariance, self.effect.len());
+        out[0] = wald(&mut work.estimate, &work.covariance);
+    }
+}
