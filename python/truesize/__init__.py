@@ -7,6 +7,7 @@ from ._gls import GlsFit, gls
 from ._independence import Independence, independence
 from ._ols import OlsFit, ols
 from ._output import Summary
+from ._pcse import PcseFit
 from ._power import PowerFunction
 from ._replicate import Replication, replicate
 from ._simultaneous import SimultaneousFit, simultaneous
@@ -17,6 +18,7 @@ __all__ = [
     "GlsFit",
     "Independence",
     "OlsFit",
+    "PcseFit",
     "PowerFunction",
     "Replication",
     "SimultaneousFit",
