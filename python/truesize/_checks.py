@@ -1,8 +1,9 @@
 """Checks of option values, and the limits that the package states."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,21 @@ def flag(option: str, value: object) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     raise TruesizeError(f"{option} must be True or False, not {value!r}.")
+
+
+def own_options(
+    given: Mapping[str, Any], allowed: Mapping[str, tuple[Any, ...]], shared: Collection[str]
+) -> dict[str, Any]:
+    """A value for each of a family's options, whose allowed values start with the default."""
+    for name in given:
+        if name not in allowed:
+            hint = suggestion(name, [*shared, *allowed])
+            raise TruesizeError(f"There is no option {name!r} here. {hint}")
+    checked: dict[str, Any] = {}
+    for name, values in allowed.items():
+        value, is_flag = given.get(name, values[0]), isinstance(values[0], bool)
+        checked[name] = flag(name, value) if is_flag else choice(name, value, values)
+    return checked
 
 
 def whole_number(option: str, value: object, low: int, high: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import _checks, _storage
 from ._data import Sample
-from ._errors import TruesizeError, suggestion, warn
+from ._errors import TruesizeError, warn
 from ._inference import METHODS, Hypothesis, Names, Options, Tester, TestResult, read_hypothesis
 from ._inference.table import Table, coefficient_table
 from ._output import Summary
@@ -249,17 +249,8 @@ class Fit(StudyMethods, MaketablesHooks):
         self, method: Any, draws: Any, seed: Any, threads: Any, as_published: Any, own: Any
     ) -> Options:
         self._require_response()
-        allowed = self._own_options()
-        for name in own:
-            if name not in allowed:
-                known = ["method", "draws", "seed", "threads", "as_published", *allowed]
-                raise TruesizeError(f"There is no option {name!r} here. {suggestion(name, known)}")
-        extra = []
-        for name, values in allowed.items():
-            value = own.get(name, values[0])
-            is_flag = isinstance(values[0], bool)
-            value = _checks.flag(name, value) if is_flag else _checks.choice(name, value, values)
-            extra.append((name, value))
+        shared = ("method", "draws", "seed", "threads", "as_published")
+        extra = _checks.own_options(own, self._own_options(), shared).items()
         return Options(
             _checks.choice("method", method, ("auto", *self._methods)),
             self._default_draws

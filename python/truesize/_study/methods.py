@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .. import _checks
-from .._errors import TruesizeError, suggestion
+from .._errors import TruesizeError
 from .experiment import Experiment
 from .request import Request
 from .settings import LEVELS, run_study
@@ -106,7 +106,7 @@ class StudyMethods:
             executor=executor,
             checkpoint=checkpoint,
             progress=progress,
-            options=self._study_options(options),
+            options=_checks.own_options(options, self._own_options(), _SETTINGS),
         )
 
     def power(self, hypothesis: Any, effects: Any, **settings: Any) -> Study:
@@ -130,23 +130,8 @@ class StudyMethods:
         if effects is None:
             raise TruesizeError("power needs effects, such as effects=[0.1, 0.2].")
         shared = {name: settings.pop(name) for name in _SETTINGS if name in settings}
-        options = self._study_options(settings)
+        options = _checks.own_options(settings, self._own_options(), _SETTINGS)
         return run_study(self._experiment, hypothesis, effects=effects, options=options, **shared)
-
-    def _study_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        allowed = self._own_options()
-        for name in given:
-            if name not in allowed:
-                hint = suggestion(name, [*_SETTINGS, *allowed])
-                raise TruesizeError(f"A study of this model has no option {name!r}. {hint}")
-        options = {}
-        for name, values in allowed.items():
-            value = given.get(name, values[0])
-            is_flag = isinstance(values[0], bool)
-            options[name] = (
-                _checks.flag(name, value) if is_flag else _checks.choice(name, value, values)
-            )
-        return options
 
 
 _SETTINGS = tuple(StudyMethods.true_size.__kwdefaults__ or ())
