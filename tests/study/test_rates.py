@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mean_model import METHODS, MeanFit
+from mean_model import MeanFit
 from scipy import stats
 
 import truesize as ts
@@ -59,7 +59,8 @@ def test_a_pvalue_equal_to_the_level_rejects():
 
 
 def test_failures_are_counted_and_stay_in_the_denominator():
-    study = FIT.true_size("mean = 0", methods=["t", "fragile"], keep_statistics=True)
+    with pytest.warns(ts.TruesizeWarning, match="samples failed"):
+        study = FIT.true_size("mean = 0", methods=["t", "fragile"], keep_statistics=True)
     fragile = rows_of(study, "fragile").iloc[0]
     assert fragile.failed == np.sum(study.statistics > 1) > 0
     assert fragile.rate == np.mean(study.statistics <= stats.t.ppf(0.025, 5))
@@ -115,7 +116,7 @@ def test_degrees_of_freedom_are_read(written):
 
 def test_exports_hold_the_frame():
     truth = [{"scale": np.float32(2)}, {}]
-    study = FIT.power("mean = 0", [1], reps=100, methods=METHODS, truth=truth, errors="t")
+    study = FIT.power("mean = 0", [1], reps=100, truth=truth, errors="t")
     document = json.loads(study.to_json(), parse_constant=pytest.fail)
     assert (document["errors"], document["truth"]) == ("t(5)", [{"scale": 2}, {}])
     rates = list(study.rejections.rate)

@@ -126,7 +126,7 @@ class Study(Records):
 
         Between counted levels the curve is a straight line, which is a randomised test.
         """
-        ends = 1 - self._failed[..., None] / self.reps
+        ends = np.maximum(1 - self._failed[..., None] / self.reps, self._rates[..., -1:])
         curves = np.concatenate([np.zeros_like(ends), self._rates, ends], axis=-1)
         power = np.empty(self._failed.shape)
         for point, effect, method in np.ndindex(power.shape):
