@@ -50,10 +50,12 @@ def estimate(
         result = Estimate(**fit._system.fit(fit._estimator, fit._cov, rule, values, run))
     if strict and result.converged:
         check_covariance(fit, fit._cov, result)
-        if not np.isfinite(result.covariance).all():
+        if not (
+            np.isfinite(result.covariance).all() and result.covariance.diagonal().min() > 1e-300
+        ):
             raise TruesizeError(
-                f"The covariance cov={fit._cov!r} is singular or overflows here. Choose another, "
-                "or rescale the variables."
+                f"The covariance cov={fit._cov!r} is singular here, or too large or small to "
+                "represent. Choose another, or rescale the variables."
             )
     return result
 
