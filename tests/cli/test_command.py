@@ -58,11 +58,10 @@ def test_examples_in_the_help_and_the_manual_run(run, command):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_every_keyword_is_a_flag(run, name):
+def test_every_keyword_is_a_flag(name):
     parameters = inspect.signature(getattr(ts, name)).parameters.values()
     keywords = {p.name for p in parameters if p.kind is p.KEYWORD_ONLY}
-    own = {flag.name for flag in MODELS[name].options}
-    assert own <= keywords <= {*own, "errors"}
+    assert keywords == {*(flag.name for flag in MODELS[name].options), *MODELS[name].shared}
 
 
 def test_results_equal_those_of_python(run, document):
@@ -91,6 +90,18 @@ def test_further_results_equal_those_of_python(document):
     assert found["power"] == [json.loads(fit.power(text, [0.1], reps=50).to_json())]
     compared = [row["p_value"] for row in found["comparisons"][0]["methods"]]
     assert compared == list(fit.test(text).compare().p_value)
+
+
+def test_identities_and_named_coefficients(document):
+    equations = {"use": "c = a0 + a1 * y + a2 * lag(c)", "i": "i ~ y + k_lag"}
+    identity, start = "y = c + i + g_total - tax", {"a0": 10, "a1": 0.5, "a2": 0.2}
+    fit = ts.simultaneous(equations, ts.datasets.klein(), identities=[identity], start=start)
+    found = document(
+        f"simultaneous klein 'use: {equations['use']}' '{equations['i']}' --identities '{identity}' "
+        "--start a0=10,a1=0.5,a2=0.2 --statistic wald --method uncorrected"
+    )
+    expected = fit.tidy(statistic="wald", method="uncorrected")
+    assert found["coefficients"] == expected.to_dict("records")
 
 
 def test_a_study_needs_no_test(document):

@@ -73,10 +73,8 @@ def _check_combination(settings: dict[str, Any], model: Model) -> None:
         "compare": ("test",),
         "errors": (*_STUDIES, *(flag.name for flag in model.further)),
     }
-    if not model.is_fit:
-        del needs["errors"]
     for name, others in needs.items():
-        if name in settings and not settings.keys() & others:
+        if name in settings and name not in model.shared and not settings.keys() & others:
             spelt = " or ".join(f"--{other.replace('_', '-')}" for other in others)
             raise UsageError(f"--{name} has no effect without {spelt}.")
     studies = len(settings.keys() & _STUDIES) * len(settings.get("test", [None]))
@@ -93,7 +91,7 @@ def _check_combination(settings: dict[str, Any], model: Model) -> None:
 
 
 def _call_entry_point(settings: dict[str, Any], model: Model) -> Any:
-    options = _given(settings, model.options if model.is_fit else (*model.options, "errors"))
+    options = _given(settings, (*model.options, *model.shared))
     if "against" in options:
         options["against"] = dict(options["against"])
     if options.get("common") == ["all"]:

@@ -15,6 +15,8 @@ class Model(NamedTuple):
     test_options: tuple[Flag, ...] = ()
     """Keywords that only this family's tests take."""
     further: tuple[Flag, ...] = ()
+    shared: tuple[str, ...] = ()
+    """Flags of every command that this entry point takes too."""
     is_fit: bool = True
     """False when the entry point returns a test, and so has no coefficients."""
 
@@ -117,14 +119,28 @@ MODELS = {
             _TIME,
             _CONSECUTIVE,
             Flag("estimator", "NAME", "fiml (default), 3sls, 2sls or liml"),
-            Flag("cov", "NAME", "hessian (default), sandwich, opg, gls, hc2 or hc3"),
-            Flag("start", "A=1,B=2", "coefficients' starting values", values.named_numbers),
+            Flag(
+                "cov", "NAME", "hessian (default), sandwich, opg, opg_concentrated, gls, hc2 or hc3"
+            ),
+            Flag(
+                "start",
+                "A=1,B=2|NAME",
+                "coefficients' starting values, or 2sls, 3sls, liml or ols",
+                values.word_or_named_numbers,
+            ),
+            Flag(
+                "random_starts", "N", "further starts, to look for a higher maximum", values.count
+            ),
         ),
         (
             'kmenta "demand: q ~ p + d" "supply: q ~ p + f + trend" --endogenous q,p '
             '--test "[supply]p = 0"',
         ),
-        (Flag("statistic", "NAME", "lr (default), wald or lm"),),
+        (
+            Flag("statistic", "NAME", "lr (default), wald or lm"),
+            Flag("resample", "NAME", "the bootstrap's errors: normal (default) or signs"),
+        ),
+        shared=("seed",),
     ),
     "independence": Model(
         "exact tests that several regressions' errors are uncorrelated",
@@ -151,6 +167,7 @@ MODELS = {
             THREADS,
         ),
         (f'{_GRUNFELD} --unit firm --time year --where "year < 1945"',),
+        shared=("errors",),
         is_fit=False,
     ),
 }

@@ -57,7 +57,9 @@ def assignment(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def named_numbers(text: str) -> dict[str, float]:
+def word_or_named_numbers(text: str) -> str | dict[str, float]:
+    if "=" not in text:
+        return text
     return {name: number(value) for name, value in map(assignment, items(text))}
 
 

@@ -12,6 +12,9 @@ from . import figures
 if TYPE_CHECKING:
     from .report import Summary
 
+# Persian and Indic words are spelt with these.
+_JOINERS = "\u200c\u200d"
+
 
 class Figure(str):
     """A cell that holds a formatted number, as opposed to a user's own text."""
@@ -43,7 +46,7 @@ class Page:
 
 def one_line(text: object) -> str:
     """Text without the line breaks and control characters that would break a table."""
-    return "".join(c if c.isprintable() else " " for c in str(text))
+    return "".join(c if c.isprintable() or c in _JOINERS else " " for c in str(text))
 
 
 def equations_of(summary: Summary) -> dict[str, dict[str, dict[str, Any]]]:
