@@ -3,6 +3,7 @@
 import json
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -150,3 +151,12 @@ def test_ar1_is_the_one_equation_case_of_sur(data):
     with pytest.raises(ts.TruesizeError, match="consecutive"):
         ts.gls("y ~ x", data.drop(7), ar1=True, time="year")
     assert ts.gls("y ~ x", data.drop(7), ar1=True, time="year", consecutive=True).nobs == 29
+
+
+def test_a_fit_stored_by_the_first_release():
+    stored = pickle.loads((Path(__file__).parents[1] / "stored" / "gls-1.pickle").read_bytes())
+    data = ts.datasets.kmenta()
+    fit = ts.gls("q ~ p + log(d)", data, variance="d", link="exp")
+    assert_allclose(stored.gamma, fit.gamma)
+    assert_allclose(stored.test("p = 0").compare().p_value, fit.test("p = 0").compare().p_value)
+    assert_allclose(stored.predict(data[:3]), fit.predict()[:3])

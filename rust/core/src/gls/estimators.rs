@@ -1,7 +1,7 @@
 //! The estimators of gamma.
 
 use super::design::{Link, Model};
-use super::likelihood::{Ending, Newton, Precision};
+use super::likelihood::{Ending, Newton, Precision, is_stopped};
 use super::regression::{Regression, reciprocals, smallest};
 use crate::engine::Interrupt;
 use crate::linalg::{cholesky, solve};
@@ -115,14 +115,17 @@ impl<L: Lane> Fitter<L> {
                     return ending;
                 }
                 let is_likelihood = penalised || settings.estimator == Estimator::MaximumLikelihood;
-                match settings.estimator {
-                    _ if penalised || (is_likelihood && model.link == Link::Exp) => {
-                        start_constant(model, &mut self.fit);
+                let stages = match settings.estimator {
+                    Estimator::GoldfeldQuandt => 1,
+                    Estimator::Iterated(steps) => steps.saturating_add(2),
+                    _ => 2,
+                };
+                match model.link {
+                    Link::Linear if !penalised => {
+                        self.regress_squares(model, settings.repair, stages, interrupt)
                     }
-                    Estimator::TwoStep => self.regress_logarithms(model),
-                    Estimator::GoldfeldQuandt => self.regress_squares(model, settings.repair, 1),
-                    Estimator::Iterated(n) => self.regress_squares(model, settings.repair, 2 + n),
-                    _ => self.regress_squares(model, settings.repair, 2),
+                    Link::Exp if !is_likelihood => self.regress_logarithms(model),
+                    _ => start_constant(model, &mut self.fit),
                 }
                 if is_likelihood {
                     let fit = &mut self.fit;
@@ -150,13 +153,22 @@ impl<L: Lane> Fitter<L> {
 
     /// Goldfeld and Quandt's regression, then Amemiya's, then iterations, `stages` in all.
     #[inline(always)]
-    fn regress_squares(&mut self, model: &Model, repair: Repair, stages: usize) {
+    fn regress_squares(
+        &mut self,
+        model: &Model,
+        repair: Repair,
+        stages: usize,
+        interrupt: Option<&Interrupt<'_>>,
+    ) {
         L::outlined(
             #[inline(always)]
             || {
                 let fit = &mut self.fit;
                 model.z.project_product(&mut fit.gamma, &fit.y, &fit.y);
                 for stage in 0..stages {
+                    if stage > 2 && is_stopped(interrupt) {
+                        return;
+                    }
                     if stage > 0 {
                         if stage == 1 {
                             reciprocals(&mut fit.weight, &fit.index);

@@ -120,7 +120,7 @@ impl<L: Lane> Newton<L> {
                     end.converged = either::<L>(end.converged, L::both(sound, settled));
                     end.collapsed = either::<L>(end.collapsed, L::both(active, L::not(sound)));
                     (active, previous) = (L::both(sound, L::not(settled)), decrement);
-                    if !L::any(active) || interrupt.is_some_and(|signal| signal.check().is_err()) {
+                    if !L::any(active) || is_stopped(interrupt) {
                         break;
                     }
                 }
@@ -257,6 +257,11 @@ fn objective<L: Lane>(model: &Model, fit: &mut Regression<L>, penalised: bool) -
             logs + fit.rss + log_determinant(&fit.factor, model.x.count) + penalty
         },
     )
+}
+
+/// Whether to give up. The caller's own check then reports the interruption.
+pub(super) fn is_stopped(interrupt: Option<&Interrupt<'_>>) -> bool {
+    interrupt.is_some_and(|signal| signal.check().is_err())
 }
 
 #[inline(always)]

@@ -4,7 +4,7 @@
 //! residual averaged with their mean in its covariance. Q is bounded, so the OLS Wald statistic w is
 //! added to keep the test consistent against distant alternatives.
 
-use ndarray::{Array1, Array2, ArrayView1};
+use ndarray::{Array1, ArrayView1};
 
 use super::columns::Columns;
 use super::design::{Design, Model};
@@ -121,9 +121,9 @@ impl ScoreTest {
         law: ErrorLaw<'_>,
         run: &Run<'_>,
     ) -> Result<Array1<f64>> {
-        let rows: Array2<f64> =
-            run.collect(&Resample { test: self, deviations: &fit.deviations, law })?;
-        Ok(rows.column(0).to_owned())
+        let kernel =
+            Resample { test: self, deviations: &fit.deviations, law, interrupt: run.interrupt };
+        Ok(run.collect(&kernel)?.column(0).to_owned())
     }
 
     pub(super) fn count_larger(
@@ -132,7 +132,8 @@ impl ScoreTest {
         statistic: f64,
         run: &Run<'_>,
     ) -> Result<Bootstrap> {
-        let kernel = Resample { test: self, deviations, law: ErrorLaw::Normal };
+        let kernel =
+            Resample { test: self, deviations, law: ErrorLaw::Normal, interrupt: run.interrupt };
         let tallies = run.tally(&kernel, &[statistic, 0.5])?;
         Ok(Bootstrap {
             pvalue: tallies[0].pvalue(run.count),
@@ -214,6 +215,8 @@ struct Resample<'a> {
     test: &'a ScoreTest,
     deviations: &'a [f64],
     law: ErrorLaw<'a>,
+    /// Polled within a draw, which on many rows takes long.
+    interrupt: Option<&'a Interrupt<'a>>,
 }
 
 impl Kernel for Resample<'_> {
@@ -244,7 +247,7 @@ impl Kernel for Resample<'_> {
         out: &mut [L],
     ) {
         draw(draws, self.law, self.deviations, &mut scratch.fitter.fit.y);
-        let statistic = self.test.statistic(scratch, Precision::Rough, None);
+        let statistic = self.test.statistic(scratch, Precision::Rough, self.interrupt);
         (out[0], out[1]) = (statistic.value, statistic.unconverged);
     }
 }

@@ -9,7 +9,7 @@ use super::moments::{MomentScratch, Moments};
 use super::restriction::Restriction;
 use super::score::{ScoreTest, draw};
 use super::wald::Wald;
-use crate::engine::{Draws, ErrorLaw, Kernel, Run};
+use crate::engine::{Draws, ErrorLaw, Interrupt, Kernel, Run};
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -46,7 +46,7 @@ impl<'a> Simulation<'a> {
         let directions =
             concatenate![Axis(0), self.restriction.complement(), self.restriction.rows];
         let model = &self.design.model.on_directions(&directions);
-        run.collect(&Refit { truth: self, model, settings, with_terms })
+        run.collect(&Refit { truth: self, model, settings, with_terms, interrupt: run.interrupt })
     }
 
     /// A row per sample: the bootstrap's two-sided p-value from `draws` draws, and a number with
@@ -66,7 +66,7 @@ impl<'a> Simulation<'a> {
                 let y = &mut scratch.fitter.fit.y;
                 draw(stream, self.law, &self.deviations, y);
                 y.iter_mut().zip(signal).for_each(|(value, signal)| *value += signal);
-                let observed = test.statistic(&mut scratch, Precision::Rough, None);
+                let observed = test.statistic(&mut scratch, Precision::Rough, run.interrupt);
                 if !observed.value.is_nan() {
                     for (deviation, weight) in deviations.iter_mut().zip(&scratch.fitter.fit.weight)
                     {
@@ -88,6 +88,7 @@ struct Refit<'a> {
     model: &'a Model,
     settings: Settings,
     with_terms: bool,
+    interrupt: Option<&'a Interrupt<'a>>,
 }
 
 struct RefitScratch<L> {
@@ -137,7 +138,7 @@ impl Kernel for Refit<'_> {
         let Self { truth, model, settings, .. } = self;
         let RefitScratch { fitter, wald, moments, spare } = scratch;
         draw(draws, truth.law, &truth.deviations, &mut fitter.fit.y);
-        let ending = fitter.estimate(model, *settings, Precision::Rough, None);
+        let ending = fitter.estimate(model, *settings, Precision::Rough, self.interrupt);
         let fit = &mut fitter.fit;
 
         // The estimator is equivariant, so the true effect is simply added to the estimate.
