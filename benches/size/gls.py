@@ -16,6 +16,7 @@ from truesize._replicate.gls import designs
 METHODS = ("uncorrected", "analytic", "auto")
 DRAWS = 79
 SLOPES = "x1 = x2 = x3 = 0"
+LINKS = {"gq": "linear", "amemiya": "linear", "iterated": "linear", "twostep": "exp", "ml": "exp"}
 
 
 def rates(fit, hypothesis, truth, reps, seed, methods=METHODS, **settings):
@@ -90,10 +91,15 @@ def many_groups():
 
 def estimators():
     """The tests without simulation after the other estimators, on the paper's designs."""
-    links = {"gq": "linear", "amemiya": "linear", "iterated": "linear", "twostep": "exp"}
-    for name, link in (links | {"ml": "exp"}).items():
+    for name, link in LINKS.items():
         for kind, hypothesis in (("t", "x2 = 0"), ("F", SLOPES)):
             on_grid(f"{name}, {kind}", [hypothesis], 4_000, METHODS[:2], estimator=name, link=link)
+
+
+def defaults():
+    """`auto` after the other estimators, whose terms decide whether it runs the bootstrap."""
+    for name, link in LINKS.items():
+        on_grid(name, ["x2 = 0", SLOPES], 2_000, ("auto",), 5, estimator=name, link=link)
 
 
 def departures():
@@ -123,7 +129,7 @@ def coverage():
     print("median width over the uncorrected one", np.median(widths, axis=0).round(2), flush=True)
 
 
-PARTS = (grid, regressors, two_groups, many_groups, estimators, departures, coverage)
+PARTS = (grid, regressors, two_groups, many_groups, estimators, defaults, departures, coverage)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ts.TruesizeWarning)

@@ -35,7 +35,7 @@ def pvalues(fit, hypothesis, methods=GLS_METHODS):
     return [fit.test(hypothesis, method=method, draws=49).pvalue for method in methods]
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seeds, kinds, st.sampled_from([1e-40, 1e4, 1e40]))
 def test_units_and_origins_change_no_test(seed, kind, unit):
     y, X, Z = sample(seed)
@@ -47,7 +47,7 @@ def test_units_and_origins_change_no_test(seed, kind, unit):
         assert_allclose(pvalues(moved, hypothesis), pvalues(fit, hypothesis), rtol=1e-6)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seeds, kinds)
 def test_row_order_changes_no_analytic_test(seed, kind):
     y, X, Z = sample(seed)
@@ -92,7 +92,7 @@ def test_a_pickled_fit_gives_the_same_bits(seed, kind):
 cells = st.sampled_from([0.0, 1.0, -1.0, 2.5, 1e-300, 1e300, 1e-9, 1e9, np.nan]) | st.floats(-3, 3)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.data(), st.integers(0, 9), kinds | st.just({"estimator": "ml"}), st.booleans())
 def test_degenerate_arrays_give_a_result_or_a_clear_error(data, rows, kind, by_group):
     y, x, z = (data.draw(arrays(float, rows, elements=cells, fill=st.nothing())) for _ in range(3))

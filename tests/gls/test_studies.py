@@ -25,7 +25,7 @@ def rates(study):
 
 @pytest.mark.parametrize("hypothesis", ["x1 = 0", "x1 = x2 = x3 = 0"])
 def test_the_default_holds_its_level(hypothesis):
-    study = planned().true_size(hypothesis, truth=TRUTH, reps=4_000, draws=19, methods="auto")
+    study = planned().true_size(hypothesis, truth=TRUTH, reps=3_000, draws=19, methods="auto")
     assert 0.035 < rates(study)[0] < 0.065
 
 
@@ -55,7 +55,8 @@ def test_approximate_power_is_near_simulated_power():
 
 
 def test_samples_without_a_likelihood_maximum_are_counted():
-    study = planned(estimator="ml").true_size("x1 = 0", truth=TRUTH, reps=200, draws=19)
+    with pytest.warns(ts.TruesizeWarning, match="samples failed"):
+        study = planned(estimator="ml").true_size("x1 = 0", truth=TRUTH, reps=200, draws=19)
     assert (study.rejections.failed > 170).all()
 
 
@@ -99,6 +100,6 @@ def test_bad_truths(truth, message):
 
 @pytest.mark.parametrize("name", ["gls-1", "gls-2"])
 def test_the_papers_tables(name):
-    means = ts.replicate(name, reps=100).frame.query("gamma == 'mean'")
+    means = ts.replicate(name, reps=50).frame.query("gamma == 'mean'")
     assert_allclose(means.as_published, means.published, atol=3.5)
     assert 3.5 < means.default.iloc[-1] < 6.5

@@ -134,11 +134,11 @@ class GlsFit(Fit, PowerMethods):
         form = f"constant within each of {len(terms):,} groups" if model.by_group else form
         figures = zip(terms, found.gamma, found.gamma_se, strict=True)
         gamma = listing((f"{term} {value:.4g} ({se:.3g})" for term, value, se in figures), 12)
-        tests = f"The covariance divides by T - n = {model.df:,}; uncorrected tests use t and F."
+        tests = f"Divisor T - n = {model.df:,}; uncorrected tests use t and F."
         if model.is_classical:
             tests += " With one variance they are exact."
         elif options.method in ("auto", "bootstrap"):
-            tests += f" The bootstrap is of a score statistic, with {options.draws:,} draws."
+            tests += f" A score bootstrap takes {options.draws:,} draws."
         return (
             f"Feasible GLS of {self._response_name()}, {self.nobs:,} rows",
             f"Variance {form}, estimated by {ESTIMATORS[model.estimator.name].title}.",
