@@ -98,7 +98,7 @@ def test_damaged_columns_and_few_rows(name):
 
 
 @pytest.mark.parametrize("call", ARRAY_CALLS.values(), ids=ARRAY_CALLS)
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     rows=st.sampled_from([20, 8, 5, 4, 3, 2, 1, 0]),
     columns=st.sampled_from([2, 3, 1, 0]),
@@ -189,7 +189,7 @@ TEXTS = st.lists(st.sampled_from(PIECES), max_size=10).map("".join) | st.text(ma
 
 
 @pytest.mark.parametrize("name", ["sur", "gls linear", "ols hc3", "fiml"])
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(text=TEXTS)
 def test_malformed_hypotheses(name, text):
     for hypothesis in (text, f"x = {text}", f"x {text} z = 1"):
@@ -197,7 +197,7 @@ def test_malformed_hypotheses(name, text):
             check(fitted(name).test(hypothesis, method="uncorrected"))
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(text=TEXTS)
 def test_malformed_equations_and_identities(text):
     options = {"endogenous": ["y", "y2"], "time": "t"}

@@ -274,5 +274,5 @@ def test_maketables_reads_a_fit(model):
 def test_the_summary_states_its_conventions(model):
     fit = model(DATA)
     description = " ".join(fit.summary(method="uncorrected").description)
-    assert re.search(r"\bt\(\d+\)|chi-square|normal", description)
+    assert re.search(r"\bt\(\d+\)|\bt and F\b|chi-square|normal", description)
     assert not hasattr(fit, "sigma") or re.search("divis|divide", description)

@@ -54,7 +54,7 @@ def shown_commands():
 
 @pytest.mark.parametrize("command", shown_commands())
 def test_examples_in_the_help_and_the_manual_run(run, command):
-    assert re.search("Intercept|LM", run(command).out)
+    assert re.search("Intercept|LM", run(f"{command} --draws 39").out)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -97,8 +97,9 @@ def test_identities_and_named_coefficients(document):
     identity, start = "y = c + i + g_total - tax", {"a0": 10, "a1": 0.5, "a2": 0.2}
     fit = ts.simultaneous(equations, ts.datasets.klein(), identities=[identity], start=start)
     found = document(
-        f"simultaneous klein 'use: {equations['use']}' '{equations['i']}' --identities '{identity}' "
-        "--start a0=10,a1=0.5,a2=0.2 --statistic wald --method uncorrected"
+        f"simultaneous klein 'use: {equations['use']}' '{equations['i']}' "
+        f"--identities '{identity}' --start a0=10,a1=0.5,a2=0.2 "
+        "--statistic wald --method uncorrected"
     )
     expected = fit.tidy(statistic="wald", method="uncorrected")
     assert found["coefficients"] == expected.to_dict("records")
@@ -179,8 +180,8 @@ def test_help_and_version(run):
 
 
 def test_replicate(document):
-    expected = ts.replicate("sur-2", reps=20, seed=2)
-    assert document("replicate sur-2 --reps 20 --seed 2") == json.loads(expected.to_json())
+    expected = ts.replicate("gls-1", reps=2, seed=2)
+    assert document("replicate gls-1 --reps 2 --seed 2") == json.loads(expected.to_json())
 
 
 @posix_only

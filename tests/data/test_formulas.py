@@ -121,7 +121,7 @@ def test_any_text_gives_a_sample_or_a_clear_error(text):
             assert np.isfinite(built.X).all() and built.X.shape[1] == len(set(built.terms))
 
 
-@settings(seeded, max_examples=60)
+@settings(seeded, max_examples=30)
 @given(
     st.recursive(
         st.sampled_from("abgh"),

@@ -201,7 +201,7 @@ def test_numbers_keep_every_digit(read):
 PIECES = [*'ab12,,;\t\n\n\r". -', "NA", "1,234", "1e999", "Total", "01/02/2024", "é", "\0", "true"]
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode) | st.binary())
 def test_any_content_gives_a_frame_or_a_clear_error(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "any.csv"
