@@ -164,6 +164,7 @@ def test_a_saved_file_and_standard_input(run, tmp_path, monkeypatch):
         (f"{SUR} --drop year=1940 --ar1", 1, "pass --consecutive to treat"),
         ("gls klein 'c ~ p' --ar1 --drop year=1930", 1, "gap after row 9"),
         ("sur kmenta 'q ~ p' 'q ~ d'", 1, '"demand: q ~ p + d"'),
+        (f"sur grunfeld {PANEL} --where 'year < 1943'", 1, "truesize ols --cov 'pcse'"),
         ("replicate nothing", 1, "not available"),
     ],
 )

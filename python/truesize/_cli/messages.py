@@ -14,6 +14,7 @@ _KEYWORD = re.compile(
     rf"(?<!\w)(?:{_QUOTED})|(?<![\w-])(?P<name>{'|'.join(_SPELLING)})"
     rf"=(?P<value>{_QUOTED}|-?\w+(?:\.\d+)?)?"
 )
+_CALL = re.compile(rf"(?<= )(?:truesize\.)?({'|'.join(MODELS)})\(([^()]*)\)")
 _PHRASES = {
     "read the file with dayfirst=True or dayfirst=False": "give --dayfirst or --monthfirst",
     "Give the encoding": "Give --encoding",
@@ -29,7 +30,11 @@ _PHRASES = {
 def in_terms_of_flags(message: str) -> str:
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
-    return _KEYWORD.sub(_as_flag, message)
+    return _KEYWORD.sub(_as_flag, _CALL.sub(_as_command, message))
+
+
+def _as_command(match: re.Match[str]) -> str:
+    return f"truesize {match[1]} {match[2].replace(', ', ' ')}".strip()
 
 
 def _as_flag(match: re.Match[str]) -> str:
