@@ -9,6 +9,7 @@ use ndarray::Array2;
 
 use super::estimate::Work;
 use super::null::{Grid, NullRho};
+use super::shrinkage::shrink;
 use super::simulate::Statistics;
 use super::{Fit, Hypothesis, Model};
 use crate::ar1::Stationary;
@@ -89,6 +90,8 @@ impl Model {
         let mut sigma = matrix(&work.products, m, m) / self.design.periods as f64;
         if self.estimator.diagonal {
             sigma *= &Array2::eye(m);
+        } else if self.design.restriction.is_some() {
+            shrink(&mut sigma, self.design.periods);
         }
         let errors = Stationary::new(&work.rho, sigma.view())?;
         Ok((work.rho, errors))

@@ -25,6 +25,7 @@ mod estimate;
 mod fit;
 mod null;
 mod rho;
+mod shrinkage;
 mod simulate;
 mod terms;
 mod wald;

@@ -222,31 +222,52 @@ impl<'a> NullRho<'a> {
 
     /// The grid points when the hypothesis's first value is moved by `shift`.
     pub fn points(&mut self, shift: f64) -> Vec<i32> {
-        let (r, mut state) = (self.targets.len(), self.free.clone());
-        let (factor, mut misfit) = self.misfit(&state, shift);
+        let mut state = self.free.clone();
+        if self.is_common {
+            for _ in 0..SWEEPS {
+                self.refit_common(&mut state, shift);
+                self.sweep(&mut state, shift);
+            }
+            self.refit_common(&mut state, shift);
+        } else {
+            self.sweep(&mut state, shift);
+        }
+        state.into_iter().map(|(point, _)| point).collect()
+    }
+
+    /// Refits each equation in turn: its variance, and its rho unless that is common.
+    fn sweep(&mut self, state: &mut [(i32, f64)], shift: f64) {
+        let r = self.targets.len();
+        let (factor, mut misfit) = self.misfit(state, shift);
         let mut precision = vec![0.0; r * r];
         invert_factor(&mut precision, &factor, r);
-        let touched: Vec<usize> = (0..state.len()).filter(|&i| self.touches(i)).collect();
-        for _ in 0..SWEEPS.min(touched.len()) {
-            for &i in &touched {
-                state[i] = self.refit(i, state[i], &mut precision, &mut misfit);
+        let touched = (0..state.len()).filter(|&i| self.touches(i)).count();
+        for _ in 0..SWEEPS.min(touched) {
+            for (i, own) in state.iter_mut().enumerate() {
+                if self.touches(i) {
+                    *own = self.refit(i, *own, &mut precision, &mut misfit);
+                } else {
+                    let part = &mut self.parts[i];
+                    own.1 = part.at(self.design, self.grid, own.0).squares / part.df;
+                }
             }
         }
-        if !self.is_common {
-            return state.into_iter().map(|(point, _)| point).collect();
-        }
+    }
+
+    /// Refits one rho for all equations, given their variances.
+    fn refit_common(&mut self, state: &mut [(i32, f64)], shift: f64) {
         let (design, grid) = (self.design, self.grid);
         let common = grid.minimise(0, |point| {
             state.iter_mut().for_each(|own| own.0 = point);
-            let (factor, mut misfit) = self.misfit(&state, shift);
+            let (factor, mut misfit) = self.misfit(state, shift);
             solve_lower(&factor, &mut misfit);
-            let fits = self.parts.iter_mut().zip(&state).map(|(part, &(_, variance))| {
+            let fits = self.parts.iter_mut().zip(&*state).map(|(part, &(_, variance))| {
                 let own = part.at(design, grid, point);
                 own.squares / variance + own.penalty
             });
-            fits.sum::<f64>() + log_determinant(&factor, r) + dot(&misfit, &misfit)
+            fits.sum::<f64>() + log_determinant(&factor, misfit.len()) + dot(&misfit, &misfit)
         });
-        vec![common; state.len()]
+        state.iter_mut().for_each(|own| own.0 = common);
     }
 
     /// The factor of Omega, and d.
@@ -274,7 +295,8 @@ impl<'a> NullRho<'a> {
         precision: &mut [f64],
         misfit: &mut [f64],
     ) -> (i32, f64) {
-        let (design, grid, part) = (self.design, self.grid, &mut self.parts[equation]);
+        let (design, grid, is_common) = (self.design, self.grid, self.is_common);
+        let part = &mut self.parts[equation];
         let (p, r, df, square) = (part.p, misfit.len(), part.df, vec![0.0; part.p * part.p]);
         let (mut reach, mut factor, mut total) = (vec![0.0; p * r], square.clone(), square.clone());
         add_combinations(&mut reach, &part.frame, precision, [p, r, r]);
@@ -292,7 +314,7 @@ impl<'a> NullRho<'a> {
             pull,
         };
         let mut deviance = |point| evidence.deviance(&part.at(design, grid, point), df, variance);
-        let best = grid.minimise(point, |point| deviance(point).0);
+        let best = if is_common { point } else { grid.minimise(point, |point| deviance(point).0) };
         let (value, refitted) = deviance(best);
         if !value.is_finite() {
             return (point, variance);
