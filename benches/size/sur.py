@@ -1,7 +1,8 @@
-"""The size of SUR tests at a nominal 5%: `python -m benches.size.sur [paper|pooled|order]`."""
+"""The size of SUR tests at a nominal 5%: `python -m benches.size.sur [paper pooled order errata]`."""
 
 import sys
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,21 +72,29 @@ def paper(periods: Iterable[int] = (15, 20, 40), reps: int = 400) -> None:
             truth = {"rho": rho, "sigma": equicorrelated(2, 0.75)}
             study = {"methods": ["uncorrected", "analytic", "auto"], "reps": reps, "draws": 99}
             design = paper_design(T, rho)
-            show(T, rho, *(rates(design, h, {"ar1": True}, truth=truth, **study) for h in hypotheses))
+            show(
+                T, rho, *(rates(design, h, {"ar1": True}, truth=truth, **study) for h in hypotheses)
+            )
 
 
 def pooled() -> None:
-    print("uncorrected / analytic / default; 10,000 samples, 99 draws each")
-    show("units", "rho", "slope", "intercept", "power for the slope (default)")
-    for common_rho in (False, True):
-        for units in (5, 10, 15):
+    print("uncorrected / default; 10,000 samples, 39 draws each")
+    show("units", "errors", "rho", "slope", "power of the default")
+    for units in (5, 10, 15):
+        i = np.arange(units)
+        plain = {"rho": 0.5, "sigma": equicorrelated(units, 0.5)}
+        sigma = 0.8 ** abs(i[:, None] - i) * np.outer(1 + i / 5, 1 + i / 5)
+        uneven = {"rho": np.linspace(0.1, 0.8, units), "sigma": sigma}
+        for name, truth, common_rho in [
+            ("even", plain, False),
+            ("even", plain, True),
+            ("uneven", uneven, False),
+        ]:
             options = {"ar1": True, "common": "all", "common_rho": common_rho}
-            truth = {"rho": 0.5, "sigma": equicorrelated(units, 0.5)}
-            study = {"methods": ["uncorrected", "analytic", "auto"], "draws": 99, "truth": truth}
-            design = pooled_design(units)
-            sizes = [rates(design, h, options, reps=200, **study) for h in ("x1 = 0", "x0 = 0")]
-            power = rates(design, "x1 = 0", options, effect=0.6 / units**0.5, reps=40, **study)
-            show(units, "common" if common_rho else "one each", *sizes, power[-1:])
+            study = {"methods": ["uncorrected", "bootstrap"], "draws": 39, "truth": truth}
+            cell = partial(rates, pooled_design(units), "x1 = 0", options, **study)
+            power = cell(10, effect=0.6 / units**0.5, reps=100)[-1:]
+            show(units, name, "common" if common_rho else "one each", cell(reps=200), power)
 
 
 def order() -> None:
@@ -110,6 +119,18 @@ def order() -> None:
         show(name, *cells)
 
 
+def errata() -> None:
+    """The printed correction's error only halves with T; the corrected one's falls faster."""
+    print("all slopes, rho = 0 but estimated; 100,000 samples")
+    show("T", "uncorrected", "edgeworth as published", "edgeworth", "analytic")
+    study = {"reps": 10_000, "truth": {"rho": 0.0, "sigma": equicorrelated(2, 0.75)}}
+    for T in (40, 80, 160):
+        cell = partial(rates, paper_design(T, 0.0), "x1 = x2 = 0", {"ar1": True}, 10, **study)
+        printed = cell(methods=["uncorrected", "edgeworth"], as_published=True)
+        show(T, *(f"{rate:.2f}" for rate in (*printed, *cell(methods=["edgeworth", "analytic"]))))
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("paper", "pooled", "order"):
-        {"paper": paper, "pooled": pooled, "order": order}[part]()
+    parts = {part.__name__: part for part in (paper, pooled, order, errata)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

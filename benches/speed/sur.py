@@ -71,7 +71,9 @@ def gretl_seconds(problem: Problem, count: int) -> float | None:
     columns |= {f"y{i}": problem.y[i] for i in range(M)}
     lines = [",".join(map(repr, row)) for row in np.column_stack([*columns.values()]).tolist()]
     files = {"data.csv": "\n".join([",".join(columns), *lines]) + "\n"}
-    equations = [f"equation y{i} const " + " ".join(f"x{i}_{j}" for j in range(1, k)) for i in range(M)]
+    equations = [
+        f"equation y{i} const " + " ".join(f"x{i}_{j}" for j in range(1, k)) for i in range(M)
+    ]
     test = [
         "estimate model method=sur --quiet",
         "scalar t = (H * $coeff) / sqrt(qform(H, $vcv))",
@@ -185,6 +187,8 @@ def rows() -> Iterator[Row]:
     for shape, target in [((2, 20, 3), 20), ((10, 200, 5), None), ((50, 2000, 5), 5)]:
         problem = Problem(*shape)
         ours, theirs = cpu_seconds(problem.fit_and_test), linearmodels_seconds(problem)
-        yield Row(f"SUR fit and corrected test {shape}", "linearmodels, uncorrected", ours, theirs, target)
+        yield Row(
+            f"SUR fit and corrected test {shape}", "linearmodels, uncorrected", ours, theirs, target
+        )
     yield printed_table()
     yield from growth()

@@ -37,7 +37,9 @@ def entries(prefix):
 )
 def test_estimates_and_correction_terms(case):
     rho, rtol = case["rho_estimator"], case["rtol"]
-    fit = fit_firms(CORRECTIONS["firms"], ar1=bool(rho), rho=rho or "ls", sigma=case["sigma_estimator"])
+    fit = fit_firms(
+        CORRECTIONS["firms"], ar1=bool(rho), rho=rho or "ls", sigma=case["sigma_estimator"]
+    )
     found = {"rho": fit.rho, "Sigma": fit.sigma, "sigma2": fit.s2, "coef": fit.coef, "se": fit.se}
     for name, value in found.items():
         assert_allclose(value, case[name], rtol=rtol, err_msg=name)
@@ -110,7 +112,9 @@ def test_wald_statistics(entry):
     ]:
         test = fit_firms(firms, dof=dof).test(text, method=method)
         F = test.statistic ** (2 if test.restrictions == 1 else 1)
-        assert F * (test.restrictions if key == "chi2" else 1) == pytest.approx(values[key], rel=1e-7)
+        assert F * (test.restrictions if key == "chi2" else 1) == pytest.approx(
+            values[key], rel=1e-7
+        )
         # systemfit rounds a tiny p-value of Theil's F to zero.
         floor = 1e-15 if key == "theil_F" else 0
         assert test.pvalue == pytest.approx(values[f"{key}_pvalue"], rel=1e-5, abs=floor)
@@ -137,7 +141,9 @@ def test_one_equation_with_ar1_errors(entry):
 def test_pooled_parks_as_sas_publishes_it(entry):
     data = ts.read(os.environ["TRUESIZE_LIQUID_ASSETS"])
     options = {"ar1": True, "rho": "parks", "common": "all", "dof": "geomean"}
-    fit = ts.sur(f"{entry['response']} ~ y + rd + rt + rs", data, unit="state", time="year", **options)
+    fit = ts.sur(
+        f"{entry['response']} ~ y + rd + rt + rs", data, unit="state", time="year", **options
+    )
     for term, value in entry["published"].items():
         assert fit.coef[f"[CA]{term}"] == pytest.approx(value, abs=entry["atol"])
     found = {"coef": fit.coef[:5], "se": fit.se[:5], "rho": fit.rho, "rho_raw": fit.rho_raw}

@@ -51,7 +51,9 @@ def warnings(system: System, found: Estimates) -> list[str]:
     messages = []
     if system.estimator.estimates_rho and abs(found["raw_rho"]).max() >= RHO_BOUND:
         estimates = zip(system.names, found["raw_rho"], found["rho"], strict=True)
-        held = (f"{n} ({raw:.4f}, used {rho:.3f})" for n, raw, rho in estimates if abs(raw) >= RHO_BOUND)
+        held = (
+            f"{n} ({raw:.4f}, used {rho:.3f})" for n, raw, rho in estimates if abs(raw) >= RHO_BOUND
+        )
         messages.append(
             f"The estimate of rho is at or beyond its bound of {RHO_BOUND} for {listing(held)}. "
             "The errors may have a unit root, and then no test here is reliable: add a trend or "
