@@ -1,0 +1,55 @@
+# Every target sets up .venv and builds the extension first. They need Python 3.10+ and Rust 1.89+.
+PYTHON ?= python3
+BIN := .venv/bin
+RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+export PYO3_PYTHON := $(abspath $(BIN)/python)
+
+.PHONY: demo test lint bench sizes dist clean
+
+demo: .venv/built
+	$(BIN)/truesize sur grunfeld "invest ~ value + capital" --unit firm --time year --ar1 \
+		--keep firm=Chrysler,IBM,Westinghouse --test "[IBM]value = [Chrysler]value"
+
+test: .venv/built .venv/with-test
+	$(BIN)/python -m pytest -q
+	cargo test --quiet --locked --package truesize-core
+
+lint: .venv/built .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cargo fmt --all --check
+	cargo clippy --quiet --locked --workspace --all-targets --all-features -- -D warnings
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml truesize._core
+
+bench: .venv/built .venv/with-bench
+	$(BIN)/python -m benches
+
+sizes: .venv/built
+	for name in $(basename $(notdir $(wildcard benches/size/[a-z]*.py))); do \
+		$(BIN)/python -m benches.size.$$name || exit 1; done
+
+dist: .venv/with-build
+	$(BIN)/maturin build --release --locked --sdist --out dist
+
+clean:
+	rm -rf .venv target dist python/truesize/_core.*
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/with-build: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet "maturin>=1.9.4,<2"
+	touch $@
+
+# Without isolation the build finds its earlier work in target/.
+INSTALL := PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pip install --quiet --no-build-isolation
+
+.venv/built: pyproject.toml $(RUST_SOURCES) .venv/with-build
+	@echo "Building truesize. The first build takes a few minutes."
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/with-test .venv/with-bench: .venv/with-%: pyproject.toml | .venv/built
+	$(INSTALL) --editable ".[$*]"
+	touch $@
