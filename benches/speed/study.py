@@ -41,22 +41,23 @@ def ctrl_c_seconds(methods):
 def rows():
     names = {}
     exec(SETUP, names)
-    study, reps = names["study"], 2_000_000
+    study = names["study"]
     experiment = names["fit"]._experiment(Request(names["slope"], ("uncorrected",)))
-    bare = cpu_seconds(lambda: experiment.run(np.zeros(1), Run(0, 50_000, threads=1))) / 50_000
-    whole = cpu_seconds(lambda: study(reps)) / reps
-    yield Row(
-        "Study of the (2,20,3) AR(1) SUR, a sample", "its loop alone", whole, bare, at_most=True
-    )
 
-    for methods in ("uncorrected", "analytic"):
+    def loop_alone():
+        for first in range(0, 10**6, 25_000):
+            experiment.run(np.zeros(1), Run(0, 25_000, first, threads=1))
+
+    whole, bare = cpu_seconds(partial(study, 10**6)), cpu_seconds(loop_alone)
+    work = "Study of the (2,20,3) AR(1) SUR, 1,000,000 samples"
+    yield Row(work, "its loop alone", whole, bare, at_most=True)
+
+    for method, reps in {"uncorrected": 10**6, "analytic": 50_000}.items():
         one, two = (
-            cpu_seconds(partial(study, reps // 2, threads, methods), clock=time.perf_counter)
+            cpu_seconds(partial(study, reps, threads, method), clock=time.perf_counter)
             for threads in (1, 2)
         )
-        yield Row(
-            f"Study of 1,000,000 samples, {methods}, two threads", "one thread", two, one, 1.8
-        )
+        yield Row(f"Study of {reps:,} samples, {method}, two threads", "one thread", two, one, 1.8)
 
     few, many = (peak_bytes(SETUP, f"study({count})") for count in (10**6, 10**8))
     yield Row("Added memory, 100,000,000 samples", "1,000,000", many, few, 1.5, "B", at_most=True)

@@ -1,7 +1,9 @@
 import multiprocessing
 import os
+import shutil
 import time
 from dataclasses import make_dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,3 +123,18 @@ def test_a_field_added_in_a_later_release_keeps_the_fingerprint():
     earlier = fingerprint([record("rows")(6)])
     later = record("rows", ("lags", int, 0))
     assert fingerprint([later(6)]) == earlier != fingerprint([later(6, 1)])
+
+
+def stored_study(**options):
+    t = np.arange(20.0)
+    fit = ts.sur([(None, np.c_[t**0, t]), (None, np.c_[t**0, t % 7])], ar1=True)
+    truth = {"rho": 0.5, "sigma": [[1, 0.5], [0.5, 1]]}
+    slope = ([[0, 1, 0, 0]], [0])
+    return fit.power(slope, [0.1], reps=200, methods="analytic", truth=truth, threads=1, **options)
+
+
+def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
+    path = shutil.copy(Path(__file__).parents[1] / "stored" / "study-1.npz", tmp_path)
+    assert done(path) == 200
+    assert stored_study(checkpoint=path).to_json() == stored_study().to_json()
+    assert done(path) == 400

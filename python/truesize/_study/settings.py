@@ -83,8 +83,8 @@ def run_study(
     counts = simulate(plan, threads, executor, checkpoint, progress)
     if counts.failed.max() > _TOLERATED_FAILURES * reps:
         warn(
-            f"Up to {counts.failed.max() / reps:.1%} of the samples failed, so the rates may be off "
-            "by as much. The column `failed` counts them."
+            f"Up to {counts.failed.max() / reps:.1%} of the samples failed, so the rates may be "
+            "off by as much. The column `failed` counts them."
         )
     text = subject or (hypothesis if isinstance(hypothesis, str) else "H b = h")
     is_grid = not (truth is None or isinstance(truth, Mapping))
