@@ -40,6 +40,9 @@ EXPERIMENTS: dict[str, Entry] = {
     "sur-1b": Entry("sur", "table_1b", 1_000, "SUR with AR(1) errors: t tests, lower tail"),
     "sur-2": Entry("sur", "table_2", 1_000, "SUR with AR(1) errors: F tests of all slopes"),
     # Simultaneous equations
+    "fiml-historical": Entry("fiml", "historical", 1_000, "Klein's model on its own regressors"),
+    "fiml-random": Entry("fiml", "random", 500, "Klein's model on random regressors"),
+    "fiml-loglinear": Entry("fiml", "loglinear", 500, "Klein's model with a log-linear equation"),
 }
 
 

@@ -110,7 +110,8 @@ def assemble(
     )
     observed = structure.observe(evaluator, rows)
     if is_plan:
-        observed = structure.ready_to_solve(observed, layout, rows, np.ones(len(names)), True)
+        guess = np.array([_guess(evaluator, name, g in logged) for g, name in enumerate(names)])
+        observed = structure.ready_to_solve(observed, layout, rows, guess, True)
     else:
         _check_identities(identities, evaluator, rows)
     labels, notes = layout.labels(rows), tuple(layout.notes)
@@ -137,6 +138,13 @@ def _is_plan(names: Sequence[str], table: PaddedTable, evaluator: Evaluator, dep
     for name in table.absent:
         table.resolve(name)
     return False
+
+
+def _guess(evaluator: Evaluator, name: str, is_logged: bool) -> float:
+    """Where the search for a variable starts in a plan: at an initial value, if it has one."""
+    column: Tree = ("column", name)
+    values, missing = evaluator.numeric(name, ("apply", "log", column) if is_logged else column)
+    return 1.0 if missing.all() else float(values[~missing][-1])
 
 
 def _rows(

@@ -98,7 +98,8 @@ def experiment(fit: SimultaneousFit, request: Request) -> SimultaneousExperiment
         system = fit._structure.system(data)
         if not fit._has_response:
             system.fit(fit._estimator, "hessian", "2sls", coef, Run(0, 0))
-        cost = system.observe(TestSpec(coef, (H, h), fit._estimator, (statistic,)))["cost"]
+        trial = system.observe(TestSpec(coef, (H, h), fit._estimator, (statistic,)))
+    cost, required = trial["cost"], signs or trial["unidentified"] > 0
     law, work = bartlett_law(len(h), fit.nobs, len(sigma), len(coef)), cost * fit._default_draws
     return SimultaneousExperiment(
         fit._structure,
@@ -110,7 +111,7 @@ def experiment(fit: SimultaneousFit, request: Request) -> SimultaneousExperiment
         fit._estimator,
         statistic,
         methods,
-        tuple(chosen_method(fit, method, statistic, law, signs, work)[0] for method in methods),
+        tuple(chosen_method(fit, method, statistic, law, required, work)[0] for method in methods),
         request.errors,
         request.alternative,
         signs,

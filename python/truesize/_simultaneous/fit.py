@@ -52,6 +52,12 @@ class _Names(Names):
         pairs = enumerate(zip(self.equations, self.terms, strict=True))
         return tuple(term if k in self.named else f"[{e}]{term}" for k, (e, term) in pairs)
 
+    @cached_property
+    def positions(self) -> dict[str, dict[str, int]]:
+        """A named coefficient answers to every equation, so that any two can be compared."""
+        places = Names(self.equations, self.terms, self.system).positions
+        return places | {self.terms[k]: dict.fromkeys(self.equations, k) for k in self.named}
+
 
 @storable("simultaneous-fit")
 @dataclass(frozen=True, eq=False, repr=False)

@@ -36,7 +36,7 @@ def split(text: str, sign: str) -> list[str]:
     return [*parts, text[start:]]
 
 
-def parse_side(text: str) -> tuple[str, Tree]:
+def _side(text: str) -> tuple[str, Tree]:
     if _NUMBER.fullmatch(text) and len(text) < 100:
         return text.strip(), ("number", float(text))
     return parse_expression(text)
@@ -48,7 +48,7 @@ def parse_equality(text: str) -> Equality:
         raise TruesizeError(
             f"Cannot read {text!r:.200}: it needs exactly one '='. Write it as 'y = c + i + g'."
         )
-    return Equality(" ".join(text.split()), *parse_side(sides[0]), parse_side(sides[1])[1])
+    return Equality(" ".join(text.split()), *_side(sides[0]), _side(sides[1])[1])
 
 
 def read_equations(equations: Any) -> dict[str, Formula | Equality]:

@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from .._checks import MAX_TEXT_LENGTH, within_limit
+from .._data.expressions import parse_expression
 from .._errors import TruesizeError, listing
 from .._inference import Hypothesis, Names, read_hypothesis
 from .._inference.parser import NonlinearError
 from .._inference.tokens import Coefficient, tokens
-from .parsing import parse_side, split
+from .parsing import split
 from .program import Program, Step
 
 _FUNCTION = re.compile(
@@ -46,8 +47,9 @@ def read_restrictions(given: object, names: Names) -> Hypothesis:
         words.append(f"{call[1]}(" if call else "")
     program, roots = Program({}, {_spelling(names, k): k for k in range(len(names))}), []
     for restriction in split(" ".join(words), ","):
-        sides = [program.compile(parse_side(side)[1]) for side in split(restriction, "=")]
-        roots += [program.step("subtract", *pair) for pair in pairwise(sides)] or sides
+        sides = split(restriction, "=")
+        gaps = [f"({left}) - ({right})" for left, right in pairwise(sides)] or sides
+        roots += [program.compile(parse_expression(gap)[1]) for gap in gaps]
     if len(roots) > len(names):
         raise TruesizeError(
             f"{given!r:.200} has more restrictions than there are coefficients. Remove some."
@@ -76,7 +78,8 @@ def _word(token: str | float | Coefficient, names: Names) -> str:
     if not isinstance(token, Coefficient):
         return str(token)
     places = names.positions[token.term]
-    equation = next(iter(places)) if token.equation is None and len(places) == 1 else token.equation
+    is_unique = token.equation is None and len(set(places.values())) == 1
+    equation = next(iter(places)) if is_unique else token.equation
     if equation is None or equation not in places:
         raise TruesizeError(
             f"The term {token.term!r} is in {listing(map(repr, places))}. In a nonlinear "

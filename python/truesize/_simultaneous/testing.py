@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._engine import Run
+from .._core import engine
+from .._engine import NORMAL, Errors, Run
 from .._errors import CoreError, TruesizeError, UntestableError
 from .._inference import (
     Hypothesis,
@@ -23,7 +24,8 @@ from .._inference import (
     sided_pvalue,
 )
 from .._inference.auto import WORK_LIMIT
-from .._types import Floats
+from .._types import Array, Floats
+from .critical import CriticalCurve
 from .estimate import ROBUST, check_covariance, sandwich_warnings, saturated_row
 from .restrictions import NonlinearHypothesis
 
@@ -32,11 +34,10 @@ if TYPE_CHECKING:
 
 SIDES = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}
 _BATCH = 2**16
+_KEPT_NORMALS = 4_000_000
 _TOLERATED_FAILURES = 0.01
 _FURTHEST = 1e3
 """Beyond this many standard errors a test no longer changes, and only loses digits."""
-_CRITICAL_RANGE = 1.5
-"""How far an interval's search expects LR's critical value to stray from those it has seen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +80,12 @@ def chosen_statistic(fit: SimultaneousFit, hypothesis: Hypothesis, own: dict[str
 
 
 def chosen_method(
-    fit: SimultaneousFit, method: str, statistic: str, law: Reference, signs: bool, work: float
+    fit: SimultaneousFit, method: str, statistic: str, law: Reference, required: bool, work: float
 ) -> tuple[str, tuple[str, ...]]:
-    """`work` is that of one bootstrap. `auto` allows for one per coefficient, as in a table."""
+    """`work` is that of one bootstrap. `auto` allows for one per coefficient, as in a table.
+
+    The bootstrap is `required` where chi-square fails however long the sample.
+    """
     if method == "analytic" and statistic != "lr":
         raise TruesizeError(
             "method='analytic' is the scaled likelihood ratio, and has no form for this "
@@ -90,7 +94,7 @@ def chosen_method(
     if method != "auto":
         return method, ()
     work *= fit._structure.coefficients
-    if signs:
+    if required:
         return "bootstrap", ()
     if statistic == "lr":
         return auto_method(work, Reference(law.restrictions), law)
@@ -122,11 +126,13 @@ class SimultaneousTester:
             self.observed = fit._system.observe(self.spec)
         structure = fit._structure
         scaled = bartlett_law(count, fit.nobs, len(structure.errors), structure.coefficients)
-        work = self.observed["cost"] * options.draws
+        work = self.observed["cost"] * min(options.draws, fit._default_draws)
+        required = self.signs or self.observed["unidentified"] > 0
         self.method, self.warnings = chosen_method(
-            fit, options.method, self.statistic, scaled, self.signs, work
+            fit, options.method, self.statistic, scaled, required, work
         )
         self.law = scaled if self.method == "analytic" else Reference(count)
+        self._own_draws: Floats | None = None
 
     def test(self, alternative: str) -> Outcome:
         value, count, side = self._value(), len(self.hypothesis.h), SIDES[alternative]
@@ -154,65 +160,49 @@ class SimultaneousTester:
         if self.is_wald and self.method != "bootstrap" and self.statistic == fit._cov:
             reach = float(self.law.critical(alpha)) * error
             return Interval(estimate - reach, estimate + reach)
-        tested, critical = float(self.hypothesis.h[0]), dict[float, float]()
+        tested = float(self.hypothesis.h[0])
+        reach = max(_FURTHEST * error, abs(tested - estimate))
+        curve = CriticalCurve(estimate, error, alpha, self.options.draws, steady=not self.is_wald)
 
         @cache
-        def exact_margin(value: float) -> float:
+        def margin_within_reach(value: float) -> float:
             spec = replace(self.spec, restrictions=(self.hypothesis.H, np.array([value])))
             try:
                 observed = self.observed if value == tested else fit._system.observe(spec)
                 root = math.sqrt(observed["statistics"][0])
                 if math.isnan(root):
                     return -1.0
-                return self._critical(spec, observed, alpha, value == tested, critical) - root
+                if self.method != "bootstrap":
+                    return float(self.law.critical(alpha)) - root
+                return curve.at(value, root, partial(self._statistics, spec, observed)) - root
             except CoreError:
                 # The equations are undefined at this value.
                 return -1.0
 
         def margin(value: float) -> float:
-            reach = max(_FURTHEST * error, abs(tested - estimate))
-            return exact_margin(
-                value
-                if abs(value - estimate) <= reach
-                else estimate + math.copysign(reach, value - estimate)
-            )
+            if value != tested:
+                value = min(max(value, estimate - reach), estimate + reach)
+            return margin_within_reach(value)
 
         return accepted_hull(lambda v: margin(v) >= 0, estimate, error, tested, margin=margin)
 
-    def _critical(
-        self,
-        spec: TestSpec,
-        observed: dict[str, Any],
-        alpha: float,
-        exact: bool,
-        seen: dict[float, float],
-    ) -> float:
-        """The root of the critical value. `seen` keeps those of the bootstrap, by value tested."""
-        if self.method != "bootstrap":
-            return float(self.law.critical(alpha))
-        value, root = float(spec.restrictions[1][0]), math.sqrt(observed["statistics"][0])
-        if seen and not exact and not self.is_wald:
-            nearest, leeway = (
-                seen[min(seen, key=lambda v: abs(v - value))],
-                math.sqrt(_CRITICAL_RANGE),
-            )
-            if not min(seen.values()) / leeway <= root <= max(seen.values()) * leeway:
-                return nearest
-        # A value is accepted when at least this many draws reach its statistic.
-        needed = math.floor(alpha * (self.options.draws + 1) + 1e-9)
-        if needed == 0:
-            return 1e100
-        if exact:
-            draws = self._own_draws
-        else:
-            draws = np.concatenate([rows[:, 0] for rows in self._draws(spec, observed)])
-        draws = np.nan_to_num(draws, nan=1e200)
-        seen[value] = math.sqrt(np.partition(draws, -needed)[-needed])
-        return seen[value]
+    def _statistics(self, spec: TestSpec, observed: dict[str, Any], chosen: Array | None) -> Floats:
+        """The bootstrap's statistics: those of the `chosen` draws if that is cheaper, else all."""
+        fit, coef = self.fit, observed["null_coef"]
+        if observed is self.observed and self._own_draws is not None:
+            return self._own_draws
+        size = self.options.draws * fit._residuals.size
+        if chosen is None or self.signs or size > _KEPT_NORMALS:
+            return np.concatenate([rows[:, 0] for rows in self._draws(spec, observed)])
+        residuals = fit._system.residuals(coef)
+        truth = (coef, residuals @ residuals.T / fit.nobs, Errors(given=self._normals[chosen]))
+        run = Run(0, len(chosen), threads=self.options.threads)
+        return fit._system.study(spec, truth, None, run)[:, 0]
 
     @cached_property
-    def _own_draws(self) -> Floats:
-        return np.concatenate([rows[:, 0] for rows in self._draws(self.spec, self.observed)])
+    def _normals(self) -> Floats:
+        run = Run(self.options.seed, self.options.draws, threads=self.options.threads)
+        return engine.draw_errors(NORMAL, len(self.fit._structure.errors), self.fit.nobs, run)
 
     def _draws(self, spec: TestSpec, observed: dict[str, Any]) -> Iterator[Floats]:
         """Batches of rows: the statistic, 1 if a fit did not converge, 1 if nothing solved."""
@@ -257,6 +247,11 @@ class SimultaneousTester:
         row = saturated_row(self.fit, self.fit._result) if self.statistic == "sandwich" else None
         # Rounding can leave a singular sandwich with a tiny pivot in place of zero.
         is_singular = row and value > 1e8 and len(self.hypothesis.h) > 1
+        if self.statistic == "lm" and self.observed["unidentified"]:
+            raise UntestableError(
+                f"Under {self.hypothesis.text!r:.200} the system is not identified, so it has no "
+                "score test. Use statistic='lr'."
+            )
         if math.isfinite(value) and not is_singular:
             return value
         cause = (
@@ -298,6 +293,11 @@ class SimultaneousTester:
         return tuple(worries)
 
     def _chi_square_worries(self) -> tuple[str, ...]:
+        if self.observed["unidentified"] and self.method != "uncorrected":
+            return (
+                f"Under {self.hypothesis.text!r:.200} the system is not identified, so chi-square "
+                "does not apply. Use the default bootstrap.",
+            )
         if self.statistic not in ROBUST:
             return ()
         joint = (

@@ -230,6 +230,7 @@ impl System {
         result.set_item("null_coef", observed.null_coef.into_pyarray(py))?;
         result.set_item("null_loglik", observed.null_loglik)?;
         result.set_item("null_holds", observed.null_holds)?;
+        result.set_item("unidentified", observed.unidentified)?;
         result.set_item("cost", cost)?;
         Ok(result)
     }

@@ -4,14 +4,17 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate};
 
 use super::graph::Node;
 use super::instrumental::Estimator;
-use super::model::{Model, ModelWork};
+use super::model::Model;
 use super::moments::Instruments;
 use super::optimiser::{Curvature, Objective};
 use super::space::Metric;
 use super::system::System;
 use crate::engine::Draws;
-use crate::linalg::dense::{Basis, length, matrix, symmetric_eigen};
+use crate::linalg::dense::{Basis, length, symmetric_eigen};
 use crate::{Error, Result};
+
+/// An eigenvalue of [`identification`] below this is rounding noise.
+const FLAT: f64 = 1e-12;
 
 fn refuse<T>(cause: &'static str, indices: Vec<usize>) -> Result<T> {
     Err(Error::Model { cause, indices })
@@ -73,36 +76,63 @@ pub fn reduced_form(system: &System, instruments: &Instruments) -> Result<f64> {
     Ok(system.log_constant() - periods / 2.0 * log_determinant)
 }
 
-/// The rank condition: the GLS-type matrix must be regular at coefficients in general position.
-pub fn rank(model: &Model<'_>, metric: &Metric, work: &mut ModelWork<f64>) -> Result<()> {
-    let (system, p) = (model.system, model.space.dimension());
-    let (mut draws, mut coef) = (Draws::<f64>::new(0, 0, 0), vec![0.0; p]);
-    let (mut verdict, mut failures) = (refuse("singular jacobian", vec![]), 0);
-    for spread in [2.0, 1.0, 0.5, 0.1, 0.01, 0.0] {
+/// The cross-product of the terms' expected values at coefficients in general position. It is
+/// singular along just the directions that the data cannot settle.
+fn identification(model: &Model<'_>, metric: &Metric) -> Option<Array2<f64>> {
+    let (system, p, terms) = (model.system, model.space.dimension(), &model.likelihood.terms);
+    let (mut draws, mut coef) = (Draws::<f64>::new(0, 0, 0), vec![0.0; system.coefficients]);
+    let mut work = model.work::<f64>(true);
+    [2.0, 1.0, 0.5, 0.1, 0.01, 0.0].into_iter().find_map(|spread| {
         let mut point: Vec<f64> =
             (0..p).map(|_| spread * draws.sign() * (0.5 + draws.uniform())).collect();
         model.space.coefficients(&point, &mut coef);
         let (mut surface, height) =
-            model.surface((&system.observed, Some(&coef)), work, &mut point);
-        let mut information = vec![0.0; p * p];
-        surface.curvature(Curvature::Information, &mut information);
-        if !(height + information.iter().sum::<f64>()).is_finite() {
-            continue;
+            model.surface((&system.observed, Some(&coef)), &mut work, &mut point);
+        surface.curvature(Curvature::Information, &mut vec![0.0; p * p]);
+        let mut products = Array2::<f64>::zeros((p, p));
+        for (j, term) in terms.iter().enumerate() {
+            let scale = metric.scales[term.equation];
+            for (k, other) in terms.iter().enumerate().filter(|k| k.1.equation == term.equation) {
+                products[[term.parameter, other.parameter]] +=
+                    surface.work.cross[j * terms.len() + k] / scale / scale;
+            }
         }
-        let (values, vectors) = symmetric_eigen(matrix(&information, p, p).view())?;
-        let floor = 1e-12 * values[p - 1].max(1.0);
-        if values[0] > floor {
-            return Ok(());
-        }
-        let flat: Vec<usize> = (0..p).filter(|&j| values[j] <= floor).collect();
-        let moves = model.space.directions.dot(&vectors.select(Axis(1), &flat));
-        verdict = refuse("rank", involved(&moves, metric.sizes().view()));
-        failures += 1;
-        if failures == 2 {
+        // The terms themselves have length 1, so only larger ones need scaling.
+        let sizes = products.diag().mapv(|square| square.max(1.0).sqrt());
+        let scaled = products / &sizes / sizes.insert_axis(Axis(1));
+        (height + scaled.sum()).is_finite().then_some(scaled)
+    })
+}
+
+/// The rank condition.
+pub fn rank(model: &Model<'_>, metric: &Metric) -> Result<()> {
+    let Some(products) = identification(model, metric) else {
+        return refuse("singular jacobian", vec![]);
+    };
+    let (values, vectors) = symmetric_eigen(products.view())?;
+    let flat: Vec<usize> = (0..values.len()).filter(|&j| values[j] <= FLAT).collect();
+    if flat.is_empty() {
+        return Ok(());
+    }
+    let moves = model.space.directions.dot(&vectors.select(Axis(1), &flat));
+    refuse("rank", involved(&moves, metric.sizes().view()))
+}
+
+/// A largest set of directions that the data can settle. Holding the others costs no likelihood.
+pub fn identified_directions(model: &Model<'_>, metric: &Metric) -> Result<Vec<usize>> {
+    let mut kept: Vec<usize> = (0..model.space.dimension()).collect();
+    let Some(products) = identification(model, metric) else { return Ok(kept) };
+    while !kept.is_empty() {
+        let (values, vectors) =
+            symmetric_eigen(products.select(Axis(0), &kept).select(Axis(1), &kept).view())?;
+        if values[0] > FLAT {
             break;
         }
+        let by_size =
+            |&i: &usize, &j: &usize| vectors[[i, 0]].abs().total_cmp(&vectors[[j, 0]].abs());
+        kept.remove((0..kept.len()).max_by(by_size).unwrap_or(0));
     }
-    verdict
+    Ok(kept)
 }
 
 /// The coefficients that take a real part in these directions.

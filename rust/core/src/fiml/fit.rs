@@ -9,6 +9,7 @@ use super::covariance::{Covariance, CovarianceWork};
 use super::instrumental::Estimator;
 use super::likelihood::Surface;
 use super::model::{Model, ModelWork, REPORTED};
+use super::moments::Instruments;
 use super::optimiser::{Curvature, Objective};
 use super::space::{Metric, Space, least_squares};
 use super::system::System;
@@ -73,9 +74,14 @@ pub struct Fit {
 
 pub fn fit(system: &System, options: &FitOptions<'_>) -> Result<Fit> {
     let (path, p, estimator) = (&system.observed[..], system.coefficients, options.estimator);
-    let (model, reduced_form) = checked_model(system, options)?;
+    let (model, reduced_form) = match checked_model(system, options, true) {
+        // Nonlinear least squares can run off to where a derivative vanishes.
+        Err(Error::Collinear { .. } | Error::Model { .. }) if !system.linear_in_coefficients => {
+            checked_model(system, options, false)?
+        }
+        outcome => outcome?,
+    };
     let mut work = model.work::<f64>(true);
-    checks::rank(&model, &Metric::at(system, &model.space.origin)?, &mut work)?;
     let (mut covariance, mut gradient) = (vec![f64::NAN; p * p], vec![0.0; p]);
     let (mut kappa, mut random_gain) = (Vec::new(), 0.0);
     if estimator == Estimator::Fiml {
@@ -117,10 +123,11 @@ pub fn fit(system: &System, options: &FitOptions<'_>) -> Result<Fit> {
     })
 }
 
-/// The model around least squares, and the log-likelihood of its reduced form.
+/// The model around least squares or the start, and the log-likelihood of its reduced form.
 fn checked_model<'a>(
     system: &'a System,
     options: &FitOptions<'_>,
+    refined: bool,
 ) -> Result<(Model<'a>, Option<f64>)> {
     let mut start = vec![0.0; system.coefficients];
     if let Start::Values(values) = &options.start {
@@ -134,8 +141,7 @@ fn checked_model<'a>(
     if let Start::Estimate(estimator) = options.start {
         checks::estimator(system, &first, estimator)?;
     }
-    let instruments =
-        system.linear_in_coefficients.then(|| super::moments::Instruments::new(system));
+    let instruments = system.linear_in_coefficients.then(|| Instruments::new(system));
     let instruments = instruments.filter(|_| system.is_linear() || !is_fiml);
     let count = instruments.as_ref().map_or(0, |instruments| instruments.count());
     let widest =
@@ -146,7 +152,7 @@ fn checked_model<'a>(
         let indices = vec![needed.max(named + system.equations), named];
         return Err(Error::Model { cause: "too few periods", indices });
     }
-    let origin = least_squares(system, &start)?;
+    let origin = if refined { least_squares(system, &start)? } else { start };
     let metric = Metric::at(system, &origin)?;
     let space = Space::unrestricted(&metric, &origin)?;
     checks::errors(system, &origin, &metric)?;
@@ -157,7 +163,9 @@ fn checked_model<'a>(
             reduced_form = Some(checks::reduced_form(system, instruments)?);
         }
     }
-    Ok((Model::new(system, space), reduced_form))
+    let model = Model::new(system, space);
+    checks::rank(&model, &metric)?;
+    Ok((model, reduced_form))
 }
 
 /// Climbs from every start, and returns what the random ones added.
@@ -173,10 +181,12 @@ fn maximise(model: &Model<'_>, options: &FitOptions<'_>, work: &mut ModelWork<f6
     }
     model.climb(path, REPORTED, work);
     if let Start::Values(values) = &options.start {
-        model.climb_from(values, path, REPORTED, work);
+        model.space.nearest(values, &mut work.point);
+        model.climb(path, REPORTED, work);
     }
     if model.moments.is_some() && !(system.is_linear() && work.best.converged) {
-        model.climb_from(&model.space.origin, path, REPORTED, work);
+        work.point.fill(0.0);
+        model.climb(path, REPORTED, work);
     }
     let before = work.best.value;
     for index in 0..run.count {

@@ -47,7 +47,8 @@ pub(super) struct LikelihoodWork<L> {
     /// Terms by equations: products with the errors, and those times the precision.
     products: Vec<L>,
     pub weighted: Vec<L>,
-    cross: Vec<L>,
+    /// The cross-products of the series behind the last curvature.
+    pub cross: Vec<L>,
     second_order: Vec<L>,
 }
 

@@ -223,67 +223,77 @@ impl<L: Lane> Objective<L> for LinearObjective<'_, L> {
 
     #[inline(always)]
     fn curvature(&mut self, kind: Curvature, matrix: &mut [L]) {
+        // With the count of equations known, the innermost sums unroll.
         outlined!({
-            let (m, periods) = (self.system.equations, self.system.periods as f64);
-            let (work, all) = (&mut *self.work, &self.moments.terms);
-            let (order, count) = (work.order, all.len());
-            let released = order > self.linear.scales.len();
-            let terms = if released { &all[..] } else { &all[..self.moments.free] };
-            for j in 0..terms.len() {
-                let response = &work.responses[j * m..][..m];
-                for i in 0..m {
-                    work.adjusted[j * m + i] = match kind {
-                        Curvature::Hessian => work.weighted[j * m + i] * (1.0 / periods),
-                        Curvature::Information if !terms[j].simultaneous => {
-                            work.products[j * m + i]
-                        }
-                        Curvature::Information => {
-                            let purged = dot::<L, L>(response, &work.sigma[i * m..]);
-                            work.products[j * m + i] - purged * (periods / 2.0)
-                        }
-                    };
-                }
-            }
-            matrix.fill(L::zero());
-            for (j, term) in terms.iter().enumerate() {
-                let (adjusted, response) =
-                    (&work.adjusted[j * m..][..m], &work.responses[j * m..][..m]);
-                let precision = &work.precision[term.equation * m..][..m];
-                let cross = &self.cross[j * count..][..=j];
-                let row = &mut matrix[term.parameter * order..][..order];
-                for (k, other) in terms[..=j].iter().enumerate() {
-                    let (mut inner, across) = (cross[k], k * m + term.equation);
-                    let mut entry;
-                    if kind == Curvature::Hessian {
-                        inner -= dot::<L, L>(adjusted, &work.products[k * m..]);
-                        entry = precision[other.equation] * inner
-                            - adjusted[other.equation] * work.weighted[across];
-                        if term.simultaneous && other.simultaneous {
-                            entry += response[other.equation] * work.responses[across] * periods;
-                        }
-                    } else {
-                        if other.simultaneous {
-                            inner -= dot::<L, L>(adjusted, &work.responses[k * m..]);
-                        }
-                        if term.simultaneous {
-                            inner -= dot::<L, L>(response, &work.adjusted[k * m..]);
-                        }
-                        entry = precision[other.equation] * inner;
-                    }
-                    if k < j && other.parameter == term.parameter {
-                        entry += entry;
-                    }
-                    row[other.parameter] += entry;
-                }
-            }
-            if released {
-                for a in 0..order {
-                    for b in 0..=a {
-                        matrix[a * order + b] *= work.movable[a] * work.movable[b];
-                    }
-                    matrix[a * order + a] += L::splat(1.0) - work.movable[a];
-                }
+            match self.system.equations {
+                2 => self.assemble(kind, matrix, 2),
+                3 => self.assemble(kind, matrix, 3),
+                m => self.assemble(kind, matrix, m),
             }
         })
+    }
+}
+
+impl<L: Lane> LinearObjective<'_, L> {
+    #[inline(always)]
+    fn assemble(&mut self, kind: Curvature, matrix: &mut [L], m: usize) {
+        let periods = self.system.periods as f64;
+        let (work, all) = (&mut *self.work, &self.moments.terms);
+        let (order, count) = (work.order, all.len());
+        let released = order > self.linear.scales.len();
+        let terms = if released { &all[..] } else { &all[..self.moments.free] };
+        for j in 0..terms.len() {
+            let response = &work.responses[j * m..][..m];
+            for i in 0..m {
+                work.adjusted[j * m + i] = match kind {
+                    Curvature::Hessian => work.weighted[j * m + i] * (1.0 / periods),
+                    Curvature::Information if !terms[j].simultaneous => work.products[j * m + i],
+                    Curvature::Information => {
+                        let purged = dot::<L, L>(response, &work.sigma[i * m..]);
+                        work.products[j * m + i] - purged * (periods / 2.0)
+                    }
+                };
+            }
+        }
+        matrix.fill(L::zero());
+        for (j, term) in terms.iter().enumerate() {
+            let (adjusted, response) =
+                (&work.adjusted[j * m..][..m], &work.responses[j * m..][..m]);
+            let precision = &work.precision[term.equation * m..][..m];
+            let cross = &self.cross[j * count..][..=j];
+            let row = &mut matrix[term.parameter * order..][..order];
+            for (k, other) in terms[..=j].iter().enumerate() {
+                let (mut inner, across) = (cross[k], k * m + term.equation);
+                let mut entry;
+                if kind == Curvature::Hessian {
+                    inner -= dot::<L, L>(adjusted, &work.products[k * m..][..m]);
+                    entry = precision[other.equation] * inner
+                        - adjusted[other.equation] * work.weighted[across];
+                    if term.simultaneous && other.simultaneous {
+                        entry += response[other.equation] * work.responses[across] * periods;
+                    }
+                } else {
+                    if other.simultaneous {
+                        inner -= dot::<L, L>(adjusted, &work.responses[k * m..][..m]);
+                    }
+                    if term.simultaneous {
+                        inner -= dot::<L, L>(response, &work.adjusted[k * m..][..m]);
+                    }
+                    entry = precision[other.equation] * inner;
+                }
+                if k < j && other.parameter == term.parameter {
+                    entry += entry;
+                }
+                row[other.parameter] += entry;
+            }
+        }
+        if released {
+            for a in 0..order {
+                for b in 0..=a {
+                    matrix[a * order + b] *= work.movable[a] * work.movable[b];
+                }
+                matrix[a * order + a] += L::splat(1.0) - work.movable[a];
+            }
+        }
     }
 }

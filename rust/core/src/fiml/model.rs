@@ -13,6 +13,7 @@ use crate::simd::Lane;
 /// The last Newton decrement of a fit that is reported, and of one in a simulation.
 pub(super) const REPORTED: f64 = 1e-12;
 pub(super) const SIMULATED: f64 = 1e-7;
+const SCORING_STEPS: usize = 2;
 
 pub(super) struct Model<'a> {
     pub system: &'a System,
@@ -110,7 +111,7 @@ impl<'a> Model<'a> {
         })
     }
 
-    /// Climbs from the point nearest to `coef`.
+    /// Climbs from the point nearest to `coef`, another estimate, which is good enough for Newton.
     #[inline(always)]
     pub fn climb_from<L: Lane>(
         &self,
@@ -120,17 +121,27 @@ impl<'a> Model<'a> {
         work: &mut ModelWork<L>,
     ) {
         self.space.nearest(coef, &mut work.point);
-        self.climb(path, tolerance, work);
+        self.ascend(path, (0, tolerance), work);
     }
 
     /// Climbs from `point`, and keeps the result where it is the best so far.
     #[inline(always)]
     pub fn climb<L: Lane>(&self, path: &[L], tolerance: f64, work: &mut ModelWork<L>) {
+        self.ascend(path, (SCORING_STEPS, tolerance), work);
+    }
+
+    #[inline(always)]
+    fn ascend<L: Lane>(
+        &self,
+        path: &[L],
+        (scoring, tolerance): (usize, f64),
+        work: &mut ModelWork<L>,
+    ) {
         outlined!({
             let (system, dimension) = (self.system, self.space.dimension());
             let known =
                 L::select(work.best.converged, work.best.value, L::splat(f64::NEG_INFINITY));
-            let goal = Goal { tolerance, known };
+            let goal = Goal { scoring, tolerance, known };
             let maximum = match (&self.linear, &self.moments, &mut work.linear, &work.moments) {
                 (Some(linear), Some(moments), Some(own), Some((loaded, _))) => {
                     let cross = &loaded.cross;

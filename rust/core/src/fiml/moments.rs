@@ -191,12 +191,24 @@ impl Moments {
     ) {
         let (count, m) = (self.terms.len(), self.members.len());
         for (i, members) in self.members.iter().enumerate() {
-            for j in 0..count {
-                let (row, mut sum) = (&cross[j * count..][..count], L::zero());
-                for &k in members {
-                    sum += row[k] * point[self.terms[k].parameter];
+            // Four terms at a time keep their parameters in registers.
+            for (round, four) in members.chunks(4).enumerate() {
+                let (mut weights, mut rows) = ([L::zero(); 4], [&cross[..count]; 4]);
+                for (r, &k) in four.iter().enumerate() {
+                    (weights[r], rows[r]) =
+                        (point[self.terms[k].parameter], &cross[k * count..][..count]);
                 }
-                products[j * m + i] = sum;
+                for (j, product) in products.chunks_exact_mut(m).take(count).enumerate() {
+                    let sum = rows[0][j] * weights[0];
+                    let sum = if round == 0 { sum } else { sum + product[i] };
+                    product[i] = match four.len() {
+                        1 => sum,
+                        _ => {
+                            sum + rows[1][j] * weights[1]
+                                + (rows[2][j] * weights[2] + rows[3][j] * weights[3])
+                        }
+                    };
+                }
             }
             for f in 0..=i {
                 let mut sum = L::zero();

@@ -6,11 +6,12 @@ use crate::linalg::{cholesky, dot, solve};
 use crate::simd::Lane;
 
 const MAX_ITERATIONS: usize = 200;
-const SCORING_ITERATIONS: usize = 2;
 /// Below this Newton decrement a gain cannot be told from rounding, so steps are taken in full.
 const FULL_STEP: f64 = 1e-6;
 /// Below this decrement the quadratic model tells how high the maximum is.
 const PREDICTABLE: f64 = 1e-2;
+/// The most that the last step's squared length may be, relative to the point's.
+const AT_REST: f64 = 1e-6;
 const SUFFICIENT_GAIN: f64 = 1e-4;
 const LONGEST_STEP: f64 = 1024.0;
 const MAX_TRIALS: usize = 45;
@@ -62,9 +63,11 @@ impl<L: Lane> Maximum<L> {
     }
 }
 
-/// When to stop climbing.
+/// How to start a climb, and when to stop.
 #[derive(Clone, Copy)]
 pub(super) struct Goal<L> {
+    /// The scoring steps before the first Newton step is tried.
+    pub scoring: usize,
     /// The Newton decrement of the last step.
     pub tolerance: f64,
     /// A maximum found before. A climb that is seen to end no higher is given up.
@@ -106,7 +109,7 @@ impl<L: Lane> Optimiser<L> {
                 }
                 self.step.fill(L::zero());
                 let mut newton = no_lanes::<L>();
-                if iteration >= SCORING_ITERATIONS {
+                if iteration >= goal.scoring {
                     newton = self.direct(objective, Curvature::Hessian, order, active);
                 }
                 let mut scoring = unless::<L>(active, newton);
@@ -120,7 +123,11 @@ impl<L: Lane> Optimiser<L> {
                 best.iterations += indicator::<L>(active);
                 (active, fresh) =
                     self.search(objective, point, &mut best.value, decrement, [active, scoring]);
-                let last = L::both(newton, decrement.less_than(L::splat(goal.tolerance)));
+                let level = L::both(newton, decrement.less_than(L::splat(goal.tolerance)));
+                // On the way to a supremum at infinity the gains vanish too, but the steps do not.
+                let reach = (dot::<L, L>(&point[..order], point) + 1.0) * AT_REST;
+                let last =
+                    L::both(level, dot::<L, L>(&self.step[..order], &self.step).less_than(reach));
                 best.converged = either::<L>(best.converged, L::both(active, last));
                 active = unless::<L>(active, last);
             }

@@ -196,6 +196,13 @@ impl Space {
         Self::new(metric, origin.to_vec(), &(free / sizes.insert_axis(Axis(1))))
     }
 
+    /// The subspace along some of the directions.
+    pub fn along(&self, kept: &[usize]) -> Self {
+        let directions = self.directions.select(Axis(1), kept);
+        let projector = flat(self.projector().select(Axis(0), kept).view());
+        Self { origin: self.origin.clone(), rows: flat(directions.view()), directions, projector }
+    }
+
     pub fn projector(&self) -> Array2<f64> {
         matrix(&self.projector, self.dimension(), self.origin.len())
     }

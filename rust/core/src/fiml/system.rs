@@ -79,7 +79,7 @@ impl System {
         let (mut unknowns, mut defined): (Vec<usize>, _) = ((0..variables).collect(), Vec::new());
         let (mut log_scale, mut row) = (0.0, equations);
         for identity in 0..identities.len() {
-            if !graph.uses(residuals[row], ENDOGENOUS) {
+            if graph.jacobian(&residuals[row..=row], &unknowns).is_empty() {
                 return Err(Error::Model { cause: "redundant identity", indices: vec![identity] });
             }
             let Some((variable, slope)) = solvable(&mut graph, residuals[row], &unknowns) else {

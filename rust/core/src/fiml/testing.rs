@@ -50,6 +50,7 @@ pub struct Test<'a> {
     /// The restrictions, then their derivatives along each direction.
     restrictions: Tape,
     count: usize,
+    unidentified: usize,
     covariances: Vec<Covariance>,
 }
 
@@ -77,6 +78,8 @@ pub struct Observed {
     pub null_loglik: f64,
     /// Whether that estimate meets the hypothesis; under a nonlinear one it may not.
     pub null_holds: bool,
+    /// How many coefficients the hypothesis leaves unidentified. Chi-square fails unless none.
+    pub unidentified: usize,
 }
 
 impl<'a> Test<'a> {
@@ -96,7 +99,7 @@ impl<'a> Test<'a> {
             .collect();
         let all_wald = covariances.len() == options.statistics.len();
         Error::require(all_wald || options.estimator == Estimator::Fiml, "this test needs FIML")?;
-        let (mut graph, mut roots, null) = match hypothesis {
+        let (mut graph, mut roots, mut null) = match hypothesis {
             Hypothesis::Linear { rows, targets } => {
                 let fits = rows.dim() == (targets.len(), reference.len()) && !targets.is_empty();
                 Error::require(fits, "the restrictions do not fit the coefficients")?;
@@ -112,6 +115,14 @@ impl<'a> Test<'a> {
                 (graph.clone(), roots.clone(), null)
             }
         };
+        let mut unidentified = 0;
+        if options.estimator == Estimator::Fiml {
+            let kept = checks::identified_directions(&null, &metric)?;
+            unidentified = null.space.dimension() - kept.len();
+            if unidentified > 0 {
+                null = Model::new(system, null.space.along(&kept));
+            }
+        }
         let (count, functions) = (roots.len(), roots.clone());
         for direction in space.directions.columns() {
             roots.extend(graph.along(&functions, |k| direction[k]));
@@ -123,6 +134,7 @@ impl<'a> Test<'a> {
             null,
             restrictions,
             count,
+            unidentified,
             covariances,
         })
     }
@@ -174,6 +186,7 @@ impl<'a> Test<'a> {
             statistics: out,
             coef: work.free.coef,
             loglik: work.free.best.value,
+            unidentified: self.unidentified,
             null_coef: work.null.coef,
             null_loglik: work.null.best.value,
         }
