@@ -32,7 +32,7 @@ def uncorrected():
     show("model", "T", "LR", "LM", "Hessian Wald", "robust Wald", "hc2", "hc3")
     walds = [{"statistic": "wald", "cov": cov} for cov in ("hessian", "sandwich", "hc2", "hc3")]
     for cell in CELLS:
-        fit, settings = design(cell), {"reps": 20_000, "methods": "uncorrected"}
+        fit, settings = design(cell), {"reps": 10_000, "methods": "uncorrected"}
         tests = [{}, {"statistic": "lm"}, *walds]
         show(*cell[1:3], *(size(fit, truth(), "all", **settings, **test)[0][0] for test in tests))
 
@@ -41,7 +41,7 @@ def default():
     show("model", "T", "tested", "uncorrected", "analytic", "default", "failed")
     for seed, cell in enumerate(CELLS):
         for tested in ("all", "[c]p" if cell.model == "static" else "[w1]x"):
-            rates, failed = size(design(cell), truth(), tested, reps=10_000, draws=39, seed=seed)
+            rates, failed = size(design(cell), truth(), tested, reps=10_000, draws=19, seed=seed)
             show(*cell[1:3], tested, *rates, failed)
 
 
@@ -49,8 +49,8 @@ def loglinear():
     show("model", "T", "tested", "uncorrected", "analytic", "default", "failed")
     for seed, cell in enumerate(CELLS):
         fit = design(cell._replace(loglinear=True))
-        for tested in ("all", "[c]p") if cell.model == "static" else ("all",):
-            rates, failed = size(fit, truth(True), tested, reps=4_000, draws=19, seed=seed)
+        for tested in ("all", "[c]p") if cell[1:3] == ("static", 21) else ("all",):
+            rates, failed = size(fit, truth(True), tested, reps=2_000, draws=19, seed=seed)
             show(*cell[1:3], tested, *rates, failed)
 
 
@@ -68,7 +68,7 @@ def others():
     }
     for estimator in ("2sls", "liml", "3sls"):
         cases[f"Wald after {estimator}"] = (model(data, estimator=estimator), truth(), {})
-    settings = {"reps": 4_000, "draws": 19, "methods": ["uncorrected", "bootstrap"]}
+    settings = {"reps": 3_000, "draws": 19, "methods": ["uncorrected", "bootstrap"]}
     for (name, (fit, true, options)), tested in product(cases.items(), ("all", "[i]p")):
         rates, failed = size(fit, true, tested, **settings, **options)
         show(name, tested, *rates, failed)

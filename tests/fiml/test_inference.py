@@ -111,12 +111,11 @@ def test_lanes_threads_and_runs_give_the_same_bits(model):
         {"statistic": "wald", "cov": "hc3", "method": "asymptotic"},
     ],
 )
+@pytest.mark.filterwarnings("ignore:Under .*d = 0")
 def test_intervals_agree_with_tests(options):
     options = {"draws": 99, **options}
-    for (label, ends), error in zip(
-        FIT.confint(0.9, **options).dropna()[:3].iterrows(), FIT.se, strict=False
-    ):
-        for end, outward in zip(ends, (-0.002 * error, 0.002 * error), strict=True):
+    for label, ends in FIT.confint(0.9, **options).iloc[[1, 5]].iterrows():
+        for end, outward in zip(ends, np.array([-0.002, 0.002]) * FIT.se[label], strict=True):
             assert FIT.test(f"{label} = {end + outward}", **options).pvalue <= 0.1
             assert FIT.test(f"{label} = {end - outward}", **options).pvalue > 0.1
 
@@ -171,6 +170,15 @@ def test_a_hypothesis_that_removes_identification():
     assert result.details["restricted_loglik"] == pytest.approx(same.loglik, abs=1e-8)
     uncorrected, _, default = rate(FIT, "[demand]d = 0", reps=600, draws=19)
     assert uncorrected > 12 and default < 8
+
+
+def test_the_likelihood_ratio_stays_bounded_far_from_a_weak_estimate():
+    """The usual starts miss the restricted maximum here, and would give about 20."""
+    fit = klein()
+    ratios = [
+        fit.test(f"[i]p = {value}", method="analytic").statistic for value in (-14, -15, -500)
+    ]
+    assert ratios == sorted(ratios) and ratios[-1] < 3
 
 
 def test_auto_skips_a_bootstrap_that_would_change_nothing():

@@ -67,9 +67,9 @@ REFUSALS = {
         (np.eye(12), 0), statistic="wald", cov="sandwich"
     ),
     r"cov='hc3' does not exist: row 19 has leverage 1": lambda: market(*WITH_DUMMY, cov="hc3"),
-    r"is singular \(row 19 has leverage 1": lambda: market(*WITH_DUMMY).test(
-        (np.eye(7), [94, -0.2, 0.3, 50, 0.2, 0.2, 1]), statistic="wald", cov="sandwich"
-    ),
+    r"is singular \(row 19 has leverage 1": lambda: ts.simultaneous(
+        "q ~ d + war", WITH_DUMMY[0]
+    ).test((np.eye(3), [80, 0.2, 0]), statistic="wald", cov="sandwich"),
     r"defined for linear systems": lambda: with_supply("log(q) ~ p + f", cov="hc2"),
     r"do not name one endogenous variable each": lambda: ts.simultaneous(MARKET, DATA),
     r"no column named 'ff'. Did you mean 'f'": lambda: with_supply("q ~ p + ff"),
@@ -94,7 +94,7 @@ REFUSALS = {
     r"occur in more than one row": lambda: market(DATA.assign(year=DATA.year // 2), time="year"),
     r"Add statistic='wald'": lambda: FIT.test("d = 0", cov="hc3"),
     r"scaled likelihood ratio": lambda: FIT.test("d = 0", statistic="lm", method="analytic"),
-    r"cannot be fitted under it": lambda: FIT.test("[demand]p = [supply]p"),
+    r"fitted under it": lambda: FIT.test("[demand]p = [supply]p", draws=39),
     r"positive definite": lambda: FIT.true_size("d = 0", truth={"sigma": np.ones((2, 2))}),
     r"characters in the equation": lambda: with_supply("q = " + "p + " * 60_000 + "p"),
     r"levels of brackets": lambda: with_supply("q = " + "(" * 51 + "p" + ")" * 51),

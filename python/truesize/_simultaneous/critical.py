@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array, Floats
 
-_STEEPEST = 0.2
+_STEEPEST = 0.5
 """The most that a steady critical root is taken to change, relatively, per standard error."""
 _WIDEST = 0.25
 """The most that it is taken to stray, relatively, from its neighbours."""

@@ -36,6 +36,7 @@ SIDES = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}
 _BATCH = 2**16
 _KEPT_NORMALS = 4_000_000
 _TOLERATED_FAILURES = 0.01
+_CONFIRMED = 5e-3
 _FURTHEST = 1e3
 """Beyond this many standard errors a test no longer changes, and only loses digits."""
 
@@ -184,7 +185,16 @@ class SimultaneousTester:
                 value = min(max(value, estimate - reach), estimate + reach)
             return margin_within_reach(value)
 
-        return accepted_hull(lambda v: margin(v) >= 0, estimate, error, tested, margin=margin)
+        hull = accepted_hull(lambda v: margin(v) >= 0, estimate, error, tested, margin=margin)
+        if curve.steady and self.method == "bootstrap":
+            # An end that its own bootstrap does not confirm shows that the shortcuts were unsafe.
+            curve.steady = False
+            margin_within_reach.cache_clear()
+            if any(math.isfinite(end) and abs(margin(end)) > _CONFIRMED for end in hull[:2]):
+                return accepted_hull(
+                    lambda v: margin(v) >= 0, estimate, error, tested, margin=margin
+                )
+        return hull
 
     def _statistics(self, spec: TestSpec, observed: dict[str, Any], chosen: Array | None) -> Floats:
         """The bootstrap's statistics: those of the `chosen` draws if that is cheaper, else all."""
@@ -219,16 +229,23 @@ class SimultaneousTester:
                 f"No fit under {self.hypothesis.text!r:.200} was found to draw samples from. Write "
                 "the hypothesis another way, or use method='asymptotic'."
             )
-        reached = failed = unsolved = 0
+        reached = failed = unsolved = lost = 0
         with self.fit._explaining():
             for rows in self._draws(spec, self.observed):
                 undefined = np.isnan(rows[:, 0])
                 reached += int((undefined | (rows[:, 0] >= score)).sum())
                 failed += int((undefined | (rows[:, 1] > 0)).sum())
+                lost += int(undefined.sum())
                 unsolved += int(rows[:, 2].sum())
                 if len(rows) == self.options.draws and not spec.side:
                     self._own_draws = rows[:, 0]
         draws = self.options.draws
+        if lost > max(draws / 2, 9):
+            raise UntestableError(
+                f"{self.hypothesis.text!r:.200} has no bootstrap: the system fitted under it is "
+                f"degenerate, and gave no statistic in {lost:,} of {draws:,} draws. Check that the "
+                "equations can be solved under it, or use method='asymptotic'."
+            )
         details: dict[str, Any] = {"draws": draws, "failed": failed, "unsolved": unsolved}
         details["pvalue_if_unsolved_accept"] = (1 + reached - unsolved) / (draws + 1)
         warning = (

@@ -1,7 +1,5 @@
 //! The fit of the observed sample, with its checks and diagnostics.
 
-use std::f64::consts::PI;
-
 use ndarray::{Array1, Array2};
 
 use super::checks;
@@ -191,16 +189,7 @@ fn maximise(model: &Model<'_>, options: &FitOptions<'_>, work: &mut ModelWork<f6
     let before = work.best.value;
     for index in 0..run.count {
         run.check()?;
-        // A length of sqrt(periods) moves an equation's errors by their own size.
-        let mut draws = Draws::<f64>::new(run.seed, run.first, index);
-        work.point.fill(0.0);
-        for term in &model.likelihood.terms {
-            let spread = match (term.simultaneous, system.linear_in_coefficients) {
-                (true, _) => 3.0 * (system.periods as f64).sqrt(),
-                (false, linear) => f64::from(!linear),
-            };
-            work.point[term.parameter] += spread * (PI * (draws.uniform() - 0.5)).tan();
-        }
+        model.scatter(&mut Draws::new(run.seed, run.first, index), &mut work.point);
         model.climb(path, REPORTED, work);
     }
     if !work.best.value.is_finite() {

@@ -1,5 +1,7 @@
 //! A system compiled for one space of coefficients, and its estimation on any sample.
 
+use std::f64::consts::PI;
+
 use super::instrumental::{Estimator, Instrumental};
 use super::lanes::{copy_where, finite};
 use super::likelihood::{Likelihood, LikelihoodWork, Surface};
@@ -8,6 +10,7 @@ use super::moments::{Instruments, MomentWork, Moments};
 use super::optimiser::{Goal, Maximum, Optimiser};
 use super::space::{Space, terms};
 use super::system::System;
+use crate::engine::Draws;
 use crate::simd::Lane;
 
 /// The last Newton decrement of a fit that is reported, and of one in a simulation.
@@ -109,6 +112,19 @@ impl<'a> Model<'a> {
                 work.best.converged = finite(work.coef[0]);
             }
         })
+    }
+
+    /// A random start: Cauchy along the terms that hold endogenous variables.
+    pub fn scatter(&self, draws: &mut Draws<f64>, point: &mut [f64]) {
+        point.fill(0.0);
+        for term in &self.likelihood.terms {
+            // A length of sqrt(periods) moves an equation's errors by their own size.
+            let spread = match (term.simultaneous, self.system.linear_in_coefficients) {
+                (true, _) => 3.0 * (self.system.periods as f64).sqrt(),
+                (false, linear) => f64::from(!linear),
+            };
+            point[term.parameter] += spread * (PI * (draws.uniform() - 0.5)).tan();
+        }
     }
 
     /// Climbs from the point nearest to `coef`, another estimate, which is good enough for Newton.

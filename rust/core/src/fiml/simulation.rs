@@ -8,7 +8,7 @@ use super::model::{Model, ModelWork, SIMULATED};
 use super::solve::Solver;
 use super::space::{Metric, Space};
 use super::system::System;
-use super::testing::{Test, TestWork};
+use super::testing::{Starts, Test, TestWork};
 use crate::engine::{Draws, ErrorLaw, Kernel, Run, Tally};
 use crate::linalg::dense::{flat, lower_factor, matrix};
 use crate::simd::Lane;
@@ -158,7 +158,7 @@ impl Kernel for TestKernel<'_> {
     ) {
         let ((sampler, work), count) = (scratch, self.test.options.statistics.len());
         let solved = sampler.draw(self.test.free.system, self.truth, draws);
-        self.test.evaluate(&sampler.path, SIMULATED, false, work, out);
+        self.test.evaluate(&sampler.path, Starts::Drawn(&sampler.coef), work, out);
         for value in &mut out[..count] {
             *value = or_nan(solved, *value);
         }

@@ -7,14 +7,17 @@ use super::covariance::{Covariance, CovarianceWork};
 use super::graph::{Graph, Id, Node, ZERO};
 use super::instrumental::Estimator;
 use super::lanes::{indicator, or_nan, spread};
-use super::model::{Model, ModelWork, REPORTED};
+use super::model::{Model, ModelWork, REPORTED, SIMULATED};
 use super::space::{Metric, Space};
 use super::system::System;
 use super::tape::Tape;
+use crate::engine::Draws;
 use crate::linalg::dense::matrix;
 use crate::linalg::{cholesky, dot, inner_products, solve_lower};
 use crate::simd::Lane;
 use crate::{Error, Result};
+
+const RANDOM_STARTS: usize = 12;
 
 #[derive(Clone, Debug)]
 pub enum Hypothesis {
@@ -64,6 +67,15 @@ pub(super) struct TestWork<L: Lane> {
     slopes: Vec<L>,
     half: Vec<L>,
     variance: Vec<L>,
+}
+
+/// A sample's kind, with one more start for its restricted fit.
+#[derive(Clone, Copy)]
+pub(super) enum Starts<'a, L> {
+    /// The result of a wider search.
+    Observed(&'a [L]),
+    /// The coefficients that the sample was drawn from, which stand in for that search.
+    Drawn(&'a [L]),
 }
 
 /// A test on the observed sample.
@@ -175,7 +187,8 @@ impl<'a> Test<'a> {
     pub fn observe(&self) -> Observed {
         let (mut work, path) = (self.work::<f64>(), &self.free.system.observed);
         let mut out = vec![0.0; self.options.statistics.len() + 1];
-        self.evaluate(path, REPORTED, true, &mut work, &mut out);
+        let searched = self.search_null(&mut work.null);
+        self.evaluate(path, Starts::Observed(&searched), &mut work, &mut out);
         let gaps = self.restrictions.values(&work.null.coef);
         let (gaps, slopes) = gaps.split_at(self.count);
         let steepness =
@@ -192,31 +205,50 @@ impl<'a> Test<'a> {
         }
     }
 
+    /// The best restricted maximum from random starts. Far from the estimate the usual starts can
+    /// lie on the wrong side of `det J = 0`, which would overstate the likelihood ratio.
+    fn search_null(&self, work: &mut ModelWork<f64>) -> Vec<f64> {
+        let (null, system) = (&self.null, self.null.system);
+        let has_sides = null.likelihood.terms.iter().any(|term| term.simultaneous);
+        if self.options.estimator != Estimator::Fiml || !has_sides {
+            return null.space.origin.clone();
+        }
+        null.load(&system.observed, Estimator::Fiml, work);
+        null.climb(&system.observed, SIMULATED, work);
+        for index in 0..if system.is_linear() { RANDOM_STARTS } else { RANDOM_STARTS / 3 } {
+            null.scatter(&mut Draws::new(0, 0, index), &mut work.point);
+            null.climb(&system.observed, SIMULATED, work);
+        }
+        work.coef.clone()
+    }
+
     /// Writes the statistics, NaN where undefined, and then 1 where a fit did not converge.
     #[inline(always)]
     pub(super) fn evaluate<L: Lane>(
         &self,
         path: &[L],
-        tolerance: f64,
-        from_reference: bool,
+        starts: Starts<'_, L>,
         work: &mut TestWork<L>,
         out: &mut [L],
     ) {
         outlined!({
             let (TestOptions { estimator, statistics, side }, free) = (&self.options, &self.free);
             let is_fiml = *estimator == Estimator::Fiml;
+            let tolerance = if let Starts::Observed(_) = starts { REPORTED } else { SIMULATED };
             free.load(path, *estimator, &mut work.free);
             let imposing = if is_fiml { Estimator::Fiml } else { Estimator::ThreeStage };
             self.null.load(path, imposing, &mut work.null);
             if is_fiml {
                 free.climb(path, tolerance, &mut work.free);
-                if from_reference {
+                if let Starts::Observed(_) = starts {
                     spread(&mut work.gradient, &free.space.origin);
                     free.climb_from(&work.gradient, path, tolerance, &mut work.free);
                 }
                 self.null.climb(path, tolerance, &mut work.null);
                 if self.null.space.dimension() > 0 {
                     self.null.climb_from(&work.free.coef, path, tolerance, &mut work.null);
+                    let (Starts::Observed(coef) | Starts::Drawn(coef)) = starts;
+                    self.null.climb_from(coef, path, tolerance, &mut work.null);
                 }
                 // Starting from the restricted maximum keeps the ratio from being negative.
                 free.climb_from(&work.null.coef, path, tolerance, &mut work.free);
@@ -307,8 +339,8 @@ fn tangent_model<'a>(
         nodes.extend(graph.along(roots, |j| f64::from(j == k)));
     }
     let (tape, mut coef) = (Tape::new(&graph, &nodes), space.origin.clone());
-    let mut first_plane = None;
-    for _ in 0..100 {
+    let (mut first_plane, mut share, mut last_move) = (None, 1.0, Array1::zeros(coef.len()));
+    for _ in 0..200 {
         let values = tape.values(&coef);
         if !values.iter().all(|value| value.is_finite()) {
             break;
@@ -334,7 +366,12 @@ fn tangent_model<'a>(
         if moved.dot(&moved) < 1e-10 {
             return Ok(model);
         }
-        coef = work.coef;
+        // The plane ignores the hypothesis's curvature, which can make full moves swing to and fro.
+        if moved.dot(&last_move) < -0.5 * last_move.dot(&last_move) {
+            share /= 2.0;
+        }
+        coef = (change * share + ArrayView1::from(&coef)).to_vec();
+        last_move = moved;
     }
     // The Wald statistic needs no restricted fit, and `null_holds` warns a bootstrap off.
     let undefined = Error::Model { cause: "undefined restriction", indices: vec![] };
