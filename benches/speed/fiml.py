@@ -13,7 +13,7 @@ from truesize._replicate.fiml import model, truth
 from ..harness import Row, cpu_seconds, gretl
 
 PERIODS = 42
-LOOPS = 2_000
+LOOPS = 1_000
 
 _SCRIPT = """
 set verbose off
@@ -41,7 +41,7 @@ loop draw = 0..{loops} --quiet
     series w = w1 + w2
     catch estimate Klein method=fiml --quiet
     if draw == 0
-        printf "loglik %.10f\\n", $system.lnl
+        printf "loglik %.10f\\n", $lnl
     endif
     normals = mnormal({periods}, 3)
 endloop
@@ -66,7 +66,8 @@ def _gretl_seconds(data, fit, coef, sigma, loglik):
         done = gretl(_SCRIPT.format(response=written, loops=loops, periods=PERIODS), files)
         if done is None:
             return None
-        np.testing.assert_allclose(float(re.search(r"loglik (\S+)", done[0])[1]), loglik, atol=1e-6)
+        printed = re.search(r"loglik (-?[\d.]+)", done[0])[1]
+        np.testing.assert_allclose(float(printed), loglik, atol=1e-6)
         times.append(done[1])
     return (times[1] - times[0]) / LOOPS
 

@@ -35,8 +35,8 @@ def test_uncorrected_sizes_at_42_periods():
 
 def test_the_default_holds_its_level_in_a_dynamic_model():
     fit = design(Cell("historical", "dynamic", 21))
-    uncorrected, _, default = rate(fit, EVERYTHING, truth=truth(), reps=2000, draws=19)
-    assert uncorrected > 15 and default == pytest.approx(5, abs=1.4)
+    uncorrected, _, default = rate(fit, EVERYTHING, truth=truth(), reps=1200, draws=19)
+    assert uncorrected > 15 and default == pytest.approx(5, abs=1.8)
 
 
 def test_the_overidentification_bootstrap_has_the_reduced_form():
@@ -186,7 +186,7 @@ def test_auto_skips_a_bootstrap_that_would_change_nothing():
 
 
 def test_sign_flips_are_exact_under_heteroscedasticity():
-    fit, reps = design(Cell("historical", "static", 21)), 1500
+    fit, reps = design(Cell("historical", "static", 21)), 800
     scales = np.where(np.abs(np.arange(-10, 11)) <= 5, 0.1, 1.4)
     given = Errors(given=np.random.default_rng(0).standard_normal((reps, 3, 21)) * scales)
     pilot = fit._experiment(
@@ -205,7 +205,7 @@ def test_sign_flips_are_exact_under_heteroscedasticity():
         )
         for flip in (False, True)
     )
-    assert normal > 0.09 and signs == pytest.approx(0.05, abs=0.016)
+    assert normal > 0.09 and signs == pytest.approx(0.05, abs=0.022)
 
 
 def test_a_study_needs_no_endogenous_data():

@@ -150,7 +150,8 @@ def test_text_is_never_run(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-PIECES = "q p d f a b lag( log( exp( sqrt( I( C( ( ) + - * / ** ^ = == ~ , : 0 1 2 -1 1e308 .5 ` ' [ ] [demand] é"
+PIECES = "q p d f a b lag( log( exp( sqrt( I( C( ( ) + - * / ** ^ = == ~ , : 0 1 2 -1 1e308 .5"
+PIECES += " ` ' [ ] [demand] é"
 TEXTS = st.lists(st.sampled_from(PIECES.split()), max_size=9).map(" ".join)
 EXPRESSIONS = st.recursive(
     st.sampled_from(["q", "p", "f", "a", "b", "0", "2", "1e300"]),
