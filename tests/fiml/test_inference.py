@@ -172,13 +172,9 @@ def test_a_hypothesis_that_removes_identification():
     assert uncorrected > 12 and default < 8
 
 
-def test_the_likelihood_ratio_stays_bounded_far_from_a_weak_estimate():
-    """The usual starts miss the restricted maximum here, and would give about 20."""
-    fit = klein()
-    ratios = [
-        fit.test(f"[i]p = {value}", method="analytic").statistic for value in (-14, -15, -500)
-    ]
-    assert ratios == sorted(ratios) and ratios[-1] < 3
+def test_the_restricted_maximum_is_found_far_from_a_weak_estimate():
+    """The two usual starts end at a local maximum here, where the ratio is 15."""
+    assert klein().test("[i]Intercept = 0", method="analytic").statistic < 7.1
 
 
 def test_auto_skips_a_bootstrap_that_would_change_nothing():
