@@ -1,4 +1,7 @@
-"""The size of the tests of independence: `python -m benches.size.independence [REPS]`."""
+"""The size of the tests of independence: `python -m benches.size.independence [REPS]`.
+
+The rows with a sampler get half the replications.
+"""
 
 import sys
 
@@ -53,14 +56,14 @@ def show(*cells: object) -> None:
     print("|", " | ".join(f"{c:.1f}" if isinstance(c, float) else str(c) for c in cells), "|")
 
 
-def main(reps: int = 20_000) -> None:
+def main(reps: int = 10_000) -> None:
     columns = ["LM_chi2", "QLR_GLS_chi2", *STATISTICS]
     show("n", "Errors", *columns)
     for periods in (12, 25):
         laws = ("normal", "t(3)", "multivariate-t(5)", "skewed(2)", "lognormal sampler")
         for seed, law in enumerate(laws):
             if law == laws[-1]:
-                rates = sampler_percents(unequal(periods), reps)
+                rates = sampler_percents(unequal(periods), reps // 2)
             else:
                 rates = percents(unequal(periods), {"errors": law}, reps=reps, seed=seed)
             show(periods, law, *(rates.get(name, "none") for name in columns))

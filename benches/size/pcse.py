@@ -1,6 +1,7 @@
 """The size of panel-corrected tests: `python -m benches.size.pcse [REPS [FIT...]]`.
 
-Each cell is the uncorrected test's size and the default's, in percent at the 5% level.
+Each cell is the uncorrected test's size and the default's, in percent at the 5% level. The cells
+with 48 units get half the replications.
 """
 
 import sys
@@ -62,7 +63,8 @@ def main(reps: int, fits: list[str]) -> None:
         for options, *rho in CASES[fit]:
             label = " to ".join(f"{value:g}" for value in dict.fromkeys(rho))
             for units in (5, 10, 15, 48):
-                cells = (percents(units, options, rho, h, reps) for h in HYPOTHESES.values())
+                count = reps // 2 if units == 48 else reps
+                cells = (percents(units, options, rho, h, count) for h in HYPOTHESES.values())
                 print(f"| {fit} | {label} | {units} |", " | ".join(cells), "|", flush=True)
     variants = {
         "uncorrelated units": {"correlation": 0.0},
@@ -81,4 +83,4 @@ def main(reps: int, fits: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 10_000, sys.argv[2:] or [*CASES, "variants"])
+    main(int(sys.argv[1]) if sys.argv[1:] else 4_000, sys.argv[2:] or [*CASES, "variants"])

@@ -100,7 +100,19 @@ def comparison(own: int, iterate: bool) -> Row:
     )
 
 
+def growth() -> Row:
+    def seconds(periods: int) -> float:
+        generator = np.random.default_rng(0)
+        Y = generator.standard_normal((EQUATIONS, periods))
+        pairs = [(y, generator.standard_normal((periods, WIDTH))) for y in Y]
+        return cpu_seconds(lambda: ts.independence(pairs, statistics=WITHOUT_LR, threads=1))
+
+    work = "Independence, 9,999 draws, (5,500,5)"
+    return Row(work, "the same at (5,50,5)", seconds(500), seconds(50), 12, at_most=True)
+
+
 def rows() -> Iterator[Row]:
     # With four unshared regressors LR does not exist, so three is its hardest design.
     for own, iterate in ((1, False), (4, False), (1, True), (3, True)):
         yield comparison(own, iterate)
+    yield growth()

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import truesize as ts
 
+pytestmark = pytest.mark.filterwarnings("ignore:The estimate of rho")
+
 PANEL = {"unit": "firm", "time": "year"}
 FIRMS = ts.datasets.grunfeld().query("firm in ['Chrysler', 'IBM', 'Westinghouse']")
 
@@ -76,6 +78,13 @@ def test_failed_replications_count_against_rejecting():
             pairs(6, [1, 1], factor=50), errors=lambda rng, shape: rng.random(shape) < 0.1
         )
     assert result.pvalue > 0.7
+
+
+def test_a_trending_error_is_held_at_the_bound_with_a_warning():
+    (y, X), other = pairs(30, [2, 2])
+    with pytest.warns(ts.TruesizeWarning, match="bound for eq0"):
+        result = ts.independence([(y + np.arange(30) ** 2, X), other], ar1=True, draws=19)
+    assert result.rho["eq0"] == pytest.approx(0.95)
 
 
 def shares():

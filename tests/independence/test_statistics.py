@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 import truesize as ts
 from truesize._core.engine import instruction_sets
 
+pytestmark = pytest.mark.filterwarnings("ignore:The estimate of rho")
+
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 PANEL = {"unit": "firm", "time": "year"}
 

@@ -96,8 +96,7 @@ def _notes(result: Independence) -> list[str]:
     notes += [f"No {', '.join(names)}: {reason}" for reason, names in by_reason.items()]
     if result._setting.steps > 1 and "QLR_GLS" not in result._missing:
         notes.append(f"QLR_GLS takes {result._setting.steps} GLS steps.")
-    if result._failed:
-        notes.append(result._failure_note(result._failed, result._setting.draws))
+    notes += result._warnings()
     notes.append(
         "Decide by one test chosen beforehand, not by the smallest p-value. The chi-square ones "
         "are for comparison: in short samples they are too small. The FS tests depend on the "

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .. import _storage
+from .._core.independence import RHO_BOUND
 from .._data import Sample
 from .._engine import Errors
-from .._errors import TruesizeError
+from .._errors import TruesizeError, listing
 from .._output.grids import Page
 from .._output.records import Records
 from .._storage import storable
@@ -252,12 +253,21 @@ class Independence(Records):
         errors = self._setting.errors
         return f"{errors.law}({errors.df:g})" if errors.df else errors.law
 
-    @staticmethod
-    def _failure_note(failed: int, draws: int) -> str:
-        return (
-            f"In up to {failed:,} of {draws:,} replications a statistic did not exist, because the "
-            "regressors fitted the drawn errors exactly. They count against rejecting."
-        )
+    def _warnings(self) -> list[str]:
+        messages = []
+        estimates = {} if self.exact else self.rho or {}
+        if held := [name for name, rho in estimates.items() if abs(rho) > RHO_BOUND - 1e-9]:
+            messages.append(
+                f"The estimate of rho is held at its bound for {listing(held)}. If those errors "
+                "have a unit root, test first differences instead."
+            )
+        if self._failed:
+            messages.append(
+                f"In up to {self._failed:,} of {self._setting.draws:,} draws a statistic did not "
+                "exist, as when the regressors fit the drawn errors exactly. They count against "
+                "rejecting."
+            )
+        return messages
 
     def _f_rows(self) -> list[dict[str, Any]]:
         keys = ("kind", "equation", "against", "df1", "df2", "statistic")

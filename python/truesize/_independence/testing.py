@@ -161,9 +161,7 @@ def independence_tests(
     for i in range(len(names) - 1):
         f_tests.append(whole.f_test("sequential", i, len(names) - 1 - i, len(names) + i))
     f_tests += [_chosen_test(equations, columns, setting, simulation) for columns in sets]
-    if whole.failed:
-        warn(Independence._failure_note(whole.failed, setting.draws))
-    return Independence(
+    result = Independence(
         sample,
         setting,
         missing,
@@ -175,6 +173,9 @@ def independence_tests(
         whole.failed,
         len(set(whole.rho)) == 1 and design.ranks()[0] == design.ranks()[1],
     )
+    for message in result._warnings():
+        warn(message)
+    return result
 
 
 def _plan(
