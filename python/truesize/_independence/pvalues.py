@@ -90,7 +90,7 @@ def induced_pvalues(individual: Sequence[Any], sequential: Sequence[Any]) -> dic
     count = len(individual)
     # Dufour and Khalaf (3.19): the levels halve, except that the last two are equal.
     geometric = [2.0 ** min(i, count - 2) for i in range(1, count)]
-    rules = {
+    rules: dict[str, tuple[Sequence[Any], Sequence[float]]] = {
         "F_bonferroni": (individual, [count] * count),
         "FS_bonferroni": (sequential, [count - 1] * (count - 1)),
         "FS_geometric": (sequential, geometric),
