@@ -56,7 +56,7 @@ def show(*cells: object) -> None:
     print("|", " | ".join(f"{c:.1f}" if isinstance(c, float) else str(c) for c in cells), "|")
 
 
-def main(reps: int = 10_000) -> None:
+def by_law(reps: int) -> None:
     columns = ["LM_chi2", "QLR_GLS_chi2", *STATISTICS]
     show("n", "Errors", *columns)
     for periods in (12, 25):
@@ -67,15 +67,19 @@ def main(reps: int = 10_000) -> None:
             else:
                 rates = percents(unequal(periods), {"errors": law}, reps=reps, seed=seed)
             show(periods, law, *(rates.get(name, "none") for name in columns))
-    show("rho", "LM, rho ignored", "LM, rho known", *(f"{name}, estimated" for name in STATISTICS))
+
+
+def by_rho(reps: int) -> None:
+    # LR would take most of the time, and follows QLR_GLS closely.
+    names = [name for name in STATISTICS if name != "LR"]
+    show("rho", "LM, ignored", "LM, known", *(f"{name}, estimated" for name in names))
     for rho in (-0.5, 0.0, 0.3, 0.5, 0.8, 0.9):
         settings = {"reps": reps, "truth": {"rho": rho}}
-        plain = [
-            percents(persistent(), o, methods="LM", **settings)["LM"] for o in ({}, {"rho": rho})
-        ]
-        estimated = percents(persistent(), {"ar1": True}, **settings)
-        show(rho, *plain, *(estimated.get(name, "none") for name in STATISTICS))
+        plain = [percents(persistent(), o, methods="LM", **settings) for o in ({}, {"rho": rho})]
+        estimated = percents(persistent(), {"ar1": True}, methods=names, **settings)
+        show(rho, *(rates["LM"] for rates in plain), *estimated.values())
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    for table in (by_law, by_rho):
+        table(int(sys.argv[1]) if sys.argv[1:] else 10_000)
