@@ -124,6 +124,8 @@ def test_the_summary_names_rows_of_high_leverage():
     (note,) = fit.summary().notes
     assert "row firm7" in note and "of the variance of x" in note
     assert fit.leverage.idxmax() == "firm7"
+    dated = data.assign(month=pd.date_range("2020-01-01", periods=30, freq="MS"))
+    assert "month 2020-08-01 (" in ts.ols("y ~ x", dated, time="month").summary().notes[0]
 
 
 @pytest.mark.parametrize("cov", COVS)

@@ -48,6 +48,11 @@ def test_the_exact_test_is_exact_under_equal_variances(alternative):
     assert rates(study)["exact"] == pytest.approx(0.05, abs=0.002)
 
 
+def test_students_test_is_exact_and_rothenbergs_is_close_to_it():
+    found = rates(ts.ols((None, design(20)), cov="classical").true_size("x1 = 0", reps=100_000))
+    assert list(found) == pytest.approx([0.05] * 3, abs=0.003)
+
+
 def test_negative_variances_are_counted():
     fit = ts.ols((None, design(20)), cov="all-lags")
     with pytest.warns(ts.TruesizeWarning, match="failed"):

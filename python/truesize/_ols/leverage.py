@@ -28,7 +28,7 @@ def diagnose(model: Model) -> Diagnosis:
     rows = rows[np.argsort(-leverage[rows], kind="stable")]
     leverage, shares = leverage[rows], model.design.partial_leverage(rows.tolist())
     is_exact = 1 - leverage < NO_RESIDUAL
-    untestable = (shares[is_exact] > NO_RESIDUAL).any(0)
+    untestable = shares[is_exact].max(0, initial=0) > NO_RESIDUAL
     decides = (shares > _HIGH_SHARE + 1e-9) & ~untestable
     flagged = ~is_exact & (decides.any(1) | (leverage > _HIGH_LEVERAGE + 1e-9))
     if not flagged.any():

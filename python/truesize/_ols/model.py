@@ -12,6 +12,7 @@ from .. import _checks, _storage
 from .._causes import explained
 from .._core import ols as core
 from .._data import Equation, Sample
+from .._data.columns import label_text
 from .._errors import CoreError, TruesizeError, UntestableError, listing
 from .._inference import Hypothesis
 
@@ -128,7 +129,7 @@ class Model:
     def rows(self, positions: Iterable[int]) -> str:
         """Such as `rows 3, 7` or `year 1973`."""
         sample, places = self.sample, list(positions)
-        labels = [str(sample.rows[place]) for place in places]
+        labels = [label_text(sample.rows[place]) for place in places]
         if sample.units is not None:
             labels = [f"{sample.units[p]} {label}" for p, label in zip(places, labels, strict=True)]
         elif sample.time is not None:

@@ -8,6 +8,7 @@ use super::fourier::Fourier;
 use super::serial::{Calibration, raw_rho};
 use super::tall;
 use crate::linalg::dense::{Basis, length};
+use crate::linalg::remove_span;
 use crate::{Error, Result};
 
 /// A row whose leverage is this close to one has no residual.
@@ -140,8 +141,8 @@ impl Design {
         // The second pass removes what rounding left of a large fitted part.
         for _ in 0..2 {
             let mut removed = vec![0.0; k];
-            self.residualise(&mut residuals, &mut removed);
-            coordinates -= &Array1::from(removed);
+            remove_span::<f64, f64>(&mut residuals, self.vectors(), &mut removed);
+            coordinates += &Array1::from(removed);
         }
         let size = length(ArrayView1::from(&residuals));
         Error::require(size.is_finite(), "the response is too large")?;

@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, Axis};
 use super::contrast::Contrast;
 use super::design::{Covariance, Design, Fit, NO_RESIDUAL};
 use super::tall::weighted_gram;
+use crate::linalg::remove_span;
 use crate::simd::Lane;
 
 /// Past this many multiply-adds, a lower bound replaces the degrees of freedom.
@@ -109,7 +110,7 @@ impl<'a> TermEstimator<'a> {
             fourth += part * part;
             excess += part * square * self.spread[t];
         }
-        design.residualise(&mut work[..n], coordinates);
+        remove_span::<L, f64>(&mut work[..n], design.vectors(), coordinates);
         for t in 0..n {
             link += work[t] * work[t] * (w[t] * w[t]);
         }

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::design::{Covariance, DIRECT_WORK, Design};
 use super::tall::weighted_gram;
 use crate::linalg::dense::matrix;
-use crate::linalg::{add_combinations, dot, gram, inner_products};
+use crate::linalg::{dot, gram, inner_products};
 use crate::simd::Lane;
 
 impl Design {
@@ -50,17 +50,6 @@ impl Design {
             }
         }
         table
-    }
-
-    /// Takes the projection on the regressors out of `values`, and writes minus its coordinates.
-    #[inline(always)]
-    pub(super) fn residualise<L: Lane>(&self, values: &mut [L], coordinates: &mut [L]) {
-        let (n, k) = (self.rows(), self.columns());
-        inner_products::<L, f64>(coordinates, values, self.vectors(), [1, k, n]);
-        for coordinate in coordinates.iter_mut() {
-            *coordinate = -*coordinate;
-        }
-        add_combinations::<L, f64>(values, coordinates, self.vectors(), [1, k, n]);
     }
 
     /// The estimate for every direction of the basis.

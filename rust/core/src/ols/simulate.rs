@@ -9,7 +9,7 @@ use super::design::{Covariance, Fit, NO_RESIDUAL};
 use super::heteroscedastic::TermEstimator;
 use super::serial::{Sigma, raw_rho};
 use crate::engine::{Draws, ErrorLaw, Kernel, Run, Tally};
-use crate::linalg::{dot, inner_products};
+use crate::linalg::{dot, inner_products, remove_span};
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -226,7 +226,7 @@ impl Kernel for Samples<'_> {
         for (gap, &shift) in gap.iter_mut().zip(&self.shift) {
             *gap = *gap + shift;
         }
-        design.residualise(residuals, coordinates);
+        remove_span::<L, f64>(residuals, design.vectors(), coordinates);
         L::outlined(
             #[inline(always)]
             || design.middle(directions, lag_table, residuals, work, middle),
