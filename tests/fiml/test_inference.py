@@ -173,8 +173,10 @@ def test_a_hypothesis_that_removes_identification():
 
 
 def test_the_restricted_maximum_is_found_far_from_a_weak_estimate():
-    """The two usual starts end at a local maximum here, where the ratio is 15."""
+    """The two usual starts end at a local maximum in these cases, with ratios of 15 to 23."""
     assert klein().test("[i]Intercept = 0", method="analytic").statistic < 7.1
+    ratios = [klein().test(f"[i]p = {v}", method="analytic").statistic for v in (-14, -15, -100)]
+    assert ratios == sorted(ratios) and ratios[-1] < 3
 
 
 def test_auto_skips_a_bootstrap_that_would_change_nothing():

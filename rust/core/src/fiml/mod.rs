@@ -26,6 +26,7 @@ mod linear;
 mod model;
 mod moments;
 mod optimiser;
+mod restricted;
 mod simulation;
 mod solve;
 mod space;

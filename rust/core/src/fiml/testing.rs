@@ -1,6 +1,6 @@
 //! Likelihood-ratio, score and Wald statistics, computed alike on the data and on every draw.
 
-use ndarray::{Array1, Array2, ArrayView1};
+use ndarray::{Array1, Array2};
 
 use super::checks;
 use super::covariance::{Covariance, CovarianceWork};
@@ -8,16 +8,13 @@ use super::graph::{Graph, Id, Node, ZERO};
 use super::instrumental::Estimator;
 use super::lanes::{indicator, or_nan, spread};
 use super::model::{Model, ModelWork, REPORTED, SIMULATED};
+use super::restricted::{search, tangent_model};
 use super::space::{Metric, Space};
 use super::system::System;
 use super::tape::Tape;
-use crate::engine::Draws;
-use crate::linalg::dense::matrix;
 use crate::linalg::{cholesky, dot, inner_products, solve_lower};
 use crate::simd::Lane;
 use crate::{Error, Result};
-
-const RANDOM_STARTS: usize = 12;
 
 #[derive(Clone, Debug)]
 pub enum Hypothesis {
@@ -52,6 +49,8 @@ pub struct Test<'a> {
     null: Model<'a>,
     /// The restrictions, then their derivatives along each direction.
     restrictions: Tape,
+    hypothesis: Hypothesis,
+    metric: Metric,
     count: usize,
     unidentified: usize,
     covariances: Vec<Covariance>,
@@ -145,6 +144,8 @@ impl<'a> Test<'a> {
             free: Model::new(system, space),
             null,
             restrictions,
+            hypothesis: hypothesis.clone(),
+            metric,
             count,
             unidentified,
             covariances,
@@ -187,7 +188,15 @@ impl<'a> Test<'a> {
     pub fn observe(&self) -> Observed {
         let (mut work, path) = (self.work::<f64>(), &self.free.system.observed);
         let mut out = vec![0.0; self.options.statistics.len() + 1];
-        let searched = self.search_null(&mut work.null);
+        let searched = match self.options.estimator {
+            Estimator::Fiml => search(
+                &self.null,
+                (&self.free.space, &self.metric),
+                &self.hypothesis,
+                &mut work.null,
+            ),
+            _ => self.null.space.origin.clone(),
+        };
         self.evaluate(path, Starts::Observed(&searched), &mut work, &mut out);
         let gaps = self.restrictions.values(&work.null.coef);
         let (gaps, slopes) = gaps.split_at(self.count);
@@ -203,23 +212,6 @@ impl<'a> Test<'a> {
             null_coef: work.null.coef,
             null_loglik: work.null.best.value,
         }
-    }
-
-    /// The best restricted maximum from random starts. Far from the estimate the usual starts can
-    /// lie on the wrong side of `det J = 0`, which would overstate the likelihood ratio.
-    fn search_null(&self, work: &mut ModelWork<f64>) -> Vec<f64> {
-        let (null, system) = (&self.null, self.null.system);
-        let has_sides = null.likelihood.terms.iter().any(|term| term.simultaneous);
-        if self.options.estimator != Estimator::Fiml || !has_sides {
-            return null.space.origin.clone();
-        }
-        null.load(&system.observed, Estimator::Fiml, work);
-        null.climb(&system.observed, SIMULATED, work);
-        for index in 0..if system.is_linear() { RANDOM_STARTS } else { RANDOM_STARTS / 3 } {
-            null.scatter(&mut Draws::new(0, 0, index), &mut work.point);
-            null.climb(&system.observed, SIMULATED, work);
-        }
-        work.coef.clone()
     }
 
     /// Writes the statistics, NaN where undefined, and then 1 where a fit did not converge.
@@ -324,56 +316,4 @@ fn linear_functions(rows: &Array2<f64>, targets: &Array1<f64>) -> (Graph, Vec<Id
         roots.push(graph.push(Node::Sub(sum, target)));
     }
     (graph, roots)
-}
-
-/// Fits under a nonlinear hypothesis's tangent plane, and moves the plane there, until it rests.
-fn tangent_model<'a>(
-    system: &'a System,
-    (space, metric): (&Space, &Metric),
-    graph: &Graph,
-    roots: &[Id],
-    estimator: Estimator,
-) -> Result<Model<'a>> {
-    let (mut graph, mut nodes, q) = (graph.clone(), roots.to_vec(), roots.len());
-    for k in 0..system.coefficients {
-        nodes.extend(graph.along(roots, |j| f64::from(j == k)));
-    }
-    let (tape, mut coef) = (Tape::new(&graph, &nodes), space.origin.clone());
-    let (mut first_plane, mut share, mut last_move) = (None, 1.0, Array1::zeros(coef.len()));
-    for _ in 0..200 {
-        let values = tape.values(&coef);
-        if !values.iter().all(|value| value.is_finite()) {
-            break;
-        }
-        let rows = matrix(&values[q..], coef.len(), q).reversed_axes();
-        let targets = rows.dot(&ArrayView1::from(&coef)) - ArrayView1::from(&values[..q]);
-        let plane = match space.restricted(metric, rows.view(), targets.view()) {
-            Err(_) if first_plane.is_some() => break,
-            plane => plane?,
-        };
-        first_plane.get_or_insert_with(|| plane.clone());
-        let model = Model::new(system, plane);
-        let mut work = model.work::<f64>(false);
-        if estimator == Estimator::Fiml {
-            model.load(&system.observed, estimator, &mut work);
-            model.climb(&system.observed, REPORTED, &mut work);
-            model.climb_from(&coef, &system.observed, REPORTED, &mut work);
-        } else {
-            model.load(&system.observed, Estimator::ThreeStage, &mut work);
-        }
-        let change = Array1::from(work.coef.clone()) - ArrayView1::from(&coef);
-        let moved = space.projector().dot(&change);
-        if moved.dot(&moved) < 1e-10 {
-            return Ok(model);
-        }
-        // The plane ignores the hypothesis's curvature, which can make full moves swing to and fro.
-        if moved.dot(&last_move) < -0.5 * last_move.dot(&last_move) {
-            share /= 2.0;
-        }
-        coef = (change * share + ArrayView1::from(&coef)).to_vec();
-        last_move = moved;
-    }
-    // The Wald statistic needs no restricted fit, and `null_holds` warns a bootstrap off.
-    let undefined = Error::Model { cause: "undefined restriction", indices: vec![] };
-    Ok(Model::new(system, first_plane.ok_or(undefined)?))
 }
