@@ -27,7 +27,9 @@ study(10)
 
 def ctrl_c_seconds(methods):
     """From the signal to the end of the process."""
-    code = f"{SETUP}\nprint(flush=True)\nstudy(10**11, None, {methods!r})"
+    # A background job inherits an ignored SIGINT.
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    code = f"{listen}\n{SETUP}\nprint(flush=True)\nstudy(10**11, None, {methods!r})"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as child:
         child.stdout.readline()

@@ -81,15 +81,26 @@ def test_dask_survives_a_killed_worker():
         assert victim not in client.run(os.getpid).values()
 
 
-def test_outstanding_work_is_bounded_and_cancelled_by_ctrl_c():
+@pytest.fixture
+def ctrl_c_soon():
+    # A background job inherits an ignored SIGINT.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(0.3, _thread.interrupt_main)
+    yield timer.start
+    timer.cancel()
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_outstanding_work_is_bounded_and_cancelled_by_ctrl_c(ctrl_c_soon):
     class Stalled(Executor):
         def submit(self, _, piece):
             assert piece.run.threads == 1
+            if not futures:
+                ctrl_c_soon()
             futures.append(Future())
             return futures[-1]
 
     futures = []
-    threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         MeanFit().true_size("mean = 0", reps=10**12, executor=Stalled())
     assert 0 < len(futures) <= max(8, 2 * os.cpu_count())
@@ -97,8 +108,9 @@ def test_outstanding_work_is_bounded_and_cancelled_by_ctrl_c():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_an_endless_study(threads):
-    threading.Timer(0.3, _thread.interrupt_main).start()
+def test_ctrl_c_stops_an_endless_study(threads, ctrl_c_soon):
+    MeanFit().true_size("mean = 0", reps=1)  # Imports come first.
+    ctrl_c_soon()
     with pytest.raises(KeyboardInterrupt):
         MeanFit().true_size("mean = 0", reps=10**12, threads=threads)
 
