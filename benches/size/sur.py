@@ -1,4 +1,4 @@
-"""The size of SUR tests at a nominal 5%: `python -m benches.size.sur [paper pooled order errata]`."""
+"""The size of SUR tests at a nominal 5%: `python -m benches.size.sur [paper pooled order errata moments]`."""
 
 import sys
 from collections.abc import Callable, Iterable
@@ -63,7 +63,7 @@ def show(*cells: Any) -> None:
     print("|", " | ".join(map(text, cells)), "|", flush=True)
 
 
-def paper(periods: Iterable[int] = (15, 20, 40), reps: int = 400) -> None:
+def paper(periods: Iterable[int] = (15, 20, 40), reps: int = 200) -> None:
     hypotheses = ["[eq0]x2 = 0", "x1 = x2 = 0", "[eq0]x1 = [eq1]x1", "[eq0]x0 = 0"]
     print(f"uncorrected / analytic / default; {50 * reps:,} samples, 99 draws each")
     show("T", "rho", "one slope", "all slopes", "across equations", "intercept")
@@ -99,7 +99,7 @@ def pooled() -> None:
 
 def order() -> None:
     """After restricted fits the analytic test's error should fall faster than 1/T."""
-    print("uncorrected / analytic; 200,000 samples")
+    print("uncorrected / analytic; 100,000 samples")
     variants = {
         "rho zero": {},
         "AR(1)": {"ar1": True},
@@ -111,7 +111,7 @@ def order() -> None:
     for name, options in variants.items():
         sigma = equicorrelated(4, 0.0 if "diagonal" in options else 0.5)
         truth = {"rho": 0.3 * ("ar1" in options), "sigma": sigma}
-        study = {"methods": ["uncorrected", "analytic"], "reps": 20_000, "truth": truth}
+        study = {"methods": ["uncorrected", "analytic"], "reps": 10_000, "truth": truth}
         cells = []
         for T in (20, 40, 80, 160):
             found = rates(pooled_design(4, T), "x1 = 0", options | {"common": "x1"}, 10, **study)
@@ -130,7 +130,22 @@ def errata() -> None:
         show(T, *(f"{rate:.2f}" for rate in (*printed, *cell(methods=["edgeworth", "analytic"]))))
 
 
+def moments(T: int = 100, reps: int = 20_000) -> None:
+    """The moments that (A.86), (A.90) and (A.94) misstate, with an intercept as the regressor."""
+    rng, X, found = np.random.default_rng(0), np.ones((T, 1)), []
+    factor = np.linalg.cholesky(equicorrelated(2, 0.6))
+    for _ in range(reps):
+        ys = lfilter([1], [1, -0.5], factor @ rng.normal(size=(2, T + 50)))[:, 50:]
+        fit = ts.sur([(y, X) for y in ys], ar1=True, rho="pw")
+        found.append([*fit.rho, fit.sigma.diagonal().mean()])
+    rho1, rho2, variance = np.array(found).T
+    show("T times", "simulated", "as used", "as printed")
+    show("cov(rho_1, rho_2)", f"{T * np.cov(rho1, rho2)[0, 1]:.2f}", 0.6**2 * 0.75, 0.75)
+    show("bias of Sigma_ii", f"{T * (variance.mean() - 1):.2f}", -2, -1)
+    show("bias of pw", f"{T * (np.mean([rho1, rho2]) - 0.5):.2f}", -2, -3)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, pooled, order, errata)}
+    parts = {part.__name__: part for part in (paper, pooled, order, errata, moments)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -91,3 +91,9 @@ def test_pooled_parks_holds_its_level():
     usual, default = study.rejections.rate
     assert usual > 0.2
     assert 0.03 < default < 0.07
+
+
+def test_a_pooled_table_is_printed_once():
+    text = repr(firms(common="all").summary(method="analytic"))
+    assert "All 3 equations" in text
+    assert text.count("  capital ") == 1

@@ -112,6 +112,8 @@ def _long(summary: Summary) -> Grid:
             mark = [marks.get(row["method"], "")] if len(marks) > 1 else []
             lines.append([one_line(term), *map(Figure, cells), *mark])
         groups.append((one_line(equation), lines))
+    if len(groups) > 2 and all(lines == groups[0][1] for _, lines in groups):
+        groups = [(f"All {len(groups)} equations", groups[0][1])]
     return Grid([*header, ""] if len(marks) > 1 else header, groups)
 
 

@@ -39,7 +39,7 @@ class System:
     @cached_property
     def model(self) -> core.Model:
         self._require_periods()
-        imposed = self.restrictions and (self.restrictions.H, self.restrictions.h)
+        imposed = (self.restrictions.H, self.restrictions.h) if self.restrictions else None
         try:
             return core.Model([e.X for e in self.sample.equations], imposed, self.estimator)
         except CoreError as error:

@@ -24,6 +24,7 @@ from .._inference import (
     corrected_law,
     sided_pvalue,
 )
+from .._types import Floats
 
 if TYPE_CHECKING:
     from .fit import SurFit
@@ -39,6 +40,8 @@ _AT_BOUND = (
 def system_tester(fit: SurFit, hypothesis: Hypothesis, options: Options) -> Tester:
     system, m, method = fit._system, len(hypothesis.h), options.method
     statistic, std_error = _call(fit, fit._core.wald, hypothesis.H, hypothesis.h)
+    if math.isnan(statistic):
+        raise system.explained(CoreError("singular", "dependent restrictions", 0, []))
     estimate = float(hypothesis.H[0] @ fit._estimate)
     # The corrections and the bootstrap describe the statistic with s2 in it, whatever `dof` is.
     scaled = shown = Wald(statistic, m, estimate, std_error)
@@ -67,11 +70,8 @@ def table_testers(fit: SurFit, options: Options) -> Callable[[int, Hypothesis], 
     """Testers of single coefficients that share their simulations."""
     batches: dict[tuple[tuple[int, ...], float], list[Any]] = {}
     names, system = fit._names, fit._system
-    # Coefficients that the restrictions equate have equal rows of the covariance.
-    firsts: dict[tuple[float, bytes], int] = {}
-    keys = zip(fit._estimate, map(np.ndarray.tobytes, fit._covariance), strict=True)
-    twin = [firsts.setdefault(key, position) for position, key in enumerate(keys)]
-    distinct = [position for position in firsts.values() if fit._covariance[position].any()]
+    twin = _first_twins(fit._estimate, fit._covariance)
+    distinct = [j for j in sorted(set(twin)) if fit._covariance[j, j] > 0]
 
     def companions(position: int) -> tuple[int, ...]:
         if not system.estimator.estimates_rho:
@@ -94,6 +94,16 @@ def table_testers(fit: SurFit, options: Options) -> Callable[[int, Hypothesis], 
         return own
 
     return tester
+
+
+def _first_twins(estimate: Floats, covariance: Floats) -> list[int]:
+    """For each coefficient, the first that the restrictions make equal to it."""
+    firsts: dict[str, int] = {}
+    twins = []
+    for j, (value, variance) in enumerate(zip(estimate, covariance.diagonal(), strict=True)):
+        first = firsts.setdefault(f"{value:.10g} {variance:.10g}", j)
+        twins.append(first if covariance[first, j] > (1 - 1e-9) * variance else j)
+    return twins
 
 
 @dataclass(frozen=True)
@@ -127,8 +137,6 @@ class _Bootstrap:
         if self.simulated is None:
             self.simulated = _call(fit, fit._core.bootstrap, H, h, _run(self.options))
         two_sided, failed, rho = self.simulated
-        if math.isnan(self.wald.statistic):
-            raise fit._system.explained(CoreError("", "dependent restrictions", 0, []))
         pvalue = float(sided_pvalue(two_sided, self.wald.statistic, alternative))
         details = self.details | {"draws": draws, "failed": failed, "null_rho": np.array(rho)}
         warning = (

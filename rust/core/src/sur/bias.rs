@@ -5,8 +5,8 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayView2, s};
 
 use super::design::{Design, block_diagonal};
-use super::estimate::Work;
 use super::terms::{block_traces, by_block};
+use super::work::Work;
 use super::{Model, Rho, RhoEstimator, Sigma};
 use crate::ar1;
 use crate::linalg::dense::{matrix, product};

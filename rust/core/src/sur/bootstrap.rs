@@ -7,13 +7,13 @@ use std::collections::HashMap;
 
 use ndarray::Array2;
 
-use super::estimate::Work;
 use super::null::{Grid, NullRho};
 use super::shrinkage::shrink;
 use super::simulate::Statistics;
+use super::work::Work;
 use super::{Fit, Hypothesis, Model};
 use crate::ar1::Stationary;
-use crate::engine::{ErrorLaw, Run, Tally};
+use crate::engine::{Run, Tally};
 use crate::linalg::dense::matrix;
 use crate::{Error, Result};
 
@@ -192,11 +192,5 @@ fn outermost(mut accepted: f64, mut critical: impl FnMut(f64) -> Result<f64>) ->
         }
         let is_inside = accepted < bound && bound < rejected;
         trial = if is_inside { bound } else { (accepted + rejected) / 2.0 };
-    }
-}
-
-impl<'a> Statistics<'a> {
-    fn magnitudes(model: &'a Model, errors: &'a Stationary, hypotheses: &'a [Hypothesis]) -> Self {
-        Self { model, errors, law: ErrorLaw::Normal, hypotheses, is_null: true }
     }
 }

@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
 
 use crate::linalg::dense::{Basis, flat};
-use crate::linalg::{gram, inner_products};
+use crate::linalg::gram;
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -58,16 +58,19 @@ impl Design {
         let is_valid = |x: &ArrayView2<'_, f64>| x.nrows() == periods && x.ncols() > 0;
         Error::require(periods > 1 && regressors.iter().all(is_valid), "the shapes of X differ")?;
         let (mut bases, mut offsets) = (Vec::new(), vec![0]);
-        let (mut z, mut owner) = (Vec::new(), Vec::new());
+        let widths: Vec<usize> = regressors.iter().map(|x| x.ncols()).collect();
+        let (mut z, mut owner) =
+            (Vec::with_capacity(widths.iter().sum::<usize>() * periods), vec![]);
         for (i, &x) in regressors.iter().enumerate() {
             // Restrictions can identify what one equation alone does not.
-            let basis =
+            let mut basis =
                 if restrictions.is_some() { Basis::of_columns(x) } else { Basis::full_rank(x, i)? };
             if basis.rank() == 0 {
                 return Err(Error::Collinear { equation: i, columns: vec![0] });
             }
             Error::require(basis.rank() < periods, "an equation has too few periods")?;
-            z.extend(flat(basis.vectors.view()));
+            let vectors = std::mem::take(&mut basis.vectors);
+            z.extend_from_slice(vectors.as_slice().expect("the rows are contiguous"));
             owner.resize(owner.len() + basis.rank(), i);
             offsets.push(owner.len());
             bases.push(basis);
@@ -77,13 +80,9 @@ impl Design {
         gram(&mut level, &z, size, periods);
         let mut lagged = Vec::new();
         if serial {
-            let mut earlier = z.clone();
-            earlier.rotate_right(1);
-            earlier.iter_mut().step_by(periods).for_each(|value| *value = 0.0);
-            lagged.resize(size * size, 0.0);
-            inner_products(&mut lagged, &z, &earlier, [size, size, periods]);
+            let z = ArrayView2::from_shape((size, periods), &z).expect("the length fits");
+            lagged = flat(z.slice(s![.., 1..]).dot(&z.slice(s![.., ..-1]).t()).view());
         }
-        let widths: Vec<usize> = regressors.iter().map(|x| x.ncols()).collect();
         let (to_coefficients, offset, restriction) = match restrictions {
             Some((matrix, values)) => restricted(&bases, &widths, matrix, values)?,
             None => {

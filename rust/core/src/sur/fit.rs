@@ -4,8 +4,9 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
-use super::estimate::{Stopping, Work, add_means};
+use super::estimate::Stopping;
 use super::wald::{Hypothesis, Wald};
+use super::work::{Work, add_means};
 use super::{Model, Sigma};
 use crate::engine::Run;
 use crate::linalg::dense::{flat, matrix};
@@ -127,6 +128,7 @@ impl Fit {
             *entry *= f64::from(is_kept) / periods as f64;
         }
         cholesky(&mut products, m);
+        // One pivot at a time, because a product of several could overflow in extreme units.
         let spread: f64 = (0..m).map(|i| log_determinant(&products[i * (m + 1)..], 1)).sum();
         let starts: f64 = work.root.iter().map(|root| root.ln()).sum();
         let to_user = &design.to_coefficients;
@@ -137,7 +139,7 @@ impl Fit {
             rho: work.rho.clone().into(),
             raw_rho: work.raw_rho.clone().into(),
             sigma: matrix(&work.sigma, m, m),
-            residuals: matrix(&residuals, m, periods),
+            residuals: Array2::from_shape_vec((m, periods), residuals).expect("the length fits"),
             log_likelihood: starts - periods as f64 / 2.0 * (m as f64 * (TAU.ln() + 1.0) + spread),
             iterations: work.iterations,
         }

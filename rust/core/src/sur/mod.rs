@@ -29,6 +29,7 @@ mod shrinkage;
 mod simulate;
 mod terms;
 mod wald;
+mod work;
 
 use ndarray::{ArrayView1, ArrayView2};
 

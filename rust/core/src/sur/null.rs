@@ -17,7 +17,7 @@ use super::{Fit, Model, Rho};
 use crate::linalg::dense::{Basis, flat, length, matrix};
 use crate::linalg::{
     add_combinations, cholesky, dot, gram, inner_products, invert_factor, log_determinant,
-    solve_lower,
+    remove_span, solve_lower,
 };
 use crate::simd::ln;
 
@@ -186,9 +186,7 @@ impl<'a> NullRho<'a> {
             let (k, periods, z) = (design.block(i).len(), design.periods, design.basis(i));
             let (mut u, mut least_squares) =
                 (fit.response[design.series(i)].to_vec(), vec![0.0; k]);
-            inner_products(&mut least_squares, &u, z, [1, k, periods]);
-            let negated: Vec<f64> = least_squares.iter().map(|x| -x).collect();
-            add_combinations(&mut u, &negated, z, [1, k, periods]);
+            remove_span(&mut u, z, &mut least_squares);
             let mut profile = Profile::new(k);
             profile.load(design, i, &u, &mut spare);
             let basis = Basis::of_columns(constraints.slice(s![.., design.block(i)]));

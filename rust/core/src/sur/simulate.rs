@@ -2,8 +2,9 @@
 
 use ndarray::{Array2, ArrayView1, ArrayView2};
 
-use super::estimate::{Stopping, Work};
+use super::estimate::Stopping;
 use super::wald::Wald;
+use super::work::Work;
 use super::{Expansion, Fit, Hypothesis, Model};
 use crate::ar1::Stationary;
 use crate::engine::{Draws, ErrorLaw, Kernel, Run};
@@ -20,6 +21,17 @@ pub(super) struct Statistics<'a> {
     pub hypotheses: &'a [Hypothesis],
     /// Give |t| or F with each hypothesis true, in place of the signed statistics and then `s2`.
     pub is_null: bool,
+}
+
+impl<'a> Statistics<'a> {
+    /// The bootstrap's kernel.
+    pub fn magnitudes(
+        model: &'a Model,
+        errors: &'a Stationary,
+        hypotheses: &'a [Hypothesis],
+    ) -> Self {
+        Self { model, errors, law: ErrorLaw::Normal, hypotheses, is_null: true }
+    }
 }
 
 impl Kernel for Statistics<'_> {

@@ -8,8 +8,8 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use super::bias::Biases;
 use super::design::Design;
-use super::estimate::add_means;
 use super::wald::{Hypothesis, Wald};
+use super::work::add_means;
 use super::{Fit, Model};
 use crate::engine::Run;
 use crate::linalg::dense::{matrix, product};
@@ -72,7 +72,7 @@ impl Expansion {
             for (row, &i) in z.chunks_mut(design.periods).zip(&design.owner) {
                 ar1::transform(row, work.rho[i], work.root[i]);
             }
-            transformed = matrix(&z, n, design.periods);
+            transformed = Array2::from_shape_vec((n, design.periods), z).expect("the length fits");
         }
         let shrunk = product(product(weights.view(), sigma_bias.view()).view(), weights.view());
         Self {

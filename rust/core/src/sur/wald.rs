@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use super::Model;
-use super::estimate::Work;
+use super::work::Work;
 use crate::linalg::dense::{Basis, flat};
 use crate::linalg::{cholesky, dot, gram, solve_lower};
 use crate::simd::Lane;

@@ -1,0 +1,231 @@
+//! The state of one fit, and the moves that the estimator's stages are made of.
+
+use super::design::Design;
+use super::rho::Profile;
+use super::{Model, Rho, Sigma};
+use crate::ar1;
+use crate::linalg::{add_combinations, cholesky, gram, inner_products, solve};
+use crate::simd::Lane;
+
+/// A sample and its fit. Series hold one equation after another.
+#[derive(Clone)]
+pub struct Work<L> {
+    /// The response less the restrictions' origin, and then its least-squares residuals.
+    pub u: Vec<L>,
+    /// The transformed residuals at `theta`, until the last GLS step.
+    pub e: Vec<L>,
+    pub spare: Vec<L>,
+    pub theta: Vec<L>,
+    pub gamma: Vec<L>,
+    pub step: Vec<L>,
+    pub score: Vec<L>,
+    pub rho: Vec<L>,
+    pub raw_rho: Vec<L>,
+    pub root: Vec<L>,
+    pub profile: Profile<L>,
+    /// The moments `B_ij = Z*_i Z*_j'` of the transformed regressors.
+    pub b: Vec<L>,
+    /// `E'E`.
+    pub products: Vec<L>,
+    pub sigma: Vec<L>,
+    /// S, the inverse of `sigma`.
+    pub weights: Vec<L>,
+    /// The factor of the normal equations of gamma.
+    pub factor: Vec<L>,
+    pub square: Vec<L>,
+    /// NaN where the fit failed.
+    pub s2: L,
+    /// The rank of all transformed regressors together, where Sigma needs it.
+    pub rank: L,
+    pub iterations: usize,
+}
+
+impl<L: Lane> Work<L> {
+    #[inline(always)]
+    pub fn new(model: &Model) -> Self {
+        let design = &model.design;
+        let (m, n, all) = (design.equations, design.size, design.equations * design.periods);
+        let is_joint = model.estimator.sigma == Sigma::AllRegressors;
+        let mut work = Self {
+            u: L::zeros(all),
+            e: L::zeros(all),
+            spare: L::zeros(all),
+            theta: L::zeros(n),
+            gamma: L::zeros(design.free),
+            step: L::zeros(n),
+            score: L::zeros(n),
+            rho: L::zeros(m),
+            raw_rho: L::zeros(m),
+            root: vec![L::splat(1.0); m],
+            profile: Profile::new(design.widest()),
+            b: L::zeros(n * n),
+            products: L::zeros(m * m),
+            sigma: L::zeros(m * m),
+            weights: L::zeros(m * m),
+            factor: L::zeros(design.free * design.free),
+            square: L::zeros(if is_joint { n * (n + m) } else { m.max(design.widest()).pow(2) }),
+            s2: L::zero(),
+            rank: L::zero(),
+            iterations: 0,
+        };
+        if let Rho::Known(rho) = &model.estimator.rho {
+            for i in 0..m {
+                (work.rho[i], work.raw_rho[i]) = (L::splat(rho[i]), L::splat(rho[i]));
+            }
+            work.take_rho(design);
+        } else {
+            for (entry, &value) in work.b.iter_mut().zip(&design.level) {
+                *entry = L::splat(value);
+            }
+        }
+        work
+    }
+
+    /// Brings `root` and `b` up to date with `rho`.
+    #[inline(always)]
+    pub fn take_rho(&mut self, design: &Design) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let (n, first, last) = (design.size, &design.first, &design.last);
+                for i in 0..design.equations {
+                    self.root[i] = ar1::root(self.rho[i]);
+                    for j in 0..=i {
+                        let (rho_i, rho_j) = (self.rho[i], self.rho[j]);
+                        let (both, start) = (rho_i * rho_j, self.root[i] * self.root[j] - 1.0);
+                        for x in design.block(i) {
+                            for y in design.block(j).start..design.block(j).end.min(x + 1) {
+                                let level = design.level[x * n + y];
+                                let value = both * (level - last[x] * last[y])
+                                    + start * (first[x] * first[y])
+                                    - rho_j * design.lagged[x * n + y]
+                                    - rho_i * design.lagged[y * n + x]
+                                    + level;
+                                (self.b[x * n + y], self.b[y * n + x]) = (value, value);
+                            }
+                        }
+                    }
+                }
+            },
+        )
+    }
+
+    /// `score_i = Z*_i spare_i`. It overwrites `spare`.
+    #[inline(always)]
+    pub fn score_spare(&mut self, model: &Model) {
+        let design = &model.design;
+        if model.estimator.rho != Rho::Zero {
+            for i in 0..design.equations {
+                let series = &mut self.spare[design.series(i)];
+                ar1::transform_transposed(series, self.rho[i], self.root[i]);
+            }
+        }
+        project(design, &mut self.score, &self.spare);
+    }
+
+    /// Solves the normal equations under `weights` for the `step` that `score` calls for.
+    #[inline(always)]
+    pub fn solve_step(&mut self, design: &Design) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let (m, n, free, owner) =
+                    (design.equations, design.size, design.free, &design.owner);
+                let Some(restriction) = &design.restriction else {
+                    for x in 0..n {
+                        let weights = &self.weights[owner[x] * m..][..m];
+                        let (row, moments) = (&mut self.factor[x * n..][..=x], &self.b[x * n..]);
+                        for ((entry, &moment), &j) in row.iter_mut().zip(moments).zip(owner) {
+                            *entry = weights[j] * moment;
+                        }
+                    }
+                    cholesky(&mut self.factor, n);
+                    self.step.copy_from_slice(&self.score);
+                    return solve(&self.factor, &mut self.step);
+                };
+                for (a, direction) in restriction.sparse.iter().enumerate() {
+                    self.step.fill(L::zero());
+                    for &(x, share) in direction {
+                        let (weights, moments) = (&self.weights[owner[x] * m..], &self.b[x * n..]);
+                        for ((entry, &moment), &j) in self.step.iter_mut().zip(moments).zip(owner) {
+                            *entry += weights[j] * moment * share;
+                        }
+                    }
+                    restriction.reduce(&mut self.factor[a * free..][..=a], &self.step);
+                }
+                cholesky(&mut self.factor, free);
+                restriction.reduce(&mut self.gamma, &self.score);
+                solve(&self.factor, &mut self.gamma);
+                restriction.expand(&mut self.step, &self.gamma);
+            },
+        )
+    }
+
+    /// Moves `theta` by `step`, and `e` and `products` with it.
+    #[inline(always)]
+    pub fn take_step(&mut self, model: &Model) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                let design = &model.design;
+                for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
+                    *theta += step;
+                }
+                self.spare.fill(L::zero());
+                add_means(design, &mut self.spare, &self.step);
+                if model.estimator.rho != Rho::Zero {
+                    for i in 0..design.equations {
+                        ar1::transform(
+                            &mut self.spare[design.series(i)],
+                            self.rho[i],
+                            self.root[i],
+                        );
+                    }
+                }
+                for (residual, &change) in self.e.iter_mut().zip(&self.spare) {
+                    *residual -= change;
+                }
+                self.take_products(design);
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub fn take_products(&mut self, design: &Design) {
+        gram(&mut self.products, &self.e, design.equations, design.periods);
+    }
+}
+
+/// `theta_i = Z_i series_i`.
+#[inline(always)]
+pub fn project<L: Lane>(design: &Design, theta: &mut [L], series: &[L]) {
+    L::outlined(
+        #[inline(always)]
+        || {
+            for i in 0..design.equations {
+                let (out, values) = (&mut theta[design.block(i)], &series[design.series(i)]);
+                let shape = [1, out.len(), design.periods];
+                inner_products::<L, f64>(out, values, design.basis(i), shape);
+            }
+        },
+    )
+}
+
+/// `series_i += Z_i' theta_i`.
+#[inline(always)]
+pub fn add_means<L: Lane>(design: &Design, series: &mut [L], theta: &[L]) {
+    L::outlined(
+        #[inline(always)]
+        || {
+            for i in 0..design.equations {
+                let (out, own) = (&mut series[design.series(i)], &theta[design.block(i)]);
+                add_combinations::<L, f64>(
+                    out,
+                    own,
+                    design.basis(i),
+                    [1, own.len(), design.periods],
+                );
+            }
+        },
+    )
+}
