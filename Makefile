@@ -4,23 +4,33 @@ BIN := .venv/bin
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: demo test lint bench sizes dist clean
+.PHONY: demo test test-python test-rust lint lint-python lint-rust bench sizes dist clean
 
 demo: .venv/built
 	$(BIN)/truesize sur grunfeld "invest ~ value + capital" --unit firm --time year --ar1 \
 		--keep firm=Chrysler,IBM,Westinghouse --test "[IBM]value = [Chrysler]value"
 
 test: .venv/built .venv/with-test
-	$(BIN)/python -m pytest -q
+	$(MAKE) --jobs=2 test-python test-rust
+
+test-python:
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q
+
+test-rust:
 	cargo test --quiet --locked --package truesize-core
 
 lint: .venv/built .venv/with-test
+	$(MAKE) --jobs=2 lint-python lint-rust
+
+lint-python:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	cargo fmt --all --check
-	cargo clippy --quiet --locked --workspace --all-targets --all-features -- -D warnings
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml truesize._core
+
+lint-rust:
+	cargo fmt --all --check
+	cargo clippy --quiet --locked --workspace --all-targets -- -D warnings
 
 bench: .venv/built .venv/with-bench
 	$(BIN)/python -m benches

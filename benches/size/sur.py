@@ -1,4 +1,7 @@
-"""The size of SUR tests at a nominal 5%: `python -m benches.size.sur [paper pooled order errata moments]`."""
+"""The size of SUR tests at a nominal 5%.
+
+`python -m benches.size.sur [paper pooled order errata moments]`
+"""
 
 import sys
 from collections.abc import Callable, Iterable

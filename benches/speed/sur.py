@@ -149,7 +149,9 @@ def replications() -> Iterator[Row]:
         ((20, 200, 5), 32, (2, None)),
     ]:
         problem, work = Problem(*shape), f"SUR replication {shape}"
-        ours, numpy = problem.seconds(8 * count), numpy_seconds(problem, count)
+        # The baseline gets the batch size that suits it best.
+        numpy = min(numpy_seconds(problem, count // part) for part in (1, 4))
+        ours = problem.seconds(8 * count)
         yield Row(work, "batched NumPy", ours, numpy, targets[0])
         if targets[1]:
             yield Row(work, "gretl loop", ours, gretl_seconds(problem, 10 * count), targets[1])
@@ -167,10 +169,18 @@ def growth() -> Iterator[Row]:
     calls = [partial(problem.simulate, 1_000_000, threads) for threads in (2, 1)]
     two, one = (cpu_seconds(call, 3.0, time.perf_counter) for call in calls)
     yield Row(f"1,000,000 of {work}, two threads (wall time)", "one thread", two, one, 1.8)
-    long, short = Problem(5, 200_000, 5, ar1=True), Problem(5, 20_000, 5, ar1=True)
-    work, baseline = "SUR fit and corrected test (5, 200000, 5), AR(1)", "a tenth of the periods"
-    times = cpu_seconds(long.fit_and_test), cpu_seconds(short.fit_and_test)
-    yield Row(work, baseline, *times, 12, at_most=True)
+    yield Row(
+        f"1,000,000 of {work}",
+        "100,000",
+        cpu_seconds(calls[1]),
+        cpu_seconds(partial(problem.simulate, 100_000)),
+        12,
+        at_most=True,
+    )
+    times = {T: cpu_seconds(Problem(5, T, 5, True).fit_and_test) for T in (2000, 20_000, 200_000)}
+    for T in (20_000, 200_000):
+        work, baseline = f"SUR fit and corrected test (5, {T}, 5), AR(1)", "a tenth of the periods"
+        yield Row(work, baseline, times[T], times[T // 10], 12, at_most=True)
     setup = "from benches.speed.sur import Problem\nProblem(2, 20, 3).fit_and_test()\n"
     peaks = [
         peak_bytes(f"{setup}p = Problem(5, {T}, 5, True)\n{_RELEASE}", "p.fit_and_test()")

@@ -50,9 +50,9 @@ def own_options(
 def whole_number(option: str, value: object, low: int, high: int) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if is_whole and isinstance(value, Real) and not isinstance(value, bool):
-        number = math.floor(value)
+        number = int(math.floor(value))  # noqa: RUF046
         if low <= number <= high:
-            return int(number)
+            return number
     raise TruesizeError(f"{option} must be a whole number from {low:,} to {high:,}, not {value!r}.")
 
 

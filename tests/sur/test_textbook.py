@@ -42,7 +42,7 @@ def test_fit_statistic_and_terms(name, restrictions):
     H = np.random.default_rng(0).normal(size=(restrictions, 9))
     test = ours.test((H, 0.3), method="analytic")
     F = test.statistic ** (2 if restrictions == 1 else 1)
-    assert F == pytest.approx(textbook.statistic(slow, H, 0.3), rel=1e-9)
+    assert pytest.approx(textbook.statistic(slow, H, 0.3), rel=1e-9) == F
     assert_allclose([test.details["xi1"], test.details["xi2"]], textbook.terms(slow, H), rtol=1e-5)
 
 

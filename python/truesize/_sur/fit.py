@@ -65,7 +65,7 @@ class SurFit(Fit, PowerMethods):
 
     @property
     def loglik(self) -> float:
-        """The Gaussian log-likelihood at these coefficients and rho, with Sigma concentrated out."""
+        """The Gaussian log-likelihood at the estimates, with Sigma concentrated out."""
         return self._estimates["log_likelihood"]
 
     def independence(

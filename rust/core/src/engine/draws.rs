@@ -97,10 +97,11 @@ impl<L: Lane> Draws<L> {
                     pair[0] = stream.uniform();
                 }
                 for pair in out.chunks_mut(2) {
-                    pair[0] = (ln_positive(pair[0]) * -2.0).sqrt();
+                    pair[0] = ln_positive(pair[0]) * -2.0;
                 }
                 for pair in out.chunks_mut(2) {
-                    let (radius, (x, y)) = (pair[0], stream.direction());
+                    // The root goes here, where nothing else needs the divider.
+                    let (radius, (x, y)) = (pair[0].sqrt(), stream.direction());
                     pair[0] = radius * x;
                     if let Some(second) = pair.get_mut(1) {
                         *second = radius * y;

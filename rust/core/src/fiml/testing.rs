@@ -277,6 +277,7 @@ impl<'a> Test<'a> {
         if self.covariances.is_empty() {
             return;
         }
+        #[allow(clippy::manual_map, reason = "a closure would lose the lane type's instructions")]
         let mut at_estimate = match spare {
             Some(spare) => Some((self.free.surface((path, None), free, gradient).0, spare)),
             None => None,
