@@ -28,7 +28,9 @@ def cells(row: Row) -> list[str]:
     if row.target is not None:
         is_met = ratio <= row.target if row.at_most else ratio >= row.target
         verdict = f"{'at most ' * row.at_most}{row.target:g}x: {'met' if is_met else 'MISSED'}"
-    shown = f"{ratio:.3g}x" + (" the cost" if row.at_most else " faster")
+    shown = f"{ratio:.3g}x" + (
+        " the cost" if row.at_most else {"s": " faster", "B": " smaller"}[row.unit]
+    )
     return [*start, amount(row.theirs, row.unit), shown, verdict]
 
 

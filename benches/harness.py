@@ -49,6 +49,23 @@ def cpu_seconds(
     return best
 
 
+def in_turns(
+    ours: Callable[[], float], theirs: Callable[[], float], rounds: int = 9
+) -> tuple[float, float]:
+    """Two measurements taken in turns, and the pair whose ratio is the median.
+
+    A shared machine's speed drifts by the second, which would swamp a narrow margin.
+    """
+    pairs = [(ours(), theirs()) for _ in range(rounds)]
+    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2]
+
+
+def wall_seconds(work: Callable[..., object], *arguments: object) -> float:
+    start = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - start
+
+
 def installed(package: str) -> bool:
     return importlib.util.find_spec(package) is not None
 

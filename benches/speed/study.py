@@ -11,7 +11,7 @@ import numpy as np
 from truesize._engine import Run
 from truesize._study import Request
 
-from ..harness import Row, cpu_seconds, peak_bytes
+from ..harness import Row, cpu_seconds, in_turns, peak_bytes, wall_seconds
 
 SETUP = """
 import numpy as np, truesize as ts
@@ -55,10 +55,7 @@ def rows():
     yield Row(work, "its loop alone", whole, bare, at_most=True)
 
     for method, reps in {"uncorrected": 10**6, "analytic": 50_000}.items():
-        one, two = (
-            cpu_seconds(partial(study, reps, threads, method), clock=time.perf_counter)
-            for threads in (1, 2)
-        )
+        two, one = in_turns(*(partial(wall_seconds, study, reps, n, method) for n in (2, 1)))
         yield Row(f"Study of {reps:,} samples, {method}, two threads", "one thread", two, one, 1.8)
 
     few, many = (peak_bytes(SETUP, f"study({count})") for count in (10**6, 10**8))

@@ -1,6 +1,5 @@
 """SUR: replications beside batched NumPy and gretl, and single fits beside linearmodels."""
 
-import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -11,7 +10,7 @@ import truesize as ts
 from truesize._core.engine import draw_errors, instruction_sets
 from truesize._engine import NORMAL, Run
 
-from ..harness import Row, cpu_seconds, gretl, installed, peak_bytes
+from ..harness import Row, cpu_seconds, gretl, in_turns, installed, peak_bytes, wall_seconds
 
 
 class Problem:
@@ -65,7 +64,7 @@ def numpy_seconds(problem: Problem, count: int) -> float:
     return cpu_seconds(batch) / count
 
 
-def gretl_seconds(problem: Problem, count: int) -> float | None:
+def beside_gretl(problem: Problem, count: int) -> tuple[float, float | None]:
     M, T, k = problem.shape
     columns = {f"x{i}_{j}": problem.X[i, :, j] for i in range(M) for j in range(1, k)}
     columns |= {f"y{i}": problem.y[i] for i in range(M)}
@@ -96,11 +95,15 @@ def gretl_seconds(problem: Problem, count: int) -> float | None:
         )
 
     if (once := gretl(script(1), files)) is None:
-        return None
+        return problem.seconds(count), None
     fit = ts.sur(list(zip(problem.y, problem.X, strict=True)), dof="none")
     ours = fit.test((problem.H, 0), method="uncorrected").statistic
     assert_allclose(float(once[0].split("\nDone")[0].split()[-1]), ours, rtol=1e-7)
-    return (min(gretl(script(count + 1), files)[1] for _ in range(2)) - once[1]) / count
+    start_up = min(gretl(script(1), files)[1] for _ in range(3))
+    return in_turns(
+        lambda: cpu_seconds(partial(problem.simulate, count), 0.3) / count,
+        lambda: (gretl(script(count + 1), files)[1] - start_up) / count,
+    )
 
 
 def linearmodels_seconds(problem: Problem) -> float | None:
@@ -154,7 +157,7 @@ def replications() -> Iterator[Row]:
         ours = problem.seconds(8 * count)
         yield Row(work, "batched NumPy", ours, numpy, targets[0])
         if targets[1]:
-            yield Row(work, "gretl loop", ours, gretl_seconds(problem, 10 * count), targets[1])
+            yield Row(work, "gretl loop", *beside_gretl(problem, 10 * count), targets[1])
         if shape[0] == 2:
             serial = Problem(*shape, ar1=True).seconds(8 * count)
             yield Row(f"{work}, AR(1)", "batched NumPy, no AR(1)", serial, numpy, 6)
@@ -166,13 +169,12 @@ def growth() -> Iterator[Row]:
     for isa in instruction_sets()[1:]:
         assert (problem.simulate(100, isa=isa) == problem.simulate(100, isa="scalar")).all()
         yield Row(f"{work}, {isa}", "scalar path", problem.seconds(16_000, isa), scalar)
-    calls = [partial(problem.simulate, 1_000_000, threads) for threads in (2, 1)]
-    two, one = (cpu_seconds(call, 3.0, time.perf_counter) for call in calls)
+    two, one = in_turns(*(partial(wall_seconds, problem.simulate, 10**6, n) for n in (2, 1)))
     yield Row(f"1,000,000 of {work}, two threads (wall time)", "one thread", two, one, 1.8)
     yield Row(
         f"1,000,000 of {work}",
         "100,000",
-        cpu_seconds(calls[1]),
+        cpu_seconds(partial(problem.simulate, 10**6)),
         cpu_seconds(partial(problem.simulate, 100_000)),
         12,
         at_most=True,
