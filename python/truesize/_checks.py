@@ -66,7 +66,7 @@ def threads(value: object) -> int:
 
 
 def probability(option: str, value: object) -> float:
-    if isinstance(value, Real) and 0 < float(value) < 1:
+    if isinstance(value, Real) and value < 1 and not value <= 0 and 0 < float(value) < 1:
         return float(value)
     raise TruesizeError(f"{option} must lie strictly between 0 and 1, not {value!r}.")
 

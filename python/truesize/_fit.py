@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from . import _checks, _storage
+from ._caveats import lagged_response
 from ._data import Sample
 from ._errors import TruesizeError, warn
 from ._inference import METHODS, Hypothesis, Names, Options, Tester, TestResult, read_hypothesis
@@ -38,6 +39,7 @@ class Fit(StudyMethods, MaketablesHooks):
     # private fields, and supplies the members from here to `coef`.
     _sample: Sample
     _is_system: ClassVar[bool] = False
+    _has_fixed_regressors: ClassVar[bool] = True
     _default_draws: ClassVar[int] = 999
 
     @property
@@ -171,11 +173,13 @@ class Fit(StudyMethods, MaketablesHooks):
         """
         checked = self._named_options(options)
         table = self._table(checked, level)
-        if isinstance(tests, str | TestResult) or not isinstance(tests, Sequence):
+        is_pair = isinstance(tests, tuple) and len(tests) == 2 and hasattr(tests[0], "shape")
+        if is_pair or isinstance(tests, str) or not isinstance(tests, Sequence):
             tests = [tests]
         results = [t if isinstance(t, TestResult) else self._test(t, checked) for t in tests]
         title, *description = self._description(checked)
-        notes = (*self._sample.notes, *self._notes(), *table.warnings, *table.notes)
+        caveats = lagged_response(self._sample) if self._has_fixed_regressors else ()
+        notes = (*self._sample.notes, *caveats, *self._notes(), *table.warnings, *table.notes)
         return Summary(
             title,
             tuple(description),

@@ -12,6 +12,7 @@ from .. import _checks
 from .._core import independence as core
 from .._engine import Errors, Run
 from .._errors import TruesizeError, suggestion
+from .._labelled import in_order
 from .._rho import rho_values
 from .._storage import storable
 from .._study import NamedLaw, Outcomes, Request, Study, StudyMethods, run_study
@@ -114,7 +115,7 @@ def study(result: Independence, effects: Any, settings: dict[str, Any]) -> Study
             request.draws,
             methods,
             simulated,
-            _pattern(truth.get("sigma"), len(names), effects),
+            _pattern(in_order("sigma", truth.get("sigma"), names), len(names), effects),
             tuple(rho_values(truth["rho"], names).tolist()),
             request.errors,
             design.cost(wanted, setting.errors) * (1 + request.draws * bool(simulated)),

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import MAX_COEFFICIENTS, numbers, within_limit
 from .._errors import TruesizeError, UntestableError, listing
+from .._labelled import in_order
 from .._storage import storable
 from .._types import Floats
 from .names import Names
@@ -41,7 +42,10 @@ def read_hypothesis(given: Any, names: Names, imposed: Hypothesis | None = None)
         H, h, repeated = _from_text(given, names)
         text = " ".join(given.split())
     elif isinstance(given, list | tuple) and len(given) == 2:
-        H, h = _from_pair(given[0], given[1], len(names))
+        matrix = given[0]
+        if not isinstance(matrix, np.ndarray):
+            matrix = in_order("H", matrix, names.labels, square=False)
+        H, h = _from_pair(matrix, given[1], len(names))
         text, repeated = "H b = h", [False] * len(h)
     else:
         raise TruesizeError(

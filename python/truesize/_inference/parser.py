@@ -84,6 +84,8 @@ class _Parser:
             sides = [self.sum(0)]
             while self.take("="):
                 sides.append(self.sum(0))
+            if len(sides) == 1 and sides[0].keys() == {None}:
+                raise self.error("a number stands alone (a comma cannot be part of a number)")
             last = sides.pop() if len(sides) > 1 else {}
             yield from (_add(side, last, -1.0) for side in sides)
             if self.pending and not self.take(","):

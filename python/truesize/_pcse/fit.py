@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._caveats import lagged_response
 from .._core import pcse as core
 from .._data import Equation, Sample, single_sample
 from .._engine import Run
@@ -18,6 +19,7 @@ from .._errors import CoreError, TruesizeError, UntestableError, listing, warn
 from .._fit import Fit
 from .._inference import Hypothesis, Options, Tester, Wald, WaldTester
 from .._inference.auto import WORK_LIMIT
+from .._labelled import in_order
 from .._rho import rho_values
 from .._storage import storable
 from .._study import Request
@@ -65,6 +67,8 @@ def pcse_fit(
     _settle_variances(covariance, equation, panel)
     estimates = Estimates(coefficients, covariance, np.array(estimated), np.array(slopes), root)
     fit = PcseFit(sample, panel, ar1, estimates)
+    for caveat in lagged_response(sample) if ar1 else ():
+        warn(caveat)
     for message in fit._bound_notes():
         warn(message)
     return fit
@@ -210,7 +214,8 @@ class PcseFit(Fit):
         root = None if estimates is None else estimates.root
         truth = request.true_values({"sigma": root, "rho": estimates.rho if estimates else known})
         if "sigma" in request.truth:
-            truth["sigma"] = covariance_root(truth["sigma"], len(panel.units))
+            sigma = in_order("sigma", truth["sigma"], panel.units)
+            truth["sigma"] = covariance_root(sigma, len(panel.units))
         methods = request.chosen_methods(("auto", *self._methods), ("uncorrected", "auto"))
         resolved = tuple(self._resolved(m, len(H), self._default_draws) for m in methods)
         experiment = PcseExperiment(

@@ -14,6 +14,7 @@ from .._data import resolve_name
 from .._engine import NORMAL, Errors, Run
 from .._errors import TruesizeError
 from .._inference import Hypothesis, Reference
+from .._labelled import in_order
 from .._storage import storable
 from .._study import NamedLaw, Outcomes, Request, critical_scores
 from .._types import Floats
@@ -142,7 +143,8 @@ def _truth(fit: SimultaneousFit, hypothesis: Hypothesis, request: Request) -> tu
             raise TruesizeError(f"truth['coef'] lacks {absent[0]}. Give every coefficient.")
         coef = [given[n] if n in given else fitted["coef"][k] for k, n in enumerate(labels)]
     coef = _checks.numbers("truth['coef']", coef, (len(labels),))
-    sigma = _checks.numbers("truth['sigma']", truth["sigma"], (count, count))
+    sigma = in_order("truth['sigma']", truth["sigma"], fit._equations)
+    sigma = _checks.numbers("truth['sigma']", sigma, (count, count))
     scales = np.sqrt(np.abs(sigma.diagonal()))
     unit = sigma / np.outer(scales, scales) if scales.all() else np.zeros_like(sigma)
     if not np.allclose(unit, unit.T) or np.linalg.eigvalsh(unit)[0] < 1e-12:

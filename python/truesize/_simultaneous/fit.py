@@ -82,6 +82,7 @@ class SimultaneousFit(Fit):
     _cov: str
     _result: Estimate | None = None
     _is_system: ClassVar[bool] = True
+    _has_fixed_regressors = False
 
     @property
     def se(self) -> Any:

@@ -109,7 +109,7 @@ class StudyMethods:
             options=_checks.own_options(options, self._own_options(), _SETTINGS),
         )
 
-    def power(self, hypothesis: Any, effects: Any, **settings: Any) -> Study:
+    def power(self, hypothesis: Any, effects: Any = None, **settings: Any) -> Study:
         """Simulate how often each test rejects a false hypothesis, on this fit's regressors.
 
         Parameters

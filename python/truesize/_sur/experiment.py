@@ -12,6 +12,7 @@ from .._engine import Errors, Run
 from .._errors import CoreError, TruesizeError
 from .._inference import CORRECTIONS, METHODS, Reference, corrected_law, sided_pvalue
 from .._inference.auto import WORK_LIMIT, is_negligible
+from .._labelled import in_order
 from .._rho import rho_values
 from .._storage import storable
 from .._study import (
@@ -133,9 +134,7 @@ def true_parameters(
 
 def _covariance(given: Any, names: list[str]) -> Floats:
     """From a matrix, a variance per equation, or one variance."""
-    if hasattr(given, "loc") and set(getattr(given, "columns", ())) == set(names):
-        given = given.loc[names, names] if set(given.index) == set(names) else given
-    sigma = _checks.numbers("sigma", given)
+    sigma = _checks.numbers("sigma", in_order("sigma", given, names))
     if sigma.ndim < 2:
         sigma = np.diag(_checks.numbers("sigma", sigma, (len(names),)))
     sigma = _checks.numbers("sigma", sigma, (len(names), len(names)))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from .._engine import Run
-from .._errors import CoreError
+from .._errors import CoreError, TruesizeError
 from .._inference import (
     Hypothesis,
     Interval,
@@ -42,6 +42,10 @@ def system_tester(fit: SurFit, hypothesis: Hypothesis, options: Options) -> Test
     statistic, std_error = _call(fit, fit._core.wald, hypothesis.H, hypothesis.h)
     if math.isnan(statistic):
         raise system.explained(CoreError("singular", "dependent restrictions", 0, []))
+    if math.isinf(statistic):
+        raise TruesizeError(
+            f"The statistic of {hypothesis.text!r:.200} overflows. Test smaller values."
+        )
     estimate = float(hypothesis.H[0] @ fit._estimate)
     # The corrections and the bootstrap describe the statistic with s2 in it, whatever `dof` is.
     scaled = shown = Wald(statistic, m, estimate, std_error)

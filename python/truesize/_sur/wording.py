@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._caveats import lagged_response
 from .._core.sur import RHO_BOUND
 from .._errors import listing
 from .._inference import Options
@@ -48,7 +49,7 @@ def description(system: System, found: Estimates, options: Options) -> tuple[str
 
 
 def warnings(system: System, found: Estimates) -> list[str]:
-    messages = []
+    messages = [] if system.estimator.rho == "zero" else lagged_response(system.sample)
     if system.estimator.estimates_rho and abs(found["raw_rho"]).max() >= RHO_BOUND:
         estimates = zip(system.names, found["raw_rho"], found["rho"], strict=True)
         held = (
@@ -66,13 +67,6 @@ def notes(system: System, found: Estimates) -> tuple[str, ...]:
     messages = warnings(system, found)
     if system.restrictions is not None:
         messages += system.restrictions.notes
-    equations = system.sample.equations
-    lags = tuple(f"lag({e.response}{end}" for e in equations if e.response for end in ",)")
-    if dynamic := {term: None for e in equations for term in e.terms if term.startswith(lags)}:
-        messages.append(
-            f"{listing(dynamic)} is a lagged response. The tests take regressors as fixed, so they "
-            "are only approximate, and with AR(1) errors the estimates are inconsistent."
-        )
     scales = np.sqrt(found["sigma"].diagonal())
     if np.linalg.eigvalsh(found["sigma"] / scales / scales[:, None])[0] < 1e-4:
         messages.append(
