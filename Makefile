@@ -16,8 +16,9 @@ test: .venv/built .venv/with-test
 test-python:
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q
 
+# These settings reuse the dependencies that the extension was built from.
 test-rust:
-	cargo test --quiet --locked --package truesize-core
+	MAKEFLAGS= cargo test --quiet --locked --release --workspace --features avx512
 
 lint: .venv/built .venv/with-test
 	$(MAKE) --jobs=2 lint-python lint-rust
@@ -30,7 +31,7 @@ lint-python:
 
 lint-rust:
 	cargo fmt --all --check
-	cargo clippy --quiet --locked --workspace --all-targets -- -D warnings
+	MAKEFLAGS= cargo clippy --quiet --locked --workspace --all-targets -- -D warnings
 
 bench: .venv/built .venv/with-bench
 	$(BIN)/python -m benches
