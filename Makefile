@@ -41,7 +41,8 @@ sizes: .venv/built
 		$(BIN)/python -m benches.size.$$name || exit 1; done
 
 dist: .venv/with-build
-	$(BIN)/maturin build --release --locked --sdist --out dist
+	$(BIN)/maturin build --release --locked --out dist
+	$(BIN)/maturin sdist --out dist
 
 clean:
 	rm -rf .venv target dist python/truesize/_core.*
