@@ -210,7 +210,8 @@ class Terms:
     def analytic(self) -> Reference:
         """The scaled F law that has the same expansion to order 1/T."""
         m, periods, q2 = self.restrictions, self.effective_periods or self.periods, self.q2
-        nu = 1 / np.maximum(1 / self.df + 2 * q2 / (m * periods), 1e-12)
+        # A million degrees of freedom stand for infinity; far more cost SciPy's F law its digits.
+        nu = 1 / np.maximum(1 / self.df + 2 * q2 / (m * periods), min(1e-6, 1 / self.df))
         return Reference(m, nu, np.exp(np.minimum((self.q1 + (m - 2) * q2 / m) / periods, 500)))
 
 
