@@ -112,7 +112,11 @@ def random(reps: int, seed: int, threads: int | None) -> Replication:
 
 def loglinear(reps: int, seed: int, threads: int | None) -> Replication:
     cells = [Cell("historical", *c, True) for c in product(("static", "dynamic"), (21, 42))]
-    note = "The paper's figures and true values for this model are not legible; FIML's are used."
+    cells += [Cell(kind, "dynamic", 42, True) for kind in ("normal", "platykurtic")]
+    note = (
+        "The paper's figures and true values for this model are not legible; FIML's are used. On "
+        "other random regressors its logarithms are undefined, or no solution is found."
+    )
     return _table("the log-linear model of Table 17", cells, (5,), note, reps, seed, threads)
 
 
