@@ -24,6 +24,23 @@ def test_reference_laws_agree_with_scipy():
     assert Reference(3).pvalue(2.0) == pytest.approx(stats.chi2.sf(6, 3), rel=1e-12)
 
 
+def test_expansion_pvalues_follow_the_printed_expansions():
+    def tail(method, m, magnitude):
+        made = Terms(m, 34, 20, xi1=6.0, xi2=9.0)
+        return corrected_law(method, made).expansion_pvalue(magnitude)
+
+    t, p1, p2 = 2.1, 6 - 1 / 2, 9 / 3 - 1 / 2
+    normal = stats.norm.sf(t) + (p1 + 0.5 + (p2 + 0.5) * t**2) * t * stats.norm.pdf(t) / 40
+    student = stats.t.sf(t, 34) + (p1 + p2 * t**2) * t * stats.t.pdf(t, 34) / 40
+    assert tail("edgeworth-asymptotic", 1, t) == pytest.approx(2 * normal)
+    assert tail("edgeworth", 1, t) == pytest.approx(2 * student)
+    F, q1, q2 = 3.0, 6 / 4 + 1, 9 / 6 - 2
+    chi2 = stats.chi2.sf(4 * F, 4) + (6 + 9 / 6 * 4 * F) * F * stats.chi2.pdf(4 * F, 4) / 20
+    fisher = stats.f.sf(F, 4, 34) + (q1 + q2 * F) * F * stats.f.pdf(F, 4, 34) / 20
+    assert tail("edgeworth-asymptotic", 4, F) == pytest.approx(chi2)
+    assert tail("edgeworth", 4, F) == pytest.approx(fisher)
+
+
 @pytest.mark.parametrize("m", [1, 4])
 def test_corrections_follow_the_printed_rules(m):
     made = Terms(m, 34, 20, xi1=6.0, xi2=9.0, equations=2)

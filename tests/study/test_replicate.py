@@ -43,3 +43,19 @@ def test_a_cell_of_each_sur_table_is_reproduced(table):
     *ours, default = sur.sizes(table, cell, Run(seed=0, count=1_500))
     np.testing.assert_allclose(ours, sur.published(table)[cell], atol=3)
     assert 3.5 < default < 7
+
+
+def test_the_edgeworth_columns_match_where_the_correction_is_largest():
+    # The critical values of (62) and (63) would take 4 to 7 points more off the rejections.
+    cells = {
+        cell: figures
+        for cell, figures in sur.published(sur.TABLE_2).items()
+        if (cell.periods, cell.rho) == (15, -0.8)
+    }
+    runs = [Run(seed=0, count=300, first=300 * index) for index in range(len(cells))]
+    ours = np.mean([sur.sizes(sur.TABLE_2, *pair) for pair in zip(cells, runs, strict=True)], 0)
+    theirs = np.mean(list(cells.values()), 0)
+    plain, corrected = [0, 2], [1, 3]
+    np.testing.assert_allclose(
+        ours[plain] - ours[corrected], theirs[plain] - theirs[corrected], atol=1.5
+    )

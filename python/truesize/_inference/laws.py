@@ -73,6 +73,14 @@ class Reference:
             F = self.df / m * share / special.betaincinv(self.df / 2, m / 2, alpha)
         return (F * self.scale) ** (1 / self.power)
 
+    def density(self, magnitude: Any) -> Any:
+        from scipy import stats
+
+        m = self.restrictions
+        F = magnitude**self.power / self.scale
+        of_F = m * stats.chi2.pdf(m * F, m) if math.isinf(self.df) else stats.f.pdf(F, m, self.df)
+        return of_F * self.power * F / magnitude
+
     def describe(self, magnitude: float) -> tuple[dict[str, Any], tuple[str, ...]]:
         return {"law": self.name, "nu": float(self.df), "scale": float(self.scale)}, ()
 
@@ -105,6 +113,13 @@ class Edgeworth:
             x = _inverse(self._corrected, magnitude, np.minimum(4 * magnitude / self.c1, 1e60))
             other = np.nan if self.fallback is None else self.fallback.pvalue(magnitude)
             return np.where(self.c1 > 0, self.reference.pvalue(x), other)
+
+    def expansion_pvalue(self, magnitude: Any) -> Any:
+        """The tail of the expansion itself: (42), (44), (58) and (60) of Symeonides, Karavias and
+        Tzavalis (2017). It can leave [0, 1], so it serves only to rerun their tables."""
+        u = magnitude**self.reference.power
+        shift = magnitude * (self.c1 - 1 + u * (self.c2 + self.c3 * u))
+        return self.reference.pvalue(magnitude) + shift * self.reference.density(magnitude)
 
     def critical(self, alpha: Any) -> Any:
         with np.errstate(all="ignore"):

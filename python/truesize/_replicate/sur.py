@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import Run
-from .._inference import Reference, corrected_law
-from .._inference.laws import CornishFisher, Law
+from .._inference import CornishFisher, Edgeworth, Reference, corrected_law
+from .._inference.laws import Law
 from .._study import Request, statistic_score
 from .._study.progress import ProgressBar
 from .._sur import sur
@@ -56,7 +56,7 @@ def regressors(cell: Cell, generator: np.random.Generator) -> list[Floats]:
 
 
 def _published_rejections(experiment: SurExperiment, run: Run) -> list[int]:
-    """By the paper's own rules, which let the Cornish-Fisher polynomial fold back."""
+    """By the rules that the paper's figures imply."""
     system, m, alternative = experiment.system, experiment.restrictions, experiment.alternative
     statistic, _, xi1, xi2, *_ = experiment.simulate(np.zeros(m), run).T
     terms = system.terms(m, xi1, xi2, True)
@@ -68,6 +68,8 @@ def _published_rejections(experiment: SurExperiment, run: Run) -> list[int]:
         law = plain.get(method) or corrected_law(method, terms)
         if isinstance(law, CornishFisher):
             counts.append(np.sum(law.polynomial(score) >= law.reference.critical(tail)))
+        elif isinstance(law, Edgeworth):
+            counts.append(np.sum((score > 0) & (law.expansion_pvalue(abs(score)) <= tail)))
         else:
             counts.append(np.sum(score >= law.critical(tail)))
     return counts
@@ -118,6 +120,8 @@ def _rerun(table: Table, reps: int, seed: int, threads: int | None) -> Replicati
     notes = (
         "As published: sigma='ul' and the printed formulas, with the Cornish-Fisher polynomial "
         "left to fold back, so that it counts the largest statistics as acceptances.",
+        "The Edgeworth columns take their p-values from the expansions (42), (44), (58) and (60), "
+        "as the published figures imply. The critical values that the text names reject less.",
         "Default: sur(..., ar1=True).test(...) on the same samples, with 199 bootstrap draws. It "
         "is one figure for each design, repeated beside the paper's five tests.",
         "The paper does not give its regressors or say how often they were redrawn. Here they are "
