@@ -20,6 +20,9 @@ _PIECE_SECONDS = 0.2
 _POLL_SECONDS = 0.1
 _BRIEF_COST = 2e7
 """Multiply-adds that take some milliseconds."""
+_LANES = 8
+_SLOW_COST = 3e8
+"""Below this a piece fills whole SIMD lanes, since one replication takes as long as all eight."""
 
 Finished = Generator[tuple[int, Run, Tally], None, None]
 
@@ -88,7 +91,8 @@ class _Cutter:
 
     def _next_length(self) -> int:
         share = max(self.remaining // self.shares, self.first_length)
-        return max(min(self.length, share), self.threads)
+        unit = self.threads * (_LANES if self.cost < _SLOW_COST else 1)
+        return unit * max(min(self.length, share) // unit, 1)
 
     def __iter__(self) -> Iterator[tuple[int, Piece]]:
         plan = self.plan

@@ -30,7 +30,7 @@ pub trait Kernel: Sync {
     fn outputs(&self) -> usize;
     /// Roughly the multiply-adds in a replication. It sizes blocks and never affects results.
     fn cost(&self) -> f64;
-    /// Roughly the numbers in the scratch of one replication.
+    /// Roughly the numbers in the scratch of one replication that must stay in the cache.
     fn footprint(&self) -> usize;
     fn scratch<L: Lane>(&self) -> Self::Scratch<L>;
     /// Must be `#[inline(always)]`, keep lanes independent, and report failure as NaN.

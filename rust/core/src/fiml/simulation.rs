@@ -14,6 +14,10 @@ use crate::linalg::dense::{flat, lower_factor, matrix};
 use crate::simd::Lane;
 use crate::{Error, Result};
 
+/// A refit reads its periods in order and has no blocked kernels, so lanes pay beyond the cache.
+/// The limit is then that a batch, which cannot be interrupted, ends within a second.
+const STREAMED: usize = 10;
+
 /// How a bootstrap makes errors from the residuals under the hypothesis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Resampling {
@@ -142,7 +146,7 @@ impl Kernel for TestKernel<'_> {
     }
 
     fn footprint(&self) -> usize {
-        self.test.footprint() + self.test.free.system.observed.len()
+        (self.test.footprint() + self.test.free.system.observed.len()) / STREAMED
     }
 
     fn scratch<L: Lane>(&self) -> Self::Scratch<L> {
@@ -241,7 +245,7 @@ impl Kernel for EstimateKernel<'_> {
     }
 
     fn footprint(&self) -> usize {
-        self.model.footprint(false) + self.model.system.observed.len()
+        (self.model.footprint(false) + self.model.system.observed.len()) / STREAMED
     }
 
     fn scratch<L: Lane>(&self) -> Self::Scratch<L> {
