@@ -11,7 +11,8 @@ from textbook_fiml import EQUATIONS, MARKET, differences, dynamic_klein, klein, 
 import truesize as ts
 from truesize._core import engine
 from truesize._engine import NORMAL, Errors, Run
-from truesize._replicate.fiml import Cell, design, truth
+from truesize._replicate.fiml import Cell, design, model, truth
+from truesize._simultaneous.pilot import pilot_sample
 from truesize._simultaneous.testing import TestSpec
 
 DATA = ts.datasets.kmenta()
@@ -249,8 +250,48 @@ def test_the_summary_says_what_was_done():
     assert max(map(len, text.splitlines())) <= 100
 
 
-@pytest.mark.parametrize("name", ["fiml-historical", "fiml-loglinear"])
-def test_the_papers_experiments_run(name):
-    frame = ts.replicate(name, reps=20).frame.query("T == 21")
+@pytest.mark.parametrize("name", ["fiml-historical", "fiml-random", "fiml-loglinear"])
+def test_the_papers_experiments_run(name, monkeypatch):
+    monkeypatch.setattr("truesize._replicate.fiml.PERIODS", (42,))
+    frame = ts.replicate(name, reps=20).frame.query("T <= 42")
     by_test = frame.groupby("test")["as_published"].mean()
-    assert by_test["robust Wald"] > 60 > 40 > by_test["LR"] and frame["default"].mean() < 25
+    assert by_test["robust Wald"] > 50 > 30 > by_test["LR"] and frame["default"].mean() < 12
+    if name == "fiml-loglinear":
+        static = frame.query("model == 'static'")
+        assert set(static["regressors"]) == {"historical", "normal", "platykurtic", "leptokurtic"}
+
+
+def loglinear_statistics(fit):
+    true = truth(loglinear=True)
+    settings = {"reps": 40, "methods": "uncorrected", "keep_statistics": True}
+    return fit.true_size((np.eye(12), true["coef"]), truth=true, **settings).statistics
+
+
+def test_a_nonlinear_study_needs_no_endogenous_values_to_start_from():
+    data = ts.datasets.klein()
+    regressors = data.drop(columns=["c", "i", "w1", "x", "p", "k"])
+    fitted, planned = (model(given, loglinear=True) for given in (data, regressors))
+    np.testing.assert_allclose(
+        loglinear_statistics(planned), loglinear_statistics(fitted), rtol=1e-5
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_plan_keeps_every_period_on_one_solution():
+    # The other solution has profits near zero. Some of these periods reach it from the first guess.
+    plan = design(Cell("normal", "static", 420, loglinear=True), np.random.default_rng(0))
+    profits = pilot_sample(plan, **truth(loglinear=True)).path[:, 4]
+    assert plan._structure.endogenous[4] == "p" and profits.min() > 2
+
+
+def test_a_plan_whose_periods_cannot_share_a_solution_warns():
+    # The slope of the left side in y has the sign of x, which changes.
+    x = np.r_[-np.arange(1.0, 11), np.arange(1.0, 11)]
+    plan = ts.simultaneous(
+        {"y": "x * y + 0.001 * y**3 = a + b * z"},
+        {"x": x, "z": np.sin(x)},
+        endogenous=["y"],
+        start={"a": 0, "b": 1},
+    )
+    with pytest.warns(ts.TruesizeWarning, match="different solutions"):
+        plan.true_size("b = 1", truth={"coef": [0, 1], "sigma": [[0.01]]}, reps=8, draws=19)

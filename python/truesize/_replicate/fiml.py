@@ -20,7 +20,10 @@ from .table import Replication, Row
 DESIGNS = 20
 """The sets of random regressors among which a cell's replications are shared."""
 DRAWS = 39
+PERIODS = (42, 210, 1050)
 POWERS = {"normal": 1.0, "platykurtic": 0.2, "leptokurtic": 7.0}
+_MARGIN = 10
+"""About five standard deviations of the log-linear model's profits."""
 _PREDETERMINED = ["w2", "tax", "g_total", "trend", "p_lag", "k_lag", "x_lag"]
 _TESTS: dict[str, dict[str, Any]] = {
     "LR": {"methods": "uncorrected"},
@@ -68,23 +71,46 @@ def truth(loglinear: bool = False) -> dict[str, Floats]:
     return {"coef": np.asarray(fit.coef), "sigma": np.asarray(fit.sigma)}
 
 
+def _columns(values: Floats) -> dict[str, Floats]:
+    data = dict(zip(_PREDETERMINED, values.T, strict=True))
+    return data | {"g": data["g_total"] - data["w2"]}
+
+
+def _random_rows(cell: Cell, generator: np.random.Generator) -> Floats:
+    """The paper's (23)-(25), centred and scaled so that normal draws keep the covariance."""
+    past = klein()[_PREDETERMINED].to_numpy()
+    normals = generator.standard_normal((cell.periods, len(past)))
+    weights = np.sign(normals) * np.abs(normals) ** POWERS[cell.regressors]
+    return past.mean(0) + weights @ (past - past.mean(0)) / np.sqrt(len(past))
+
+
+def _rows_with_logarithms(cell: Cell, generator: np.random.Generator) -> Floats:
+    """Random rows on which the log-linear model's logged variables stay well above zero."""
+    fit, kept = model(klein(), loglinear=True), np.empty((0, len(_PREDETERMINED)))
+    while len(kept) < cell.periods:
+        rows = _random_rows(cell, generator)
+        rows = rows[_columns(rows)["p_lag"] > 0]
+        with warnings.catch_warnings():
+            # Rows without a solution are the ones to draw again.
+            warnings.simplefilter("ignore", TruesizeWarning)
+            solved = fit.predict(_columns(rows))
+        least = np.minimum(solved["p"], solved["w1"] + _columns(rows)["w2"])
+        kept = np.vstack([kept, rows[least >= np.maximum(_MARGIN, solved["c"] / 10)]])
+    return kept[: cell.periods]
+
+
 def design(cell: Cell, generator: np.random.Generator | None = None) -> SimultaneousFit:
     """The model on the historical regressors repeated, or on random ones like them."""
     history = klein()
     repeated = history.iloc[np.arange(cell.periods) % len(history)]
-    if cell.loglinear and cell.model == "static":
-        return model(repeated, loglinear=True)
-    values = repeated[_PREDETERMINED].to_numpy()
+    has_logged_lags = cell.loglinear and cell.model == "static"
     if generator is not None:
-        # The paper's (23)-(25), centred and scaled so that normal draws keep the covariance.
-        past, normals = (
-            history[_PREDETERMINED].to_numpy(),
-            generator.standard_normal((cell.periods, len(history))),
-        )
-        weights = np.sign(normals) * np.abs(normals) ** POWERS[cell.regressors]
-        values = past.mean(0) + weights @ (past - past.mean(0)) / np.sqrt(len(history))
-    data = dict(zip(_PREDETERMINED, values.T, strict=True))
-    data["g"] = data["g_total"] - data["w2"]
+        draw = _rows_with_logarithms if has_logged_lags else _random_rows
+        data = _columns(draw(cell, generator))
+    elif has_logged_lags:
+        return model(repeated, loglinear=True)
+    else:
+        data = _columns(repeated[_PREDETERMINED].to_numpy())
     if cell.model == "dynamic":
         first = history.iloc[0]
         initial = {name: first[f"{name}_lag"] for name in "pkx"} | dict(first[["c", "i", "w1"]])
@@ -102,7 +128,7 @@ def historical(reps: int, seed: int, threads: int | None) -> Replication:
 
 
 def random(reps: int, seed: int, threads: int | None) -> Replication:
-    cells = [Cell(*c) for c in product(POWERS, ("static", "dynamic"), (42, 210, 1050))]
+    cells = [Cell(*c) for c in product(POWERS, ("static", "dynamic"), PERIODS)]
     note = (
         f"Each figure is a mean over up to {DESIGNS} sets of regressors, where the paper has one. "
         "Its 90 and 50 stand for 'over 90' and 'almost 50'; its generator is ambiguous as printed."
@@ -111,13 +137,17 @@ def random(reps: int, seed: int, threads: int | None) -> Replication:
 
 
 def loglinear(reps: int, seed: int, threads: int | None) -> Replication:
-    cells = [Cell("historical", *c, True) for c in product(("static", "dynamic"), (21, 42))]
-    cells += [Cell(kind, "dynamic", 42, True) for kind in ("normal", "platykurtic")]
+    kinds = ("historical", *POWERS)
+    cells = [Cell(kind, "static", T, True) for kind, T in product(kinds, PERIODS)]
+    cells += [Cell("historical", form, 21, True) for form in ("static", "dynamic")]
+    cells += [Cell(kind, "dynamic", 42, True) for kind in kinds[:3]]
     note = (
-        "The paper's figures and true values for this model are not legible; FIML's are used. On "
-        "other random regressors its logarithms are undefined, or no solution is found."
+        "The paper's figures and true values for this model are not legible; FIML's are used. Its "
+        "tables are of the static model. Nor does it say how it kept the logarithms defined: here "
+        "a random period of the static model is drawn again unless lagged profits are positive "
+        f"and, without errors, profits and wages reach {_MARGIN} and a tenth of consumption."
     )
-    return _table("the log-linear model of Table 17", cells, (5,), note, reps, seed, threads)
+    return _table("Tables 18 to 20, log-linear", cells, (5,), note, reps, seed, threads)
 
 
 def _studies(cell: Cell, reps: int, seed: int) -> Iterator[tuple[SimultaneousFit, int, int]]:

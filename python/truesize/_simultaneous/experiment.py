@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _checks
-from .._core import engine
 from .._data import resolve_name
-from .._engine import NORMAL, Errors, Run
+from .._engine import Errors, Run
 from .._errors import TruesizeError
 from .._inference import Hypothesis, Reference
 from .._labelled import in_order
 from .._storage import storable
 from .._study import NamedLaw, Outcomes, Request, critical_scores
 from .._types import Floats
+from .pilot import pilot_sample
 from .restrictions import NonlinearHypothesis
 from .structure import Observations, Structure
 from .testing import SIDES, TestSpec, bartlett_law, chosen_method, chosen_statistic
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from .fit import SimultaneousFit
 
 _LARGEST = np.finfo(float).max
-_PILOT_DRAWS = 20
 
 
 @storable("simultaneous-experiment")
@@ -95,10 +94,8 @@ def experiment(fit: SimultaneousFit, request: Request) -> SimultaneousExperiment
     H, h = hypothesis.H, hypothesis.h
     with fit._explaining():
         coef, sigma = _truth(fit, hypothesis, request)
-        data = fit._data if fit._has_response else _pilot(fit, coef, sigma)
+        data = fit._data if fit._has_response else pilot_sample(fit, coef, sigma)
         system = fit._structure.system(data)
-        if not fit._has_response:
-            system.fit(fit._estimator, "hessian", "2sls", coef, Run(0, 0))
         trial = system.observe(TestSpec(coef, (H, h), fit._estimator, (statistic,)))
     cost, required = trial["cost"], signs or trial["unidentified"] > 0
     law, work = bartlett_law(len(h), fit.nobs, len(sigma), len(coef)), cost * fit._default_draws
@@ -150,16 +147,3 @@ def _truth(fit: SimultaneousFit, hypothesis: Hypothesis, request: Request) -> tu
     if not np.allclose(unit, unit.T) or np.linalg.eigvalsh(unit)[0] < 1e-12:
         raise TruesizeError("truth['sigma'] must be symmetric and positive definite.")
     return _imposed(coef, hypothesis.H, hypothesis.h), sigma
-
-
-def _pilot(fit: SimultaneousFit, coef: Floats, sigma: Floats) -> Observations:
-    """One sample from the truth, which stands in for data when the core sets up its coordinates."""
-    normals = engine.draw_errors(NORMAL, len(sigma), fit.nobs, Run(0, _PILOT_DRAWS))
-    for draw in normals.reshape(-1, len(sigma), fit.nobs):
-        path = fit._system.solve(coef, np.linalg.cholesky(sigma) @ draw, True)
-        if np.isfinite(path).all():
-            return replace(fit._data, path=path)
-    raise TruesizeError(
-        "The system has no solution that can be found at this truth. Check truth['coef']; for a "
-        "nonlinear system, also give data on the endogenous variables to start the search from."
-    )
