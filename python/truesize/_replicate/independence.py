@@ -11,7 +11,7 @@ from .table import Replication, Row
 
 _PAPER = "Dufour and Khalaf (2000)"
 _EQUATIONS = 5
-_DESIGNS = 5
+_DESIGNS = 20
 _DESIGN_NOTE = (
     "The paper says only that the regressors are normal. Here each equation has a constant, k - 2 "
     "columns shared by all and one of its own, which fits Table 2 best. The replications are "
