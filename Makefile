@@ -2,15 +2,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+PIP_INSTALL := $(BIN)/python -m pip install --quiet
 export PYO3_PYTHON := $(abspath $(BIN)/python)
+# Packages are installed without bytecode, so each module is compiled once, when first imported.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-python test-rust lint lint-python lint-rust bench sizes dist clean
+.PHONY: setup-runtime setup-test setup-bench
 
-demo: .venv/built
+demo: setup-runtime
 	$(BIN)/truesize sur grunfeld "invest ~ value + capital" --unit firm --time year --ar1 \
 		--keep firm=Chrysler,IBM,Westinghouse --test "[IBM]value = [Chrysler]value"
 
-test: .venv/built .venv/with-test
+test: setup-test
 	$(MAKE) --jobs=2 test-python test-rust
 
 test-python:
@@ -20,7 +24,7 @@ test-python:
 test-rust:
 	MAKEFLAGS= cargo test --quiet --locked --release --workspace --features avx512
 
-lint: .venv/built .venv/with-test
+lint: setup-test
 	$(MAKE) --jobs=2 lint-python lint-rust
 
 lint-python:
@@ -31,12 +35,13 @@ lint-python:
 
 lint-rust:
 	cargo fmt --all --check
-	MAKEFLAGS= cargo clippy --quiet --locked --workspace --all-targets -- -D warnings
+	MAKEFLAGS= cargo clippy --quiet --locked --release --workspace --all-targets --features avx512 \
+		-- -D warnings
 
-bench: .venv/built .venv/with-bench
+bench: setup-bench
 	$(BIN)/python -m benches
 
-sizes: .venv/built
+sizes: setup-runtime
 	for name in $(basename $(notdir $(wildcard benches/size/[a-z]*.py))); do \
 		$(BIN)/python -m benches.size.$$name || exit 1; done
 
@@ -47,21 +52,23 @@ dist: .venv/with-build
 clean:
 	rm -rf .venv target dist python/truesize/_core.*
 
+setup-runtime setup-test setup-bench: setup-%:
+	$(MAKE) --jobs=2 .venv/built .venv/with-$*
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/with-build: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet "maturin>=1.9.4,<2"
+	$(PIP_INSTALL) "maturin>=1.9.4,<2"
 	touch $@
 
 # Without isolation the build finds its earlier work in target/.
-INSTALL := PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pip install --quiet --no-build-isolation
-
 .venv/built: pyproject.toml $(RUST_SOURCES) .venv/with-build
 	@echo "Building truesize. The first build takes a few minutes."
-	$(INSTALL) --editable .
+	MAKEFLAGS= PATH="$(abspath $(BIN)):$$PATH" $(PIP_INSTALL) --no-build-isolation --no-deps --editable .
 	touch $@
 
-.venv/with-test .venv/with-bench: .venv/with-%: pyproject.toml | .venv/built
-	$(INSTALL) --editable ".[$*]"
+.venv/with-runtime .venv/with-test .venv/with-bench: .venv/with-%: pyproject.toml | .venv/with-build
+	$(BIN)/python .ci/requirements.py $(filter-out runtime,$*) > $@.txt
+	$(PIP_INSTALL) --no-compile --requirement $@.txt
 	touch $@
