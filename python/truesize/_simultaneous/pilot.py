@@ -69,7 +69,7 @@ def _starts(fit: SimultaneousFit, coef: Floats) -> Iterator[Observations]:
         if not solved.any():
             return
         guess = np.median(found[solved], axis=0)
-    yield _started_at(data, np.where(solved[:, None], found, guess))
+    yield _started_at(data, np.where(np.reshape(solved, (-1, 1)), found, guess))
 
 
 def _solutions(fit: SimultaneousFit, coef: Floats, guess: Floats) -> Floats:
