@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import _checks
 from .._engine import Errors, Run
-from .._errors import TruesizeError
 from .._inference import Reference, sided_pvalue
 from .._storage import storable
 from .._study import NamedLaw, Outcomes, critical_scores, statistic_score, t_or_f
@@ -69,14 +68,7 @@ def usual_law(method: str, restrictions: int, X: Floats) -> Reference:
 
 def covariance_root(sigma: Any, units: int) -> Floats:
     """The symmetric root of the correlations, scaled. It exists for a singular matrix too."""
-    sigma = _checks.numbers("sigma", sigma, (units, units))
-    if (sigma.diagonal() > 0).all():
-        scales = np.sqrt(sigma.diagonal())[:, None]
-        correlation = sigma / scales / scales.T
-        values, vectors = np.linalg.eigh(correlation)
-        if np.allclose(correlation, correlation.T) and values[0] > -1e-8:
-            return scales * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    raise TruesizeError(
-        "sigma must be a covariance matrix: symmetric and positive semidefinite, with a positive "
-        "variance for each unit."
-    )
+    sigma = _checks.covariance("sigma", sigma, units, may_be_singular=True)
+    scales = np.sqrt(sigma.diagonal())[:, None]
+    values, vectors = np.linalg.eigh(sigma / scales / scales.T)
+    return scales * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

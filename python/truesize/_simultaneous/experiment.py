@@ -141,9 +141,5 @@ def _truth(fit: SimultaneousFit, hypothesis: Hypothesis, request: Request) -> tu
         coef = [given[n] if n in given else fitted["coef"][k] for k, n in enumerate(labels)]
     coef = _checks.numbers("truth['coef']", coef, (len(labels),))
     sigma = in_order("truth['sigma']", truth["sigma"], fit._equations)
-    sigma = _checks.numbers("truth['sigma']", sigma, (count, count))
-    scales = np.sqrt(np.abs(sigma.diagonal()))
-    unit = sigma / np.outer(scales, scales) if scales.all() else np.zeros_like(sigma)
-    if not np.allclose(unit, unit.T) or np.linalg.eigvalsh(unit)[0] < 1e-12:
-        raise TruesizeError("truth['sigma'] must be symmetric and positive definite.")
+    sigma = _checks.covariance("truth['sigma']", sigma, count)
     return _imposed(coef, hypothesis.H, hypothesis.h), sigma

@@ -137,13 +137,7 @@ def _covariance(given: Any, names: list[str]) -> Floats:
     sigma = _checks.numbers("sigma", in_order("sigma", given, names))
     if sigma.ndim < 2:
         sigma = np.diag(_checks.numbers("sigma", sigma, (len(names),)))
-    sigma = _checks.numbers("sigma", sigma, (len(names), len(names)))
-    if ((sigma.diagonal() > 1e-200) & (sigma.diagonal() < 1e200)).all():
-        scales = np.sqrt(sigma.diagonal())
-        correlation = sigma / scales / scales[:, None]
-        if abs(correlation - correlation.T).max() < 1e-8 < np.linalg.eigvalsh(correlation)[0] * 1e4:
-            return sigma
-    raise TruesizeError(
-        "The true sigma must be a symmetric, positive definite covariance matrix with a row per "
-        "equation, such as [[1, 0.5], [0.5, 1]]."
-    )
+    sigma = _checks.covariance("sigma", sigma, len(names))
+    if not ((sigma.diagonal() > 1e-200) & (sigma.diagonal() < 1e200)).all():
+        raise TruesizeError("The true variances must lie between 1e-200 and 1e200. Rescale them.")
+    return sigma
