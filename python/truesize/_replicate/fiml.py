@@ -17,8 +17,9 @@ from .._types import Floats
 from ..datasets import klein
 from .table import Replication, Row
 
-DESIGNS = 20
-"""The sets of random regressors among which a cell's replications are shared."""
+DESIGNS = 200
+"""The most sets of random regressors among which a cell's replications are shared."""
+_LEAST_SHARE = 25
 DRAWS = 39
 PERIODS = (42, 210, 1050)
 POWERS = {"normal": 1.0, "platykurtic": 0.2, "leptokurtic": 7.0}
@@ -130,8 +131,9 @@ def historical(reps: int, seed: int, threads: int | None) -> Replication:
 def random(reps: int, seed: int, threads: int | None) -> Replication:
     cells = [Cell(*c) for c in product(POWERS, ("static", "dynamic"), PERIODS)]
     note = (
-        f"Each figure is a mean over up to {DESIGNS} sets of regressors, where the paper has one. "
-        "Its 90 and 50 stand for 'over 90' and 'almost 50'; its generator is ambiguous as printed."
+        f"The regressors are redrawn every {_LEAST_SHARE} samples, {DESIGNS} times at most, where "
+        "the paper has one set. Its 90 and 50 stand for 'over 90' and 'almost 50'; its generator "
+        "is ambiguous as printed."
     )
     return _table("Tables 3 to 8", cells, (5,), note, reps, seed, threads)
 
@@ -155,7 +157,8 @@ def _studies(cell: Cell, reps: int, seed: int) -> Iterator[tuple[SimultaneousFit
     if cell.regressors == "historical":
         yield design(cell), reps, seed
         return
-    generator, count = np.random.default_rng([seed, cell.periods]), min(DESIGNS, -(-reps // 25))
+    generator = np.random.default_rng([seed, cell.periods])
+    count = min(DESIGNS, -(-reps // _LEAST_SHARE))
     for number in range(count):
         yield design(cell, generator), (reps + number) // count, int(generator.integers(2**63))
 
