@@ -1,13 +1,15 @@
 """Size at 5% of the tests after FIML on Klein's Model I: `python -m benches.size.fiml [PART...]`.
 
-The parts are `uncorrected`, `default`, `loglinear` and `others`.
+The parts are `uncorrected`, `default`, `loglinear`, `others` and `refitted`.
 """
 
 import sys
 import warnings
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
+from scipy.stats import chi2
 
 import truesize as ts
 from truesize._replicate.fiml import Cell, design, model, truth
@@ -74,8 +76,55 @@ def others():
         show(name, tested, *rates, failed)
 
 
+def static_sample(periods, generator):
+    """The historical rows repeated, with the endogenous variables drawn from the truth."""
+    data = ts.datasets.klein().iloc[np.arange(periods) % 21].reset_index(drop=True)
+    (a, b, c), sigma = truth()["coef"].reshape(3, 4), truth()["sigma"]
+    errors = generator.multivariate_normal(np.zeros(3), sigma, periods).T
+    # Columns are c, i, w1, x and p; rows are the three equations and two identities.
+    left = [
+        [1, 0, -a[3], 0, -a[1]],
+        [0, 1, 0, 0, -b[1]],
+        [0, 0, 1, -c[1], 0],
+        [-1, -1, 0, 1, 0],
+        [0, 0, 1, -1, 1],
+    ]
+    right = [
+        a[0] + a[2] * data.p_lag + a[3] * data.w2 + errors[0],
+        b[0] + b[2] * data.p_lag + b[3] * data.k_lag + errors[1],
+        c[0] + c[2] * data.x_lag + c[3] * data.trend + errors[2],
+        data.g,
+        -data.tax,
+    ]
+    data[["c", "i", "w1", "x", "p"]] = np.linalg.solve(left, np.array(right)).T
+    return data.assign(k=data.k_lag + data.i)
+
+
+def refitted():
+    """The tests that `true_size` does not take, by a new fit of each sample."""
+    show("static, T", "tested", "uncorrected", "default", "refused")
+    coef, reps = truth()["coef"], 4_000
+    tests = {
+        "over-identification": lambda fit, **run: fit.overidentification(**run),
+        "ratio": lambda fit, **run: fit.test(f"[i]p / [i]p_lag = {coef[5] / coef[6]}", **run),
+        "product": lambda fit, **run: fit.test(f"[i]p * [w1]x = {coef[5] * coef[9]}", **run),
+    }
+    for periods in (21, 42):
+        generator, pvalues = np.random.default_rng(periods), np.full((len(tests), 2, reps), np.nan)
+        for seed in range(reps):
+            fit = model(static_sample(periods, generator))
+            for place, test in enumerate(tests.values()):
+                with suppress(ts.TruesizeError):
+                    result = test(fit, draws=19, seed=seed, threads=1)
+                    usual = chi2.sf(result.statistic, getattr(result, "df", 1))
+                    pvalues[place, :, seed] = usual, result.pvalue
+        for name, found in zip(tests, pvalues, strict=True):
+            rates = (f"{100 * rate:.1f}" for rate in (found <= 0.05).mean(1))
+            show(periods, name, *rates, np.isnan(found[1]).sum())
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ts.TruesizeWarning)
-    parts = {part.__name__: part for part in (uncorrected, default, loglinear, others)}
+    parts = {part.__name__: part for part in (uncorrected, default, loglinear, others, refitted)}
     for name in sys.argv[1:] or parts:
         parts[name]()
