@@ -256,6 +256,9 @@ def test_the_papers_experiments_run(name, monkeypatch):
     frame = ts.replicate(name, reps=20).frame.query("T <= 42")
     by_test = frame.groupby("test")["as_published"].mean()
     assert by_test["robust Wald"] > 50 > 30 > by_test["LR"] and frame["default"].mean() < 12
+    if name != "fiml-random":
+        shortest = frame.query("T == 21").groupby("test")["as_published"].mean()
+        assert shortest["robust Wald"] > 60 > 40 > shortest["LR"]
     if name == "fiml-loglinear":
         static = frame.query("model == 'static'")
         assert set(static["regressors"]) == {"historical", "normal", "platykurtic", "leptokurtic"}
