@@ -88,13 +88,16 @@ def numbers(option: str, value: object, shape: tuple[int, ...] | None = None) ->
     raise TruesizeError(f"{option} must have shape {shape}, not {array.shape}.")
 
 
-def covariance(option: str, value: object, size: int, *, may_be_singular: bool = False) -> Floats:
+def covariance(
+    option: str, value: object, size: int, *, may_be_singular: bool = False, asymmetry: float = 1e-5
+) -> Floats:
     """Judged by its correlations, so that the variables' units do not matter."""
     sigma = numbers(option, value, (size, size))
     if (sigma.diagonal() > 0).all():
         scales = np.sqrt(sigma.diagonal())
         correlation, least = sigma / scales / scales[:, None], -1e-8 if may_be_singular else 1e-12
-        if np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > least:
+        is_symmetric = np.allclose(correlation, correlation.T, rtol=asymmetry, atol=1e-8)
+        if is_symmetric and np.linalg.eigvalsh(correlation)[0] > least:
             return sigma
     raise TruesizeError(
         f"{option} must be a covariance matrix, such as [[1, 0.5], [0.5, 1]]: symmetric and "

@@ -78,3 +78,10 @@ def test_a_fit_is_immutable_and_regressors_alone_serve_only_studies():
         fit.true_size("value = 0", truth={"sigma": np.ones((3, 3))})
     with pytest.raises(ts.TruesizeError, match="one restriction"):
         fit.test("value = 0", alternative="less")
+
+
+def test_a_slightly_asymmetric_true_sigma_is_refused():
+    X = np.random.default_rng(0).normal(size=(2, 20, 2))
+    plan, truth = ts.sur([(None, x) for x in X]), {"sigma": [[1, 0.5], [0.500001, 1]]}
+    with pytest.raises(ts.TruesizeError, match="symmetric"):
+        plan.true_size((np.eye(4)[[1]], [0.0]), truth=truth, reps=10)

@@ -137,7 +137,7 @@ def _covariance(given: Any, names: list[str]) -> Floats:
     sigma = _checks.numbers("sigma", in_order("sigma", given, names))
     if sigma.ndim < 2:
         sigma = np.diag(_checks.numbers("sigma", sigma, (len(names),)))
-    sigma = _checks.covariance("sigma", sigma, len(names))
+    sigma = _checks.covariance("sigma", sigma, len(names), asymmetry=0)
     if not ((sigma.diagonal() > 1e-200) & (sigma.diagonal() < 1e200)).all():
         raise TruesizeError("The true variances must lie between 1e-200 and 1e200. Rescale them.")
     return sigma
