@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from truesize import _core
-from truesize._engine import Errors
+from truesize._base.engine import Errors
 from truesize._inference.laws import Reference
 from truesize._storage import storable
 from truesize._study import (

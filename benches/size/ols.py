@@ -13,7 +13,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import truesize as ts
-from truesize._engine import Run
+from truesize._base.engine import Run
 from truesize._study import Request, error_law
 
 SIZES = (25, 50, 100)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import truesize as ts
+from truesize._base.engine import NORMAL, Run
 from truesize._core import engine
-from truesize._engine import NORMAL, Run
 from truesize._replicate.fiml import model, truth
 
 from ..harness import Row, cpu_seconds, gretl

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 import truesize as ts
+from truesize._base.engine import NORMAL, Run
 from truesize._core.engine import draw_errors
-from truesize._engine import NORMAL, Run
-from truesize._gls.experiment import Truth
+from truesize._models.gls.experiment import Truth
 from truesize._replicate.gls import designs
 
 from ..harness import Row, cpu_seconds, peak_bytes

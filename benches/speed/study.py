@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from truesize._engine import Run
+from truesize._base.engine import Run
 from truesize._study import Request
 
 from ..harness import Row, cpu_seconds, in_turns, peak_bytes, wall_seconds

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import truesize as ts
+from truesize._base.engine import NORMAL, Run
 from truesize._core.engine import draw_errors, instruction_sets
-from truesize._engine import NORMAL, Run
 
 from ..harness import Row, cpu_seconds, gretl, in_turns, installed, peak_bytes, wall_seconds
 

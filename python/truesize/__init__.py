@@ -1,20 +1,20 @@
 """P-values and intervals that hold their level."""
 
 from . import datasets, rothenberg
-from ._errors import TruesizeError, TruesizeWarning
-from ._files import read
-from ._fit import Fit
-from ._gls import GlsFit, gls
-from ._independence import Independence, independence
-from ._inference import TestResult
-from ._ols import OlsFit, ols
+from ._base.errors import TruesizeError, TruesizeWarning
+from ._input.files import read
+from ._models.gls import GlsFit, gls
+from ._models.independence import Independence, independence
+from ._models.ols import OlsFit, ols
+from ._models.pcse import PcseFit
+from ._models.simultaneous import SimultaneousFit, simultaneous
+from ._models.sur import AR1Fit, SurFit, sur
 from ._output import Summary
-from ._pcse import PcseFit
 from ._power import PowerFunction
 from ._replicate import Replication, replicate
-from ._simultaneous import SimultaneousFit, simultaneous
+from ._results.fit import Fit
+from ._results.test_result import TestResult
 from ._study import Study
-from ._sur import AR1Fit, SurFit, sur
 
 __all__ = [
     "AR1Fit",

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._errors import TruesizeError
+from ._base.errors import TruesizeError
 
 FIT_FORMAT = 1
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import truesize as ts
-from truesize._data import single_sample
+from truesize._input.data import single_sample
 
 RANDOM = np.random.default_rng(1)
 DATA = pd.DataFrame(RANDOM.uniform(1, 2, (24, 4)), columns=list("yabc")).assign(

@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import truesize as ts
 from truesize import _storage
-from truesize._data import column_sample, new_regressors, single_sample, system_sample
+from truesize._input.data import column_sample, new_regressors, single_sample, system_sample
 
 Y = [1.0, 3.0, 2.0, 5.0, 4.0, 8.0]
 X = [0.0, 1.0, 1.0, 0.0, 1.0, 0.0]
@@ -183,7 +183,7 @@ def test_extras_groups_and_plain_columns_share_their_rows():
 
 def test_formulas_on_a_dict_import_no_frame_library():
     script = (
-        "import sys; from truesize._data import single_sample\n"
+        "import sys; from truesize._input.data import single_sample\n"
         "single_sample('y ~ log(x)', {'y': [1., 2.], 'x': [1., 3.]})\n"
         "print({'pandas', 'formulaic', 'narwhals'} & set(sys.modules))"
     )

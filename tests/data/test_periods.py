@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import truesize as ts
-from truesize._data import single_sample, system_sample
+from truesize._input.data import single_sample, system_sample
 
 GRUNFELD = ts.datasets.grunfeld().query("firm in ['Chrysler', 'IBM', 'Westinghouse']")
 MONTHS = pd.date_range("1998-09-01", periods=30, freq="MS")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import truesize as ts
-from truesize._data import single_sample
+from truesize._input.data import single_sample
 
 CLEAN = "firm,year,sales\nNestlé,1990,1234.5\nNestlé,1991,-2.25\nFord,1990,30\nFord,1991,4.125\n"
 COLUMNS = {

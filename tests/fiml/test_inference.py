@@ -9,11 +9,11 @@ from scipy import stats
 from textbook_fiml import EQUATIONS, MARKET, differences, dynamic_klein, klein, market
 
 import truesize as ts
+from truesize._base.engine import NORMAL, Errors, Run
 from truesize._core import engine
-from truesize._engine import NORMAL, Errors, Run
+from truesize._models.simultaneous.pilot import pilot_sample
+from truesize._models.simultaneous.testing import TestSpec
 from truesize._replicate.fiml import Cell, design, model, truth
-from truesize._simultaneous.pilot import pilot_sample
-from truesize._simultaneous.testing import TestSpec
 
 DATA = ts.datasets.kmenta()
 FIT = market()

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 import truesize as ts
-from truesize._gls.laws import GLS_METHODS
+from truesize._models.gls.laws import GLS_METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import truesize as ts
-from truesize._engine import Errors, Run
+from truesize._base.engine import Errors, Run
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 CASES = [(data, case) for data in REFERENCE["datasets"] for case in data["cases"]]

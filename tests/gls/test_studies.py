@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import truesize as ts
-from truesize._gls.laws import GLS_METHODS
+from truesize._models.gls.laws import GLS_METHODS
 from truesize._replicate.gls import designs
 
 CELL = list(designs(0))[-2]

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import truesize as ts
+from truesize._base.engine import NORMAL, Run
 from truesize._core.engine import draw_errors, instruction_sets
-from truesize._engine import NORMAL, Run
-from truesize._gls.experiment import Truth
+from truesize._models.gls.experiment import Truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")
 

@@ -58,7 +58,7 @@ def test_one_missing_f_test_leaves_the_others():
 
 
 def test_a_costly_system_says_what_it_skips(monkeypatch):
-    monkeypatch.setattr("truesize._independence.design.WORK_LIMIT", 1e7)
+    monkeypatch.setattr("truesize._models.independence.design.WORK_LIMIT", 1e7)
     equations = pairs(80, [6] * 10)
     result = ts.independence(equations, statistics="QLR_OLS", draws=19)
     assert result.undefined["LR"] == "not named in statistics=."

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import ndtr
 
 import truesize as ts
-from truesize._engine import Errors, Run
+from truesize._base.engine import Errors, Run
 from truesize._power import OlsExpansion
 
 pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")

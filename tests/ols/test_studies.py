@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import truesize as ts
-from truesize._engine import Run
+from truesize._base.engine import Run
 from truesize._study import Request
 
 

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import truesize as ts
+from truesize._base.engine import NORMAL, Errors, Run
 from truesize._core.engine import draw_errors, instruction_sets
-from truesize._engine import NORMAL, Errors, Run
 from truesize._study import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")

@@ -178,7 +178,7 @@ def test_many_units_need_no_matrix_of_units_by_units():
 
 
 def test_auto_says_when_the_bootstrap_is_too_much_work(monkeypatch):
-    monkeypatch.setattr("truesize._pcse.fit.WORK_LIMIT", 1e3)
+    monkeypatch.setattr("truesize._models.pcse.fit.WORK_LIMIT", 1e3)
     with pytest.warns(ts.TruesizeWarning, match="uncorrected test stands in"):
         assert grunfeld().test("value = 0").method == "uncorrected"
 

@@ -13,7 +13,7 @@ from mean_model import MeanFit
 from scipy import stats
 
 import truesize as ts
-from truesize._engine import Errors
+from truesize._base.engine import Errors
 from truesize._study import error_law
 
 FIT = MeanFit(rows=6)

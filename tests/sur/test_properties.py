@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import truesize as ts
 from truesize._inference import METHODS
-from truesize._sur.estimator import RHO_ESTIMATORS, SIGMA_ESTIMATORS
+from truesize._models.sur.estimator import RHO_ESTIMATORS, SIGMA_ESTIMATORS
 
 GRUNFELD = ts.datasets.grunfeld()
 FIRMS = GRUNFELD[GRUNFELD.firm.isin(["Chrysler", "IBM", "Westinghouse"])]

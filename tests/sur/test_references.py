@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import truesize as ts
-from truesize._sur import ar1_regression
+from truesize._models.sur import ar1_regression
 
 CORRECTIONS = json.loads(Path(__file__).with_name("corrections.json").read_text())
 PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())

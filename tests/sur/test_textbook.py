@@ -6,9 +6,9 @@ import textbook_sur as textbook
 from numpy.testing import assert_allclose
 
 import truesize as ts
+from truesize._base.engine import NORMAL, Run
 from truesize._core.engine import draw_errors, instruction_sets
-from truesize._engine import NORMAL, Run
-from truesize._sur.estimator import RHO_ESTIMATORS
+from truesize._models.sur.estimator import RHO_ESTIMATORS
 
 IMPOSED = np.array([[0, 1, 0, -1, 0, 0, 0, 0, 0], [0, 0, 0, 1, 2, 0, 0, -1, 0.0]])
 VARIANTS = {

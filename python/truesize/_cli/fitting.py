@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Any
 
-from .._errors import TruesizeError
+from .._base.errors import TruesizeError
 from . import flags, values
 from .flags import Flag
 from .loading import load

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .. import datasets
-from .._data.columns import as_labels
-from .._data.evaluation import Evaluator
-from .._data.expressions import parse_expression
-from .._data.layout import Layout
-from .._data.names import resolve_name
-from .._data.table import Table
-from .._errors import TruesizeError, warn
-from .._files import read
-from .._types import Array
+from .._base.errors import TruesizeError, warn
+from .._base.types import Array
+from .._input.data.columns import as_labels
+from .._input.data.evaluation import Evaluator
+from .._input.data.expressions import parse_expression
+from .._input.data.layout import Layout
+from .._input.data.names import resolve_name
+from .._input.data.table import Table
+from .._input.files import read
 from . import values
 from .parser import UsageError
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import TruesizeError, TruesizeWarning
+from .._base.errors import TruesizeError, TruesizeWarning
 from .._output.grids import one_line
 from .._replicate import replicate
 from .messages import in_terms_of_flags

@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
-from .. import _checks, datasets
+from .. import datasets
+from .._base import checks
+from .._base.errors import TruesizeError, suggestion
 from .._core import __version__
-from .._errors import TruesizeError, suggestion
 from .._replicate import EXPERIMENTS
 from . import flags
 from .flags import Flag
@@ -71,8 +72,8 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
         parser.error(f"{name!r} is not an argument of {command}. {hint}".strip())
     settings = {"command": command, "format": "text", **vars(given)}
     try:
-        _checks.choice("format", settings["format"], flags.FORMATS)
-        _checks.choice("layout", settings.get("layout", "long"), ("long", "wide"))
+        checks.choice("format", settings["format"], flags.FORMATS)
+        checks.choice("layout", settings.get("layout", "long"), ("long", "wide"))
     except TruesizeError as error:
         raise UsageError(str(error)) from None
     return settings

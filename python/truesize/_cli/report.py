@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._inference import TestResult
 from .._output import Summary, export, figures
 from .._output.grids import Page
 from .._output.records import Records
 from .._output.text import grid_of
+from .._results.test_result import TestResult
 
 
 @dataclass

@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentTypeError
 from typing import Any
 
-from .._errors import TruesizeError
+from .._base.errors import TruesizeError
 
 _NAMED = re.compile(r"\s*([^:~=`()]+?)\s*:(.*[~=].*)", re.DOTALL)
 

@@ -1,5 +1,5 @@
-from .._engine import Errors, Run
-from .._types import Floats
+from .._base.engine import Errors, Run
+from .._base.types import Floats
 
 __all__ = ["draw_errors", "instruction_sets", "processors"]
 

@@ -1,9 +1,9 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias, final
 
-from .._engine import Errors, Run
-from .._simultaneous.testing import TestSpec
-from .._types import Array, Floats
+from .._base.engine import Errors, Run
+from .._base.types import Array, Floats
+from .._models.simultaneous.testing import TestSpec
 
 __all__ = ["System"]
 

@@ -1,9 +1,9 @@
 from typing import Any, final
 
-from .._engine import Errors, Run
-from .._gls.experiment import Truth
-from .._gls.model import Estimator
-from .._types import Array, Floats
+from .._base.engine import Errors, Run
+from .._base.types import Array, Floats
+from .._models.gls.experiment import Truth
+from .._models.gls.model import Estimator
 
 __all__ = ["Design", "Fit", "ScoreTest"]
 

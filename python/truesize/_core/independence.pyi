@@ -1,9 +1,9 @@
 from collections.abc import Sequence
 from typing import final
 
-from .._engine import Errors, Run
-from .._independence.design import Wanted
-from .._types import Floats
+from .._base.engine import Errors, Run
+from .._base.types import Floats
+from .._models.independence.design import Wanted
 
 __all__ = ["MAX_STEPS", "NAMES", "RHO_BOUND", "Design"]
 

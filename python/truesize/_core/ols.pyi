@@ -1,7 +1,7 @@
 from typing import final
 
-from .._engine import Errors, Run
-from .._types import Floats
+from .._base.engine import Errors, Run
+from .._base.types import Floats
 
 __all__ = [
     "RHO_BOUND",

@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from typing import final
 
-from .._engine import Errors, Run
-from .._types import Floats
+from .._base.engine import Errors, Run
+from .._base.types import Floats
 
 __all__ = ["KNOTS", "RHO_BOUND", "Model", "Test"]
 

@@ -1,9 +1,9 @@
 from collections.abc import Sequence
 from typing import TypeAlias, TypedDict, final, type_check_only
 
-from .._engine import Errors, Run
-from .._sur.estimator import Estimator
-from .._types import Floats
+from .._base.engine import Errors, Run
+from .._base.types import Floats
+from .._models.sur.estimator import Estimator
 
 __all__ = ["RHO_BOUND", "Fit", "Model"]
 

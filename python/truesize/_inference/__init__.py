@@ -14,7 +14,6 @@ from .laws import (
     sided_pvalue,
 )
 from .names import Names
-from .result import TestResult
 from .tester import METHODS, Interval, Options, Outcome, Tester, Wald, WaldTester, wald
 
 __all__ = [
@@ -30,7 +29,6 @@ __all__ = [
     "Outcome",
     "Reference",
     "Terms",
-    "TestResult",
     "Tester",
     "Wald",
     "WaldTester",

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import MAX_COEFFICIENTS, numbers, within_limit
-from .._errors import TruesizeError, UntestableError, listing
-from .._labelled import in_order
+from .._base.checks import MAX_COEFFICIENTS, numbers, within_limit
+from .._base.errors import TruesizeError, UntestableError, listing
+from .._base.labelled import in_order
+from .._base.types import Floats
 from .._storage import storable
-from .._types import Floats
 from .names import Names
 from .parser import restrictions
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._data import Equation
+from .._input.data import Equation
 
 
 @dataclass(frozen=True)

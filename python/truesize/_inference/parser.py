@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from .._checks import MAX_NESTING, MAX_TEXT_LENGTH, within_limit
-from .._errors import TruesizeError, listing
+from .._base.checks import MAX_NESTING, MAX_TEXT_LENGTH, within_limit
+from .._base.errors import TruesizeError, listing
 from .names import Names
 from .tokens import Coefficient, tokens
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._errors import UntestableError
-from .._types import Floats
+from .._base.errors import UntestableError
+from .._base.types import Floats
 from .hypothesis import Hypothesis
 from .laws import CORRECTIONS, Law, sided_pvalue
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .._data import resolve_name
-from .._errors import TruesizeError
+from .._base.errors import TruesizeError
+from .._input.data import resolve_name
 from .names import Names
 
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._checks import flag
+from .._base.checks import flag
 from . import export, html, latex, markdown, text
 from .grids import equations_of, page_of
 

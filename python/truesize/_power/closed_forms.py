@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import TruesizeError
-from .._types import Floats
+from .._base import checks
+from .._base.errors import TruesizeError
+from .._base.types import Floats
 from .expansion import GlsExpansion, OlsExpansion
 from .function import PowerFunction
 
@@ -64,9 +64,9 @@ def ar1_power(
     alpha, alternative
         As for `approximate_power`.
     """
-    is_gls = _checks.choice("estimator", estimator, ("gls", "ols")) == "gls"
-    rho, r = float(_checks.numbers("rho", rho, ())), float(_checks.numbers("r", r, ()))
-    n = _checks.whole_number("n", n, 4, 10**15)
+    is_gls = checks.choice("estimator", estimator, ("gls", "ols")) == "gls"
+    rho, r = float(checks.numbers("rho", rho, ())), float(checks.numbers("r", r, ()))
+    n = checks.whole_number("n", n, 4, 10**15)
     if not (abs(rho) < 1 and (abs(r) < 1 or (is_gls and abs(r) == 1))):
         raise TruesizeError(f"rho and r must lie between -1 and 1, not be {rho} and {r}.")
     variance = (1 + r * rho) / ((1 - r * rho) * (1 - rho**2))
@@ -91,7 +91,7 @@ def groupwise_power(
         As for `approximate_power`.
     """
     information = _weights("information", information)
-    sizes = _checks.numbers("sizes", sizes, information.shape)
+    sizes = checks.numbers("sizes", sizes, information.shape)
     if (sizes < 2).any() or (sizes % 1).any() or sizes.max() > 1e15:
         raise TruesizeError("sizes must be whole numbers, each at least 2.")
     total = float(information.sum())
@@ -111,9 +111,9 @@ def heteroscedastic_power(
     alpha, alternative
         As for `approximate_power`.
     """
-    squares = _weights("x", np.minimum(np.abs(_checks.numbers("x", x)), 1e100) ** 2)
+    squares = _weights("x", np.minimum(np.abs(checks.numbers("x", x)), 1e100) ** 2)
     weighted = squares * _weights(
-        "variances", _checks.numbers("variances", variances, squares.shape)
+        "variances", checks.numbers("variances", variances, squares.shape)
     )
     n, shares = len(squares), _weights("x times variances", weighted) / weighted.sum()
     a, V_W = n * np.sum((shares - squares / squares.sum()) ** 2), 2 * n * np.sum(shares**2)
@@ -124,7 +124,7 @@ def heteroscedastic_power(
 
 
 def _weights(name: str, given: Any) -> Floats:
-    values = _checks.numbers(name, given)
+    values = checks.numbers(name, given)
     if values.ndim != 1 or (values < 0).any() or not 1e-100 < values.max(initial=0) < 1e100:
         sign = "" if name == "x" else ", none negative"
         raise TruesizeError(

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._causes import explained
+from .._base import checks
+from .._base.errors import CoreError, TruesizeError
+from .._base.types import Floats
 from .._core import ols as core
-from .._data import single_sample
-from .._errors import CoreError, TruesizeError
 from .._inference import Names, read_hypothesis
-from .._types import Floats
+from .._input.causes import explained
+from .._input.data import single_sample
 from .examples import GlsTest
 from .expansion import GlsExpansion
 
@@ -55,14 +55,14 @@ def covariance_test(
     sample = single_sample(formula, data)
     y, X = sample.equations[0].y, sample.equations[0].X
     parsed = read_hypothesis(hypothesis, Names.of(sample.equations, False))
-    theta = np.atleast_1d(_checks.numbers("theta", theta))
+    theta = np.atleast_1d(checks.numbers("theta", theta))
     n, p = len(X), len(theta)
     if len(parsed.h) > 1 or theta.ndim > 1 or p == 0 or n <= X.shape[1]:
         raise TruesizeError(
             "Give one restriction, theta as a list of numbers, and more rows than coefficients."
         )
-    _checks.within_limit("rows", n, MAX_ROWS)
-    _checks.within_limit("parameters in theta", p, min(MAX_PARAMETERS, _MAX_NUMBERS // n**2))
+    checks.within_limit("rows", n, MAX_ROWS)
+    checks.within_limit("parameters in theta", p, min(MAX_PARAMETERS, _MAX_NUMBERS // n**2))
     sigma = _Whitened(covariance, theta, n)
 
     # In whitened terms Sigma is I, D is the residual maker M, and d is the direction w.
@@ -96,13 +96,13 @@ def covariance_test(
 
 def _given_moments(estimator: Any, p: int) -> tuple[Floats, Floats] | None:
     if not (isinstance(estimator, tuple | list) and len(estimator) == 2):
-        _checks.choice("estimator", estimator, ("reml", "ml"))
+        checks.choice("estimator", estimator, ("reml", "ml"))
         return None
-    spread = _checks.numbers("The covariance in estimator", estimator[0], (p, p))
+    spread = checks.numbers("The covariance in estimator", estimator[0], (p, p))
     scaled = spread / np.outer(*[np.sqrt(np.abs(spread.diagonal()) + 1e-300)] * 2)
     if np.abs(scaled - scaled.T).max() > 1e-8 or np.linalg.eigvalsh(scaled)[0] < -1e-8:
         raise TruesizeError("The covariance in estimator must be symmetric and not indefinite.")
-    return spread, _checks.numbers("The bias in estimator", estimator[1], (p,))
+    return spread, checks.numbers("The bias in estimator", estimator[1], (p,))
 
 
 def _inverse_information(slopes: Floats, M: Floats) -> Floats:
@@ -175,7 +175,7 @@ class _Whitened:
 
     def _at(self, theta: Floats) -> Floats:
         name = f"covariance({theta.tolist()})"
-        value = _checks.numbers(name, self._function(theta.copy()))
+        value = checks.numbers(name, self._function(theta.copy()))
         if value.shape not in ((self._n,), (self._n, self._n)):
             raise TruesizeError(
                 f"{name} has shape {value.shape}. Return a variance for each of the {self._n} "

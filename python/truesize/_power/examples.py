@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._causes import explained
+from .._base import checks
+from .._base.errors import CoreError, TruesizeError, listing, warn
 from .._core import ols as core
-from .._data import Sample, single_sample
-from .._errors import CoreError, TruesizeError, listing, warn
 from .._inference import sided_pvalue
+from .._input.causes import explained
+from .._input.data import Sample, single_sample
 from .closed_forms import groupwise_expansion
 from .expansion import GlsExpansion
 from .function import ALTERNATIVES, PowerFunction
@@ -44,14 +44,14 @@ class GlsTest:
 
     def pvalue(self, alternative: str = "two-sided") -> float:
         """The level at which the corrected critical value equals the statistic."""
-        alternative = _checks.choice("alternative", alternative, ALTERNATIVES)
+        alternative = checks.choice("alternative", alternative, ALTERNATIVES)
         law, t = self._law(), self.statistic or 0.0
         return float(sided_pvalue(law.pvalue(min(abs(t), 1e100)), t, alternative))
 
     def confint(self, level: float = 0.95) -> tuple[float, float]:
         """The values of H b that the test accepts."""
         law, estimate = self._law(), self.estimate or 0.0
-        reach = float(law.critical(1 - _checks.probability("level", level))) * self.std_error
+        reach = float(law.critical(1 - checks.probability("level", level))) * self.std_error
         return estimate - reach, estimate + reach
 
     def approximate_power(
@@ -161,7 +161,7 @@ def _slope_test(
     parameters: dict[str, Any],
     expansion: GlsExpansion,
 ) -> GlsTest:
-    null = float(_checks.numbers("null", null, ()))
+    null = float(checks.numbers("null", null, ()))
     if not (0 < std_error < np.inf and np.isfinite(estimate)):
         raise TruesizeError("The slope is too large or too small for floating point. Rescale y.")
     text, statistic = f"{sample.equations[0].terms[0]} = {null:g}", (estimate - null) / std_error

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import TruesizeError, warn
+from .._base import checks
+from .._base.errors import TruesizeError, warn
+from .._base.types import Floats
 from .._output.text import text_table, wrap
-from .._types import Floats
 from .expansion import Expansion
 
 ALTERNATIVES = ("two-sided", "greater", "less")
@@ -40,8 +40,8 @@ class PowerFunction:
     _exact: Callable[[float, Floats], Floats] | None = None
 
     def __post_init__(self) -> None:
-        _checks.choice("alternative", self.alternative, ALTERNATIVES)
-        if not 1e-100 < _checks.probability("alpha", self.alpha) < 0.5:
+        checks.choice("alternative", self.alternative, ALTERNATIVES)
+        if not 1e-100 < checks.probability("alpha", self.alpha) < 0.5:
             raise TruesizeError(f"alpha must lie between 1e-100 and 0.5, not {self.alpha!r}.")
         n, z = self._expansion.n, self._z
         # The deficiency at no effect, and at powers of about 50% and 90%.
@@ -157,14 +157,14 @@ class PowerFunction:
         return -float(special.ndtri(self._tail))
 
     def _wanted(self, power: Any) -> float:
-        wanted = _checks.probability("power", power)
+        wanted = checks.probability("power", power)
         if wanted <= self.alpha:
             raise TruesizeError(f"power must exceed the level, {self.alpha}, not be {power!r}.")
         return wanted
 
     def _deltas(self, effects: Any) -> Floats:
         with np.errstate(over="ignore"):
-            deltas = np.atleast_1d(_checks.numbers("effects", effects)) / self.std_error
+            deltas = np.atleast_1d(checks.numbers("effects", effects)) / self.std_error
         return np.clip(self._sign * deltas, -1e6, 1e6)
 
     def _turning_points(self) -> tuple[float, float]:

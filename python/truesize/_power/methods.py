@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .._errors import TruesizeError
+from .._base.errors import TruesizeError
+from .._base.types import Floats
 from .._inference import Hypothesis
 from .._study import Request
-from .._types import Floats
 from .expansion import Expansion
 from .function import PowerFunction
 

@@ -12,7 +12,7 @@ as few as 20 replications, which the tests use.
 from importlib import import_module
 from typing import NamedTuple
 
-from .. import _checks
+from .._base import checks
 from .table import Replication, Row
 
 __all__ = ["EXPERIMENTS", "Replication", "Row", "replicate"]
@@ -66,9 +66,9 @@ def replicate(
     -------
     Replication
     """
-    entry = EXPERIMENTS[_checks.choice("name", name, EXPERIMENTS)]
+    entry = EXPERIMENTS[checks.choice("name", name, EXPERIMENTS)]
     if reps is None:
         reps = entry.reps
-    reps = _checks.whole_number("reps", reps, 1, _checks.MAX_REPLICATIONS)
+    reps = checks.whole_number("reps", reps, 1, checks.MAX_REPLICATIONS)
     rerun = getattr(import_module(f".{entry.module}", __name__), entry.function)
-    return rerun(reps, _checks.seed(seed), _checks.threads(threads) or None)
+    return rerun(reps, checks.seed(seed), checks.threads(threads) or None)

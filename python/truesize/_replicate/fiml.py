@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import TruesizeWarning
-from .._simultaneous import SimultaneousFit, simultaneous
-from .._types import Floats
+from .._base.errors import TruesizeWarning
+from .._base.types import Floats
+from .._models.simultaneous import SimultaneousFit, simultaneous
 from ..datasets import klein
 from .table import Replication, Row
 

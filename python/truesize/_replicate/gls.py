@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._gls import GlsFit, gls
-from .._gls.model import Estimator
-from .._types import Floats
+from .._base.types import Floats
+from .._models.gls import GlsFit, gls
+from .._models.gls.model import Estimator
 from .table import Replication, Row
 
 _SLOPES = ((0, 0, 0), (1, 0, 0), (0, 0, 1), (1, 1, 0), (1, 0, 1), (1, 1, 1))

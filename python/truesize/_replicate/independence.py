@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._independence import independence
-from .._types import Floats
+from .._base.types import Floats
+from .._models.independence import independence
 from .table import Replication, Row
 
 _PAPER = "Dufour and Khalaf (2000)"

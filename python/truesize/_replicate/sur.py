@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Run
+from .._base.engine import Run
+from .._base.types import Floats
 from .._inference import CornishFisher, Edgeworth, Reference, corrected_law
 from .._inference.laws import Law
+from .._models.sur import sur
+from .._models.sur.experiment import SurExperiment
 from .._study import Request, statistic_score
 from .._study.progress import ProgressBar
-from .._sur import sur
-from .._sur.experiment import SurExperiment
-from .._types import Floats
 from .table import Replication, Row
 
 LEVEL = 0.05

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import TruesizeError
+from .._base.errors import TruesizeError
 from .._storage import fingerprint
 from .plan import Counts, Plan
 

@@ -10,8 +10,8 @@ from contextlib import closing
 from typing import Any
 
 from .. import _core
-from .._engine import Run
-from .._errors import TruesizeError
+from .._base.engine import Run
+from .._base.errors import TruesizeError
 from .checkpoint import Checkpoint
 from .plan import Counts, Piece, Plan, Tally, count_piece
 from .progress import ProgressBar

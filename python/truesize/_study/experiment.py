@@ -15,8 +15,8 @@ counts. A study that has no hypothesis calls `run_study` with such a hook of its
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol
 
-from .._engine import Run
-from .._types import Array, Floats
+from .._base.engine import Run
+from .._base.types import Array, Floats
 
 
 class NamedLaw(NamedTuple):

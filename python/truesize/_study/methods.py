@@ -6,8 +6,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
-from .._errors import TruesizeError
+from .._base import checks
+from .._base.errors import TruesizeError
 from .experiment import Experiment
 from .request import Request
 from .settings import LEVELS, run_study
@@ -106,7 +106,7 @@ class StudyMethods:
             executor=executor,
             checkpoint=checkpoint,
             progress=progress,
-            options=_checks.own_options(options, self._own_options(), _SETTINGS),
+            options=checks.own_options(options, self._own_options(), _SETTINGS),
         )
 
     def power(self, hypothesis: Any, effects: Any = None, **settings: Any) -> Study:
@@ -130,7 +130,7 @@ class StudyMethods:
         if effects is None:
             raise TruesizeError("power needs effects, such as effects=[0.1, 0.2].")
         shared = {name: settings.pop(name) for name in _SETTINGS if name in settings}
-        options = _checks.own_options(settings, self._own_options(), _SETTINGS)
+        options = checks.own_options(settings, self._own_options(), _SETTINGS)
         return run_study(self._experiment, hypothesis, effects=effects, options=options, **shared)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Run
-from .._types import Array, Floats
+from .._base.engine import Run
+from .._base.types import Array, Floats
 from .experiment import Experiment
 
 SAMPLE_SIZE = 10_000

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import TruesizeError, listing
+from .._base import checks
+from .._base.errors import TruesizeError, listing
 
 if TYPE_CHECKING:
     from .result import Study
@@ -23,11 +23,11 @@ _GUIDE = {"color": "0.35", "linewidth": 0.8}
 def plot(study: Study, kind: Any, level: Any, size_adjusted: Any, ax: Any) -> Any:
     if kind is None:
         kind = "power" if study._has_effects else "size"
-    kind = _checks.choice("kind", kind, ("size", "power", "distribution"))
-    size_adjusted = _checks.flag("size_adjusted", size_adjusted)
+    kind = checks.choice("kind", kind, ("size", "power", "distribution"))
+    size_adjusted = checks.flag("size_adjusted", size_adjusted)
     if level is None:
         level = study._main_level if kind == "power" else 0.2
-    level = _checks.probability("level", level)
+    level = checks.probability("level", level)
     if kind == "power" and not study._has_effects:
         raise TruesizeError("A study of size has no power curve. Run power(hypothesis, effects).")
     if kind == "power" and level not in study._counted_levels:
@@ -63,7 +63,7 @@ def _panels(count: int, given: Any) -> Any:
         return panels
     from matplotlib import pyplot
 
-    _checks.within_limit("entries of truth to plot", count, _MOST_PANELS)
+    checks.within_limit("entries of truth to plot", count, _MOST_PANELS)
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
     size = (6, 4.2) if count == 1 else (3.8 * columns, 3.2 * rows)

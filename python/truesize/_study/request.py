@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from .. import _checks
-from .._engine import NORMAL, Errors
-from .._errors import TruesizeError, listing, suggestion
+from .._base import checks
+from .._base.engine import NORMAL, Errors
+from .._base.errors import TruesizeError, listing, suggestion
 
 _USUAL_DF = {"normal": 0.0, "t": 5.0, "multivariate-t": 5.0, "skewed": 2.0}
 
@@ -34,7 +34,7 @@ class Request:
     def chosen_methods(self, available: Collection[str], default: Sequence[str]) -> tuple[str, ...]:
         if self.methods is None:
             return tuple(default)
-        return tuple(_checks.choice("methods", method, available) for method in self.methods)
+        return tuple(checks.choice("methods", method, available) for method in self.methods)
 
     def true_values(self, fitted: Mapping[str, Any]) -> dict[str, Any]:
         """The family's nuisance parameters, with the user's values in place of the fitted ones.
@@ -67,7 +67,7 @@ def error_law(errors: object) -> Errors:
             df = float(written)
         except ValueError:
             df = written
-    law = _checks.choice("errors", name, _USUAL_DF)
+    law = checks.choice("errors", name, _USUAL_DF)
     if df is None:
         return Errors(law, _USUAL_DF[law])
     if law == "normal":

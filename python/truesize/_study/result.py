@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine import Errors
-from .._errors import TruesizeError
+from .._base.engine import Errors
+from .._base.errors import TruesizeError
+from .._base.types import Floats
 from .._output.grids import Page
 from .._output.records import Records
 from .._output.text import grid_of
-from .._types import Floats
 from .plan import Counts, Plan
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .._base.types import Floats
 from .._inference.laws import Law, sided_pvalue
-from .._types import Floats
 from .experiment import NamedLaw
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import TruesizeError, warn
-from .._types import Floats
+from .._base import checks
+from .._base.errors import TruesizeError, warn
+from .._base.types import Floats
 from .experiment import Experiment
 from .request import Request, error_law
 
@@ -53,18 +53,18 @@ def run_study(
     from .plan import Plan
     from .result import Setting, Study
 
-    reps = _checks.whole_number("reps", reps, 1, _checks.MAX_REPLICATIONS)
-    seed, threads = _checks.seed(seed), _checks.threads(threads)
-    keep_statistics = _checks.flag("keep_statistics", keep_statistics)
-    progress = None if progress is None else _checks.flag("progress", progress)
+    reps = checks.whole_number("reps", reps, 1, checks.MAX_REPLICATIONS)
+    seed, threads = checks.seed(seed), checks.threads(threads)
+    keep_statistics = checks.flag("keep_statistics", keep_statistics)
+    progress = None if progress is None else checks.flag("progress", progress)
     levels, truths, law = _levels(levels), _truths(truth), error_law(errors)
     _check_places(executor, checkpoint)
     shared: dict[str, Any] = {
         "methods": _methods(methods),
         "errors": law,
-        "alternative": _checks.choice("alternative", alternative, ("two-sided", "greater", "less")),
-        "draws": _checks.whole_number("draws", draws, 1, _checks.MAX_DRAWS),
-        "as_published": _checks.flag("as_published", as_published),
+        "alternative": checks.choice("alternative", alternative, ("two-sided", "greater", "less")),
+        "draws": checks.whole_number("draws", draws, 1, checks.MAX_DRAWS),
+        "as_published": checks.flag("as_published", as_published),
         "options": options or {},
     }
     experiments = tuple(experiment_for(Request(hypothesis, truth=t, **shared)) for t in truths)
@@ -75,9 +75,9 @@ def run_study(
         )
     sizes = _effects(effects, experiments[0].restrictions)
     cells = len(experiments) * len(sizes)
-    _checks.within_limit("combinations of truth and effect", cells, MAX_CELLS)
+    checks.within_limit("combinations of truth and effect", cells, MAX_CELLS)
     if keep_statistics:
-        _checks.within_limit("statistics to keep", cells * reps, MAX_KEPT_STATISTICS)
+        checks.within_limit("statistics to keep", cells * reps, MAX_KEPT_STATISTICS)
 
     plan = Plan(experiments, sizes, levels, reps, seed, keep_statistics)
     counts = simulate(plan, threads, executor, checkpoint, progress)
@@ -107,7 +107,7 @@ def _methods(methods: Any) -> tuple[str, ...] | None:
 
 
 def _levels(levels: Any) -> tuple[float, ...]:
-    checked = {_checks.probability("Each of levels", level) for level in _as_list(levels)}
+    checked = {checks.probability("Each of levels", level) for level in _as_list(levels)}
     if not checked:
         raise TruesizeError("levels is empty; give one or more, such as levels=[0.05].")
     return tuple(sorted(checked))
@@ -121,7 +121,7 @@ def _truths(truth: Any) -> tuple[dict[str, Any], ...]:
             "truth must be a dict of parameter values, such as {'rho': 0.5}, or for a grid a list "
             f"of such dicts, not {truth!r:.80}."
         )
-    _checks.within_limit("entries in truth", len(points), MAX_CELLS)
+    checks.within_limit("entries in truth", len(points), MAX_CELLS)
     return tuple(dict(point) for point in points)
 
 
@@ -135,7 +135,7 @@ def _effects(effects: Any, restrictions: int) -> Floats:
         if not given:
             raise TruesizeError("effects is empty; give one or more, such as effects=[0.1, 0.2].")
         name = "Each of effects (one number, or one per restriction)"
-        rows += [tuple(_checks.numbers(name, effect, (restrictions,))) for effect in given]
+        rows += [tuple(checks.numbers(name, effect, (restrictions,))) for effect in given]
     return np.array(list(dict.fromkeys(rows)))
 
 

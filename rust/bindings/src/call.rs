@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use truesize_core::engine::Interrupt;
 use truesize_core::{Error, Result};
 
-pyo3::import_exception!(truesize._errors, CoreError);
+pyo3::import_exception!(truesize._base.errors, CoreError);
 
 pub fn detached<T: Send>(
     py: Python<'_>,

@@ -8,7 +8,7 @@ use truesize_core::simd::Isa;
 
 use crate::call::{detached, exception};
 
-/// `truesize._engine.Run`.
+/// `truesize._base.engine.Run`.
 #[derive(FromPyObject)]
 pub struct RunSpec {
     seed: u64,
@@ -32,7 +32,7 @@ impl RunSpec {
     }
 }
 
-/// `truesize._engine.Errors`.
+/// `truesize._base.engine.Errors`.
 #[derive(FromPyObject)]
 pub struct ErrorsSpec<'py> {
     law: String,

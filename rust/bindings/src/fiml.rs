@@ -79,7 +79,7 @@ enum HypothesisSpec<'py> {
     Nonlinear(Vec<Step>, Vec<usize>),
 }
 
-/// `truesize._simultaneous.testing.TestSpec`.
+/// `truesize._models.simultaneous.testing.TestSpec`.
 #[derive(FromPyObject)]
 struct TestSpec<'py> {
     reference: Vec<f64>,

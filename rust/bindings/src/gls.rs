@@ -15,7 +15,7 @@ use crate::engine::{ErrorsSpec, RunSpec};
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
 type Matrix<'py> = PyReadonlyArray2<'py, f64>;
 
-/// `truesize._gls.model.Estimator`.
+/// `truesize._models.gls.model.Estimator`.
 #[derive(FromPyObject)]
 struct EstimatorSpec {
     name: String,
@@ -44,7 +44,7 @@ enum VarianceSpec<'py> {
     Groups(PyReadonlyArray1<'py, usize>),
 }
 
-/// `truesize._gls.experiment.Truth`.
+/// `truesize._models.gls.experiment.Truth`.
 #[derive(FromPyObject)]
 struct TruthSpec<'py> {
     #[pyo3(attribute("H"))]
@@ -157,7 +157,7 @@ struct Fit {
 
 #[pymethods]
 impl Fit {
-    /// The fields of `truesize._gls.model.Estimates`.
+    /// The fields of `truesize._models.gls.model.Estimates`.
     fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let fit = &self.fit;
         dict!(py,

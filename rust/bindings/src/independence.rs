@@ -7,7 +7,7 @@ use truesize_core::independence::{self as core, Rho, Study, Wanted};
 use crate::call::detached;
 use crate::engine::{ErrorsSpec, RunSpec};
 
-/// `truesize._independence.design.Wanted`.
+/// `truesize._models.independence.design.Wanted`.
 #[derive(FromPyObject)]
 struct WantedSpec(bool, usize, bool, bool, bool);
 

@@ -16,7 +16,7 @@ type Vector<'py> = PyReadonlyArray1<'py, f64>;
 /// The p-value, the failed draws and the rho drawn from.
 type Test = (f64, u64, Vec<f64>);
 
-/// `truesize._sur.estimator.Estimator`.
+/// `truesize._models.sur.estimator.Estimator`.
 #[derive(FromPyObject)]
 struct EstimatorSpec {
     rho: String,

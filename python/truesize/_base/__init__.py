@@ -1,0 +1,1 @@
+"""Errors, types, checks of arguments, and the handle on the engine."""

@@ -1,0 +1,228 @@
+"""One column of any library's making, reduced to numbers, dates or coded labels."""
+
+import datetime
+import math
+import sys
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._base.errors import TruesizeError
+from ..._base.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Values as positions in `levels`, with -1 for a missing one."""
+
+    codes: Array
+    levels: list[Any]
+    declared: bool = False
+    """True when the user made the column categorical, so that its order means something."""
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def spread(self, per_level: Any, missing: Any) -> Array:
+        """Turn one value per level into one per row."""
+        return np.append(per_level, missing)[self.codes]
+
+    @property
+    def names(self) -> list[str]:
+        return [label_text(level) for level in self.levels]
+
+
+Column: TypeAlias = Array | Labels
+"""An array holds integers, float64 with NaN, or datetime64 with NaT. It may be the user's own."""
+
+
+def label_text(value: Any) -> str:
+    """A label as people write it, the same for 1990 and 1990.0."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, unit="auto"))
+    return str(value)
+
+
+def read_column(values: Any, what: str) -> Column:
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(
+        values, pandas.Series | pandas.Index | pandas.api.extensions.ExtensionArray
+    ):
+        is_series = isinstance(values, pandas.Series)
+        return _from_pandas(values if is_series else pandas.Series(values, copy=False), what)
+    if type(values).__module__.partition(".")[0] in ("polars", "pyarrow"):
+        return _from_arrow_or_polars(values, what)
+    if isinstance(values, list | tuple):
+        # NumPy would turn [1.5, nan, "a"] into text.
+        return _from_objects(values, what)
+    if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
+        return _from_objects(values.tolist(), what)
+    array = np.asarray(values)
+    if array.ndim != 1:
+        raise TruesizeError(f"{what} must hold one value per row, not have shape {array.shape}.")
+    return _from_numpy(array, what)
+
+
+def as_labels(column: Column) -> Labels:
+    if isinstance(column, Labels):
+        return column
+    levels, codes = np.unique(column, return_inverse=True)
+    if len(levels) and np.isnan(levels[-1]):
+        levels = levels[~np.isnan(levels)]
+        codes = np.where(codes < len(levels), codes, -1)
+    return Labels(codes, list(levels) if levels.dtype.kind == "M" else levels.tolist())
+
+
+def sorted_labels(labels: Labels) -> Labels:
+    """The levels that occur, in their natural order whatever order was declared."""
+    used = used_labels(labels)
+    return _tidied(used.codes, used.levels, declared=False) if used.declared else used
+
+
+def used_labels(labels: Labels) -> Labels:
+    used = np.bincount(labels.codes + 1, minlength=len(labels.levels) + 1)[1:] > 0
+    if used.all():
+        return labels
+    levels = [labels.levels[position] for position in np.flatnonzero(used)]
+    return Labels(labels.spread(np.cumsum(used) - 1, -1), levels, labels.declared)
+
+
+def label_array(levels: list[Any]) -> Array:
+    """Levels as an array of numbers, dates or text, never of objects."""
+    if len({isinstance(level, np.datetime64) for level in levels}) == 1:
+        array = np.array(levels)
+        if array.dtype.kind in "iufM":
+            return array
+    return np.array([label_text(level) for level in levels], dtype=str)
+
+
+def _from_numpy(array: Array, what: str) -> Column:
+    kind = array.dtype.kind
+    if kind in "iuM":
+        return array
+    if kind == "b":
+        return array.astype(np.int8)
+    if kind == "f":
+        return array.astype(np.float64, copy=False)
+    if kind in "OUST":
+        return _from_objects(array.tolist(), what)
+    raise TruesizeError(f"{what} holds values of type {array.dtype}. Convert it to real numbers.")
+
+
+def _from_pandas(series: Any, what: str) -> Column:
+    import pandas as pd
+
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return _from_numpy(series.to_numpy(), what)
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes = series.cat.codes.to_numpy().astype(np.intp)
+        return _tidied(codes, list(dtype.categories), declared=True)
+    if isinstance(dtype, pd.PeriodDtype) and not dtype.name.startswith(("period[Q", "period[M")):
+        return series.dt.to_timestamp().to_numpy()
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        # Days follow the local clock; hours are evenly spaced only in universal time.
+        local = series.dt.tz_localize(None)
+        is_daily = (local - local.dt.normalize()).nunique() <= 1
+        return (local if is_daily else series.dt.tz_convert(None)).to_numpy()
+    if dtype.kind in "iu" and not series.hasnans:
+        return _from_numpy(np.asarray(series), what)
+    if dtype.kind in "iufb":
+        floats = series.astype("Float64") if dtype.kind == "b" else series
+        return floats.to_numpy(dtype=np.float64, na_value=np.nan)
+    try:
+        codes, levels = pd.factorize(series.array if dtype.name != "object" else series.to_numpy())
+    except (TypeError, NotImplementedError):
+        raise _nested_values(what) from None
+    declared = str(dtype).startswith("dictionary")
+    return _simplest(_tidied(codes, levels.tolist(), declared=False), declared)
+
+
+def _from_arrow_or_polars(values: Any, what: str) -> Column:
+    import narwhals as nw
+
+    if hasattr(values, "to_pylist") and not hasattr(values, "chunks"):
+        values = sys.modules["pyarrow"].chunked_array([values])
+    series = nw.from_native(values, series_only=True, pass_through=True)
+    if not isinstance(series, nw.Series):
+        raise TruesizeError(f"{what} must be one column, not a {type(values).__name__}.")
+    dtype = series.dtype
+    if dtype.is_integer() or dtype.is_float():
+        return _from_numpy(series.to_numpy(), what)
+    labels = _coded(series.to_list(), what)
+    if isinstance(dtype, nw.Enum):
+        position = {level: code for code, level in enumerate(dtype.categories)}
+        codes = labels.spread([position[level] for level in labels.levels], -1)
+        return Labels(codes.astype(np.intp), list(position), declared=True)
+    return _simplest(labels, declared=dtype == nw.Categorical)
+
+
+def _from_objects(values: Any, what: str) -> Column:
+    if set(map(type, values)) <= {float, np.float64}:
+        return np.array(values, dtype=np.float64)
+    return _simplest(_coded(values, what), declared=False)
+
+
+def _coded(values: Any, what: str) -> Labels:
+    seen: dict[Any, int] = {}
+    try:
+        codes = [seen.setdefault(value, len(seen)) for value in values]
+    except TypeError:
+        raise _nested_values(what) from None
+    return _tidied(np.array(codes, dtype=np.intp), list(seen), declared=False)
+
+
+def _nested_values(what: str) -> TruesizeError:
+    return TruesizeError(f"{what} holds lists or other nested values. Give one value per row.")
+
+
+def _tidied(codes: Array, levels: list[Any], declared: bool) -> Labels:
+    """Reduce levels to plain values, merge equal ones, and sort them unless they were declared."""
+    plain = [_plain(level) for level in levels]
+    distinct = list(dict.fromkeys(level for level in plain if level is not None))
+    if not declared:
+        distinct.sort(key=lambda v: (isinstance(v, str), isinstance(v, np.datetime64), v))
+    position = {level: code for code, level in enumerate(distinct)}
+    recoded = np.array([*(position.get(level, -1) for level in plain), -1], dtype=np.intp)
+    return Labels(recoded[codes], distinct, declared)
+
+
+def _plain(value: Any) -> Any:
+    """Text, a number, a datetime64, or None for a missing value."""
+    if isinstance(value, str):
+        return str(value).strip() or None
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace").strip() or None
+    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return None
+    if isinstance(value, np.timedelta64):
+        return str(value)
+    if isinstance(value, int | np.integer | np.bool_):
+        return int(value) if abs(int(value)) < 1e308 else math.inf
+    if isinstance(value, Real | Decimal):
+        return None if math.isnan(value) else float(value)
+    if isinstance(value, datetime.datetime):
+        value = value.replace(tzinfo=None)
+    if isinstance(value, datetime.date | np.datetime64):
+        date = np.array(value, dtype="datetime64[us]")[()]
+        return None if np.isnat(date) else date
+    return str(value)
+
+
+def _simplest(labels: Labels, declared: bool) -> Column:
+    """An array in place of labels that are all numbers or all dates."""
+    if declared:
+        return Labels(labels.codes, labels.levels, declared=True)
+    kinds = set(map(type, labels.levels))
+    if kinds == {int} and labels.codes.min() >= 0 and max(map(abs, labels.levels)) < 2**63:
+        return np.array(labels.levels, dtype=np.int64)[labels.codes]
+    if kinds <= {int, float}:
+        return labels.spread(np.array(labels.levels, dtype=np.float64), np.nan)
+    if kinds == {np.datetime64}:
+        return labels.spread(np.array(labels.levels), np.datetime64("NaT", "us"))
+    return labels

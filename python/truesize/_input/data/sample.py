@@ -1,0 +1,41 @@
+"""What the data layer hands to a model: aligned arrays, with the names that go with them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..._base.types import Array, Floats
+from ..._storage import storable
+
+
+@storable("equation")
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """One regression. `y` is None when only regressors were given, to plan a study."""
+
+    name: str
+    response: str | None
+    terms: tuple[str, ...]
+    y: Floats | None
+    X: Floats
+    recipe: Any = None
+    """How to rebuild `X` from new data; None when it came as an array."""
+
+
+@storable("sample")
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Equations on common rows, in time order. Arrays are finite float64 copies in C order."""
+
+    equations: tuple[Equation, ...]
+    rows: Array
+    """A label per row: its period, or else its label or position in the user's data."""
+    labelled: bool
+    """False for array input, whose results are arrays too."""
+    unit: str | None = None
+    time: str | None = None
+    units: Array | None = None
+    """The unit of each row, when one equation stacks a panel (sorted by unit, then time)."""
+    extras: dict[str, Equation] = field(default_factory=dict)
+    """Further regressor sets on the same rows, such as those of a variance function."""
+    notes: tuple[str, ...] = ()
+    """What was left out or assumed, for the summary."""

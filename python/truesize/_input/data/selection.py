@@ -1,0 +1,148 @@
+"""Choosing the usable rows, and telling the user about the others."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._base.errors import TruesizeError, listing, warn
+from ..._base.types import Array
+from .layout import Layout
+from .periods import period_text
+
+
+def usable_rows(
+    layout: Layout, missing: Mapping[str, Mapping[str, Array]], lag_depth: int
+) -> Array:
+    """The sorted rows that every equation can use. `missing` is by equation, then variable."""
+    lost, early = _lost_rows(layout, missing, lag_depth)
+    rows = layout.order[~lost[layout.order]]
+    unexpected = lost & ~early
+    causes = _causes(layout, missing, unexpected) if unexpected.any() else ""
+    if len(rows) == 0:
+        raise _nothing_left(causes, lag_depth)
+    _note_lags(layout, early, lag_depth)
+    if causes:
+        scope = " of every equation" if len(missing) > 1 else ""
+        count = int(unexpected.sum())
+        verb = "is" if count == 1 else "are"
+        _report(layout, f"{count:,} of {layout.count:,} rows {verb} left out{scope}: {causes}.")
+    return rows
+
+
+def common_periods(layout: Layout, missing: Mapping[str, Array], lag_depth: int) -> Array:
+    """The rows of long data as a units-by-periods grid, over the periods that all units have."""
+    assert layout.units is not None
+    names = layout.units.names
+    units = layout.units.codes
+    if layout.periods is None:
+        _require_equal_counts(layout, names)
+    periods = layout.places if layout.periods is None else layout.periods.codes
+    lost, early = _lost_rows(layout, {"": missing}, lag_depth)
+    usable = layout.order[~lost[layout.order]]
+    unexpected = lost & ~early
+    causes = _causes(layout, {"": missing}, unexpected) if unexpected.any() else ""
+    if len(usable) == 0:
+        raise _nothing_left(causes, lag_depth)
+    is_common = np.bincount(periods[usable])[periods[usable]] == len(names)
+    rows = usable[is_common]
+    if len(rows) == 0:
+        counts = np.bincount(units[usable], minlength=len(names))
+        fewest = listing(f"{names[i]} ({counts[i]})" for i in np.argsort(counts, kind="stable"))
+        raise TruesizeError(
+            f"No period has usable data for every {layout.unit}. Those with the fewest usable "
+            f"periods are {fewest}. Leave out the ones that do not overlap with the rest."
+        )
+    _note_lags(layout, early, lag_depth)
+    if causes or not is_common.all():
+        left_out = ~early & (units >= 0)
+        left_out[rows] = False
+        parts = [f"Only the {len(rows) // len(names):,} periods common to all equations are used"]
+        parts += filter(None, [causes, _absences(layout, names)])
+        if left_out.any():
+            parts.append(_losses(layout, names, np.flatnonzero(left_out)))
+        _report(layout, f"{parts[0]}: {'; '.join(parts[1:])}.")
+    return rows.reshape(len(names), -1)
+
+
+def _lost_rows(
+    layout: Layout, missing: Mapping[str, Mapping[str, Array]], lag_depth: int
+) -> tuple[Array, Array]:
+    """All the rows that cannot be used, and those of them that only start the lags."""
+    lost = np.zeros(layout.count, dtype=bool)
+    for masks in (layout.unplaced, *missing.values()):
+        for mask in masks.values():
+            lost |= mask
+    if lag_depth == 0:
+        return lost, np.zeros_like(lost)
+    return lost, lost & (layout.ages >= 0) & (layout.ages < lag_depth)
+
+
+def _causes(layout: Layout, missing: Mapping[str, Mapping[str, Array]], among: Array) -> str:
+    causes = []
+    for equation, masks in [("", layout.unplaced), *missing.items()]:
+        for variable, mask in masks.items():
+            rows = np.flatnonzero(mask & among)
+            if len(rows):
+                owner = f" (equation {equation})" if equation and len(missing) > 1 else ""
+                causes.append(
+                    f"{variable}{owner} is missing in {layout.brief(_sorted(layout, rows))}"
+                )
+    more = f"; and so are {len(causes) - 12:,} more variables" if len(causes) > 12 else ""
+    return "; ".join(causes[:12]) + more
+
+
+def _sorted(layout: Layout, rows: Array) -> Array:
+    if layout.periods is None:
+        return rows
+    return rows[np.lexsort((layout.periods.codes[rows], layout.unit_codes[rows]))]
+
+
+def _absences(layout: Layout, names: list[str]) -> str:
+    if layout.periods is None:
+        return ""
+    total = len(layout.periods.labels)
+    units, periods = layout.unit_codes[layout.order], layout.periods.codes[layout.order]
+    short = np.flatnonzero(np.bincount(units, minlength=len(names)) < total)
+    texts = []
+    for unit in short[:6]:
+        absent = np.setdiff1d(np.arange(total), periods[units == unit])
+        shown = listing((period_text(layout.periods, code) for code in absent), most=4)
+        texts.append(f"{names[unit]} has no row for {shown}")
+    if len(short) > 6:
+        texts.append(f"{len(short) - 6} more lack some periods")
+    return "; ".join(texts)
+
+
+def _losses(layout: Layout, names: list[str], rows: Array) -> str:
+    counts = np.bincount(layout.unit_codes[rows], minlength=len(names))
+    losses = (f"{name} {count:,}" for name, count in zip(names, counts, strict=True) if count)
+    return f"rows lost by each equation: {listing(losses, most=20)}"
+
+
+def _require_equal_counts(layout: Layout, names: list[str]) -> None:
+    counts = np.bincount(layout.unit_codes)
+    if counts.min() != counts.max():
+        raise TruesizeError(
+            f"{names[counts.argmin()]} has {counts.min():,} rows and {names[counts.argmax()]} has "
+            f"{counts.max():,}, so rows cannot be matched by their order. Give time= to match "
+            "them by period."
+        )
+
+
+def _nothing_left(causes: str, lag_depth: int) -> TruesizeError:
+    if causes:
+        return TruesizeError(f"No row is complete: {causes}. Leave out the variables at fault.")
+    return TruesizeError(f"A lag of {lag_depth:,} periods leaves no rows. Use a shorter lag.")
+
+
+def _note_lags(layout: Layout, early: Array, lag_depth: int) -> None:
+    if early.any():
+        span = "period" if lag_depth == 1 else f"{lag_depth} periods"
+        scope = "" if layout.unit is None else f" of each {layout.unit}"
+        verb = "supplies" if lag_depth == 1 else "supply"
+        layout.notes.append(f"The first {span}{scope} only {verb} lagged values.")
+
+
+def _report(layout: Layout, note: str) -> None:
+    layout.notes.append(note)
+    warn(note)

@@ -1,0 +1,1 @@
+"""The models. Each is a fit, a test plan and a sampler."""

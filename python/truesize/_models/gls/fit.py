@@ -1,0 +1,232 @@
+"""The result of `gls` with heteroscedastic errors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.errors import TruesizeError, listing
+from ..._base.types import Floats
+from ..._core import gls as core
+from ..._inference import Hypothesis, Options, Tester
+from ..._input.data import Sample
+from ..._power import GlsExpansion, PowerMethods, PowerTerms
+from ..._results.fit import Fit
+from ..._results.prediction import by_row
+from ..._storage import storable
+from ..._study import Request
+from .experiment import GlsExperiment
+from .laws import GLS_METHODS, Expansion
+from .model import ESTIMATORS, Estimates, Estimator, Model
+from .testers import tester
+
+
+@storable("gls-fit")
+@dataclass(frozen=True, eq=False, repr=False)
+class GlsFit(Fit, PowerMethods):
+    """A regression with heteroscedastic errors, fitted by feasible GLS.
+
+    Its tests take one further `method`, `scaled`, and the option `sigma_one`. With that option,
+    `asymptotic` and `edgeworth-asymptotic` take the common factor of the variances to be 1. A
+    study's `truth` takes `gamma`, or else `variances` with one for each row.
+    """
+
+    _model: Model
+    _stored: Estimates | None
+
+    @classmethod
+    def _of(cls, model: Model) -> GlsFit:
+        if model.mean.y is None:
+            return cls(model, None)
+        solved = _solve(model, model.estimator)
+        found = Estimates(**solved.estimates())
+        spreads = np.concatenate([found.covariance.diagonal(), found.variances, found.gamma_se])
+        if not ((spreads > 0) & np.isfinite(spreads)).all():
+            raise TruesizeError(
+                "The variances are too large or too small for floating point. Rescale the "
+                "response or the regressors."
+            )
+        fit = cls(model, found)
+        fit.__dict__["_core"] = solved
+        return fit
+
+    @property
+    def gamma(self) -> Any:
+        """The parameters of the variance. For groups, each group's variance or its logarithm."""
+        return self._labelled(self._estimates.gamma, self._model.variance.terms, "gamma")
+
+    @property
+    def gamma_se(self) -> Any:
+        """Their large-sample standard errors, under normal errors."""
+        return self._labelled(self._estimates.gamma_se, self._model.variance.terms, "std_error")
+
+    @property
+    def variances(self) -> Any:
+        """Each row's fitted variance."""
+        return by_row(self._sample, self._estimates.variances, "variance")
+
+    @property
+    def sigma2(self) -> float:
+        """The weighted residual sum of squares over T - n, a factor of `cov`. For `preml`, 1."""
+        return self._estimates.sigma2
+
+    @property
+    def loglik(self) -> float:
+        """The normal log-likelihood at `coef` and `variances`."""
+        return self._estimates.loglik
+
+    @property
+    def repaired(self) -> bool:
+        """Whether gamma was shrunk because a fitted variance fell below the floor."""
+        name, floor = self._model.estimator.name, self._model.estimator.floor or 0.0
+        return ESTIMATORS[name].link == "linear" and self._estimates.lowest < floor
+
+    @property
+    def _sample(self) -> Sample:  # type: ignore[override]
+        return self._model.sample
+
+    @property
+    def _estimates(self) -> Estimates:
+        self._require_response()
+        assert self._stored is not None
+        return self._stored
+
+    @property
+    def _estimate(self) -> Floats:
+        return self._estimates.beta
+
+    @property
+    def _covariance(self) -> Floats:
+        return self._estimates.covariance
+
+    @property
+    def _residuals(self) -> Floats:
+        return self._estimates.residuals
+
+    @cached_property
+    def _core(self) -> core.Fit:
+        """The core's state, which a fit that was pickled works out again."""
+        return _solve(self._model, self._model.estimator)
+
+    @cached_property
+    def _penalised(self) -> core.Fit:
+        is_own = self._model.estimator.name == "preml"
+        return self._core if is_own else _solve(self._model, Estimator())
+
+    @property
+    def _methods(self) -> tuple[str, ...]:
+        return GLS_METHODS
+
+    def _own_options(self) -> dict[str, tuple[Any, ...]]:
+        return {"sigma_one": (False, True)}
+
+    def _tester(self, hypothesis: Hypothesis, options: Options) -> Tester:
+        return tester(self, hypothesis, options)
+
+    def _description(self, options: Options) -> tuple[str, ...]:
+        model, found = self._model, self._estimates
+        terms = model.variance.terms
+        form = {"linear": "linear in its terms", "exp": "exponential in its terms"}[model.link]
+        form = f"constant within each of {len(terms):,} groups" if model.by_group else form
+        figures = zip(terms, found.gamma, found.gamma_se, strict=True)
+        gamma = listing((f"{term} {value:.4g} ({se:.3g})" for term, value, se in figures), 12)
+        tests = f"Divisor T - n = {model.df:,}; uncorrected tests use t and F."
+        if model.is_classical:
+            tests += " With one variance they are exact."
+        elif options.method in ("auto", "bootstrap"):
+            tests += f" A score bootstrap takes {options.draws:,} draws."
+        return (
+            f"Feasible GLS of {self._response_name()}, {self.nobs:,} rows",
+            f"Variance {form}, estimated by {ESTIMATORS[model.estimator.name].title}.",
+            f"gamma (standard error): {gamma}.",
+            tests,
+        )
+
+    def _covariance_name(self) -> str:
+        return f"feasible GLS ({self._model.estimator.name})"
+
+    def _warnings(self) -> tuple[str, ...]:
+        if self._stored is None or not self.repaired:
+            return ()
+        lowest, floor = self._stored.lowest, self._model.estimator.floor
+        return (
+            f"A fitted variance was {'negative' if lowest < 0 else 'small'}: {lowest:.3g} times "
+            "the mean squared OLS residual. Gamma was shrunk toward a constant variance until the "
+            f"least reached {floor:g} times it. estimator='preml' needs no such repair.",
+        )
+
+    def _notes(self) -> tuple[str, ...]:
+        notes = self._warnings()
+        if saturated := self._model.design.saturated_rows():
+            notes += (
+                f"The regressors fit {self._model.rows(saturated)} exactly. The test of a dummy "
+                "for one row rests wholly on the model of the variance and on normal errors.",
+            )
+        return notes
+
+    def _facts(self) -> dict[str, Any]:
+        model, found = self._model, self._estimates
+        return {
+            "estimator": model.estimator.name,
+            "link": model.link,
+            "df": model.df,
+            "gamma": dict(zip(model.variance.terms, found.gamma.tolist(), strict=True)),
+            "gamma_se": dict(zip(model.variance.terms, found.gamma_se.tolist(), strict=True)),
+            "sigma2": found.sigma2,
+            "loglik": found.loglik,
+            "repaired": self.repaired,
+        }
+
+    def _true_variances(self, request: Request) -> Floats:
+        model, found = self._model, self._stored
+        if "variances" in request.truth:
+            if "gamma" in request.truth:
+                raise TruesizeError("truth takes gamma or variances, not both. Leave one out.")
+            given = request.true_values({"variances": None})["variances"]
+            return model.positive(checks.numbers("variances", given, (self.nobs,)))
+        fitted = None if found is None else found.gamma
+        gamma = request.true_values({"gamma": fitted})["gamma"]
+        if found is not None and gamma is fitted:
+            return found.variances
+        return model.variances_at(gamma, fitted)
+
+    def _experiment(self, request: Request) -> GlsExperiment:
+        H = self._hypothesis(request.hypothesis).H
+        if request.alternative != "two-sided" and len(H) > 1:
+            raise TruesizeError(
+                f"A one-sided test takes one restriction, and this hypothesis has {len(H)}. "
+                "Study them one at a time, or leave out alternative=."
+            )
+        return GlsExperiment(
+            self._model,
+            H,
+            self._true_variances(request),
+            request.chosen_methods(("auto", *GLS_METHODS), ("uncorrected", "analytic", "auto")),
+            request.errors,
+            request.alternative,
+            request.draws,
+            request.as_published,
+            request.options.get("sigma_one", False),
+        )
+
+    def _power_terms(self, hypothesis: Hypothesis, request: Request) -> PowerTerms:
+        if "variances" in request.truth:
+            raise TruesizeError(
+                "The approximate power assumes the model of the variance. Give truth a gamma, or "
+                "simulate other variances with power()."
+            )
+        model, variances = self._model, self._true_variances(request)
+        with model.explaining():
+            found = model.design.expected_wald(hypothesis.H, variances, model.estimator)
+        _, _, std_error, V_Z, *h = found
+        return PowerTerms(std_error, GlsExpansion.from_terms(Expansion(model, 1, h).terms(), V_Z))
+
+
+def _solve(model: Model, estimator: Estimator) -> core.Fit:
+    assert model.mean.y is not None
+    with model.explaining():
+        return model.design.fit(model.mean.y, estimator)

@@ -1,0 +1,105 @@
+"""The laws of a robust Wald statistic, which tests and studies share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import UntestableError
+from ..._base.types import Floats
+from ..._core import ols as core
+from ..._inference import Hypothesis, Law, Reference, auto_method
+from ..._power import OlsExpansion
+from .model import Model
+
+LARGEST_ORDER = 400
+"""Of the eigenproblem behind an exact law. Beyond it, a law with the same moments stands in."""
+
+
+@dataclass(frozen=True)
+class RatioLaw:
+    """The exact law of |t| under normal errors with a known covariance."""
+
+    _core: core.RatioLaw
+    errors: str
+
+    def pvalue(self, magnitude: Any) -> Any:
+        return np.reshape([self._core.tail(t) for t in np.ravel(magnitude)], np.shape(magnitude))
+
+    def critical(self, alpha: Any) -> Any:
+        return self._core.critical(alpha)
+
+    def describe(self, magnitude: float) -> tuple[dict[str, Any], tuple[str, ...]]:
+        kind = "exact" if self._core.is_exact() else "matched moments"
+        return {"law": f"{kind} under {self.errors}", "critical_value": self.critical(0.05)}, ()
+
+
+class Laws:
+    """The laws for one H. They depend on the response only through rho, or a, b and V_W."""
+
+    def __init__(self, model: Model, hypothesis: Hypothesis) -> None:
+        self.model, self.restrictions = model, len(hypothesis.h)
+        self.contrast = model.contrast(hypothesis)
+
+    def check(self, method: str) -> None:
+        if self.restrictions > 1 and method in ("edgeworth", "exact"):
+            raise UntestableError(
+                f"After ols, method={method!r} takes one restriction, not {self.restrictions}. "
+                "For a joint hypothesis use method='bootstrap'."
+            )
+
+    def chosen(self, draws: int) -> tuple[str, tuple[str, ...]]:
+        """What `auto` stands for, judged from the regressors alone, and its warnings."""
+        if self.restrictions == 1 or self.model.cov == "classical":
+            return "analytic", ()
+        plain = Reference(self.restrictions, self.model.df)
+        return auto_method(self.contrast.cost() * draws, plain, self._satterthwaite(0.0))
+
+    def law(self, method: str, rho: float = 0.0) -> Law:
+        """Of any method but the bootstrap and, for an HC estimator, `edgeworth`."""
+        model, m = self.model, self.restrictions
+        if method == "asymptotic":
+            return Reference(m)
+        if method == "edgeworth":
+            return self.expansion(np.ones(model.n), rho)[1].law()
+        if method == "uncorrected" or model.cov == "classical":
+            is_cosine = model.cov == "ewc"
+            return _hotelling(m, model.lags or 0, 1.0) if is_cosine else Reference(m, model.df)
+        if m == 1 and (method == "exact" or model.is_serial):
+            law = self.contrast.law(np.ones(model.n), rho, LARGEST_ORDER)
+            return RatioLaw(law, "AR(1) errors" if model.is_serial else "equal variances")
+        return self._satterthwaite(rho)
+
+    def expansion(self, sd: Floats, rho: float) -> tuple[float, OlsExpansion]:
+        """The estimate's standard deviation, and Rothenberg's terms, at a known covariance."""
+        n, scale = self.model.n, float(sd.max())
+        variance, link, mean, square = self.contrast.moments(sd / scale, rho)[0]
+        std_error = self.contrast.length() * scale * variance**0.5
+        return std_error, OlsExpansion(n, n * link, n * (mean - 1), 2 * n * square)
+
+    @cached_property
+    def white_noise_mean(self) -> float:
+        """The least mean of the estimated variance, relative to the truth, under white noise."""
+        return min(moments[2] for moments in self.contrast.moments(np.ones(self.model.n), 0.0))
+
+    @cached_property
+    def _bell_mccaffrey(self) -> Reference:
+        # HC2 is unbiased under equal variances, and HC3 is meant to err upward.
+        mean = self.contrast.relative_mean() if self.model.cov in ("hc0", "hc1") else 1.0
+        return _hotelling(self.restrictions, self.contrast.degrees_of_freedom(), mean)
+
+    def _satterthwaite(self, rho: float) -> Reference:
+        if self.model.is_hc:
+            return self._bell_mccaffrey
+        _, _, means, squares = np.array(self.contrast.moments(np.ones(self.model.n), rho)).T
+        means = np.maximum(means, 1e-12)
+        df = 1 / max(np.mean(squares / means**2), 1e-12)
+        return _hotelling(self.restrictions, float(df), float(1 / np.mean(1 / means)))
+
+
+def _hotelling(restrictions: int, df: float, mean: float) -> Reference:
+    """The law of F for a Wishart covariance, whose mean is this multiple of the true one."""
+    df = max(df, restrictions)
+    rest = df - restrictions + 1
+    return Reference(restrictions, rest, df / rest / mean)

@@ -1,0 +1,311 @@
+"""The fit with panel-corrected standard errors."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.engine import Run
+from ..._base.errors import CoreError, TruesizeError, UntestableError, listing, warn
+from ..._base.labelled import in_order
+from ..._base.types import Floats
+from ..._core import pcse as core
+from ..._inference import Hypothesis, Options, Tester, Wald, WaldTester
+from ..._inference.auto import WORK_LIMIT
+from ..._input.caveats import lagged_response
+from ..._input.data import Equation, Sample, single_sample
+from ..._input.rho import rho_values
+from ..._results.fit import Fit
+from ..._storage import storable
+from ..._study import Request
+from .bootstrap import Bootstrap
+from .experiment import PcseExperiment, covariance_root, usual_law
+from .panel import Panel
+
+_FEW_PERIODS = 10
+_TOO_MUCH_WORK = (
+    f"The bootstrap would take more than {WORK_LIMIT:.0e} operations, so the uncorrected test "
+    "stands in. It may reject too often; pass method='bootstrap' to run the bootstrap anyway."
+)
+
+
+def pcse_fit(
+    formula: Any,
+    data: Any = None,
+    *,
+    unit: Any = None,
+    time: Any = None,
+    ar1: bool = False,
+    rho: Any = None,
+    consecutive: bool = False,
+) -> PcseFit:
+    """`ols(..., cov="pcse")`. `rho` is `common` (the default with `ar1`), `unit` or known."""
+    ar1 = checks.flag("ar1", ar1)
+    if unit is None or time is None:
+        raise TruesizeError(
+            "Panel-corrected errors need to know each row's unit and period. Give unit= and time=."
+        )
+    if isinstance(rho, str) and not ar1:
+        raise TruesizeError(f"rho={rho!r} applies to AR(1) errors. Add ar1=True.")
+    ar1 = ar1 or rho is not None
+    sample = single_sample(formula, data, unit=unit, time=time, serial=ar1, consecutive=consecutive)
+    panel = Panel.of(sample, rho if rho is not None else "common" if ar1 else 0.0)
+    equation = sample.equations[0]
+    try:
+        model = panel.model(equation.X)
+        if equation.y is None:
+            return PcseFit(sample, panel, ar1, None)
+        coefficients, covariance, estimated, slopes, root = model.fit(equation.y)
+    except CoreError as error:
+        raise panel.explained(error, sample.equations) from None
+    _settle_variances(covariance, equation, panel)
+    estimates = Estimates(coefficients, covariance, np.array(estimated), np.array(slopes), root)
+    fit = PcseFit(sample, panel, ar1, estimates)
+    for caveat in lagged_response(sample) if ar1 else ():
+        warn(caveat)
+    for message in fit._bound_notes():
+        warn(message)
+    return fit
+
+
+def _settle_variances(covariance: Floats, equation: Equation, panel: Panel) -> None:
+    """Refuse a negative variance, unless it is a zero that rounding has pushed below."""
+    assert equation.y is not None
+    with np.errstate(over="ignore"):
+        scales = np.abs(equation.y).max() / np.abs(equation.X).max(0)
+    if not np.isfinite(covariance).all() or scales.min() < 1e-140:
+        raise TruesizeError(
+            "A coefficient's variance is too large or too small to represent. Rescale the response "
+            "and the regressors."
+        )
+    for j in np.flatnonzero(covariance.diagonal() < 0):
+        if not panel.is_balanced and math.sqrt(-covariance[j, j]) > 1e-7 * scales[j]:
+            raise TruesizeError(
+                f"The variance of {equation.terms[j]!r} comes out negative, because the units' "
+                "covariances rest on different periods. Keep to the periods that the units share, "
+                "or leave out the units with few rows."
+            )
+        covariance[j, j] = 0.0
+
+
+@storable("pcse estimates")
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    coefficients: Floats
+    covariance: Floats
+    rho: Floats
+    slopes: Floats
+    """Each unit's estimate of rho, before any bound or average."""
+    root: Floats
+    """F such that F F' holds the units' residual products, each over sqrt(T_i T_j)."""
+
+
+@storable("pcse fit")
+@dataclass(frozen=True, eq=False, repr=False)
+class PcseFit(Fit):
+    """Pooled least squares, after any Prais-Winsten step, with panel-corrected standard errors.
+
+    Its tests are `bootstrap` (the default), `uncorrected` and `asymptotic`. In a study, `truth`
+    takes `sigma` and `rho`.
+    """
+
+    _sample: Sample
+    _panel: Panel
+    _ar1: bool
+    _estimates: Estimates | None
+
+    @property
+    def rho(self) -> Any:
+        """The common AR(1) coefficient, or one per unit: zero without `ar1`."""
+        if self._panel.rho == "common" or not self._ar1:
+            return float(self._fitted.rho[0])
+        return self._labelled(self._fitted.rho, self._panel.units, "rho")
+
+    @property
+    def rho_raw(self) -> Any:
+        """Each unit's estimate before any bound or average; None unless rho is estimated."""
+        if not self._panel.estimates_rho:
+            return None
+        return self._labelled(self._fitted.slopes, self._panel.units, "rho_raw")
+
+    @property
+    def sigma(self) -> Any:
+        """The units' error covariances, each from the periods that the pair shares."""
+        root, lengths = self._fitted.root, self._panel.lengths
+        scaled = root * np.sqrt(lengths)[:, None]
+        shared = self._panel.shared_periods()
+        return self._labelled(scaled @ scaled.T * (shared > 0) / shared.clip(1), self._panel.units)
+
+    @property
+    def _fitted(self) -> Estimates:
+        self._require_response()
+        assert self._estimates is not None
+        return self._estimates
+
+    @property
+    def _estimate(self) -> Floats:
+        return self._fitted.coefficients
+
+    @property
+    def _covariance(self) -> Floats:
+        return self._fitted.covariance
+
+    @property
+    def _X(self) -> Floats:
+        return self._sample.equations[0].X
+
+    @property
+    def _y(self) -> Any:
+        return self._sample.equations[0].y
+
+    @property
+    def _residuals(self) -> Floats:
+        return self._y - self._X @ self._estimate
+
+    @cached_property
+    def _model(self) -> core.Model:
+        return self._panel.model(self._X)
+
+    @property
+    def _methods(self) -> tuple[str, ...]:
+        return ("uncorrected", "asymptotic", "bootstrap")
+
+    def _resolved(self, method: str, restrictions: int, draws: int) -> str:
+        if method != "auto":
+            return method
+        work = self._model.cost(restrictions) * min(draws, self._default_draws)
+        return "bootstrap" if work <= WORK_LIMIT else "uncorrected"
+
+    def _tester(self, hypothesis: Hypothesis, options: Options) -> Tester:
+        H, count = hypothesis.H, len(hypothesis.h)
+        try:
+            test = core.Test(self._model, self._y, H)
+        except CoreError as error:
+            raise self._panel.explained(error, self._sample.equations) from None
+        wald = Wald(test.statistic(hypothesis.h.tolist()), count)
+        if math.isnan(wald.statistic):
+            raise UntestableError(
+                f"{hypothesis.text!r:.200} cannot be tested: the estimated covariance of its "
+                "restrictions is not positive definite. Test fewer of them, or use more periods."
+            )
+        if count == 1:
+            variance = max(float(H[0] @ self._covariance @ H[0]), sys.float_info.min)
+            wald = wald._replace(
+                estimate=float(H[0] @ self._estimate), std_error=math.sqrt(variance)
+            )
+        method = self._resolved(options.method, count, options.draws)
+        if method == "bootstrap":
+            run = Run(options.seed, options.draws, threads=options.threads)
+            return Bootstrap(test, hypothesis, wald, run)
+        warnings = (_TOO_MUCH_WORK,) * (options.method == "auto")
+        return WaldTester(wald, usual_law(method, count, self._X), method, warnings=warnings)
+
+    def _experiment(self, request: Request) -> PcseExperiment:
+        H, panel, estimates = self._hypothesis(request.hypothesis).H, self._panel, self._estimates
+        if len(H) > 1 and request.alternative != "two-sided":
+            raise TruesizeError("A one-sided test takes one restriction. Leave out alternative=.")
+        known = None if panel.estimates_rho else panel.rho
+        root = None if estimates is None else estimates.root
+        truth = request.true_values({"sigma": root, "rho": estimates.rho if estimates else known})
+        if "sigma" in request.truth:
+            sigma = in_order("sigma", truth["sigma"], panel.units)
+            truth["sigma"] = covariance_root(sigma, len(panel.units))
+        methods = request.chosen_methods(("auto", *self._methods), ("uncorrected", "auto"))
+        resolved = tuple(self._resolved(m, len(H), self._default_draws) for m in methods)
+        experiment = PcseExperiment(
+            self._X,
+            panel,
+            H,
+            truth["sigma"],
+            tuple(rho_values(truth["rho"], panel.units).tolist()),
+            request.errors,
+            request.alternative,
+            methods,
+            resolved,
+            request.draws,
+            self._model.cost(len(H)) * (1 + request.draws * ("bootstrap" in resolved)),
+        )
+        try:
+            experiment.run(np.zeros(len(H)), Run(0, 0))
+        except CoreError as error:
+            raise panel.explained(error, self._sample.equations) from None
+        return experiment
+
+    def _covariance_name(self) -> str:
+        return "panel-corrected"
+
+    def _description(self, options: Options) -> tuple[str, ...]:
+        panel, rho = self._panel, self._fitted.rho
+        estimator = "Prais-Winsten regression" if self._ar1 else "Pooled OLS"
+        lines = [
+            f"{estimator} of {self._response_name()} with panel-corrected standard errors",
+            f"{self.nobs:,} rows: {len(panel.units):,} units, {panel.span:,} periods. Covariances "
+            "are divided by the number of periods.",
+        ]
+        if self._ar1:
+            kind = {"common": "one for all units", "unit": "by unit"}.get(str(panel.rho), "known")
+            spread = f"{rho.min():.3f}" + f" to {rho.max():.3f}" * bool(rho.min() < rho.max())
+            lines.append(f"AR(1) errors: rho = {spread} ({kind}).")
+        method = self._resolved(options.method, 1, options.draws)
+        usual = usual_law(method, 1, self._X).name
+        if method != "bootstrap":
+            return (*lines, f"Tests and intervals use the {usual} law, with no correction.")
+        return (
+            *lines,
+            f"Tests and intervals: bootstrap with the hypothesis imposed, {options.draws:,} draws, "
+            f"seed {options.seed}. Uncorrected p-values use {usual}.",
+        )
+
+    def _notes(self) -> tuple[str, ...]:
+        panel, notes = self._panel, list(self._bound_notes())
+        if not panel.is_balanced:
+            fewest = np.argsort(panel.lengths, kind="stable")[: (panel.lengths < panel.span).sum()]
+            short = listing(f"{panel.units[i]} {panel.lengths[i]}" for i in fewest)
+            notes.append(
+                f"The panel is unbalanced (periods out of {panel.span:,}: {short}). Every row is "
+                "used, and each pair's covariance rests on the periods that the two units share."
+            )
+        if panel.span < _FEW_PERIODS:
+            notes.append(
+                f"Only {panel.span} periods inform the covariances. The size of the tests was not "
+                f"measured below {_FEW_PERIODS}."
+            )
+        if not self._ar1 and (lag := self._autocorrelation()) > max(0.15, 2 / self.nobs**0.5):
+            notes.append(
+                f"The residuals have an autocorrelation of {lag:.2f}, which these standard errors "
+                "and tests ignore, so they may reject far too often. Consider ar1=True."
+            )
+        return tuple(notes)
+
+    def _autocorrelation(self) -> float:
+        """Of the residuals from one row of a unit to the next, with the units on one scale."""
+        lengths, residuals = self._panel.lengths, self._residuals
+        starts = np.cumsum(lengths) - lengths
+        residuals = residuals / np.abs(residuals).max()
+        scales = np.sqrt(np.add.reduceat(residuals**2, starts) / lengths)
+        scaled = residuals / np.repeat(scales.clip(1e-8), lengths)
+        return float(np.delete(scaled[1:] * scaled[:-1], starts[1:] - 1).mean())
+
+    def _bound_notes(self) -> tuple[str, ...]:
+        panel, slopes = self._panel, self._fitted.slopes
+        beyond = np.flatnonzero(np.abs(slopes) > core.RHO_BOUND)
+        if not len(beyond):
+            return ()
+        raw = listing(f"{panel.units[i]} ({slopes[i]:.3f})" for i in beyond)
+        used = "1 in the average" if panel.rho == "common" else f"{core.RHO_BOUND}"
+        return (
+            f"The estimate of rho reaches a unit root for {raw}, and is held at plus or minus "
+            f"{used}; rho_raw keeps it. Consider unit effects or first differences.",
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        panel = self._panel
+        facts = {"units": len(panel.units), "periods": panel.span, "balanced": panel.is_balanced}
+        rho = dict(zip(panel.units, self._fitted.rho.tolist(), strict=True))
+        return facts | ({"rho": rho} if self._ar1 else {})

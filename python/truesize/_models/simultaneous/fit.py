@@ -1,0 +1,302 @@
+"""A fitted system of simultaneous equations."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.engine import NORMAL, Run
+from ..._base.errors import TruesizeError
+from ..._base.types import Floats
+from ..._core import fiml
+from ..._inference import Hypothesis, Names, Options, Reference, Tester
+from ..._inference.nonlinear import read_restrictions
+from ..._input.data import Sample
+from ..._results.fit import Fit
+from ..._storage import storable
+from ..._study import Experiment, Request
+from .causes import explaining
+from .estimate import COVARIANCES, ROBUST, Estimate, kurtosis, sandwich_warnings
+from .experiment import experiment
+from .prediction import predict
+from .structure import Observations, Structure
+from .testing import SimultaneousTester
+
+_BATCH = 2**14
+
+
+class Overidentification(NamedTuple):
+    """The likelihood ratio of a system against its unrestricted reduced form."""
+
+    statistic: float
+    df: int
+    pvalue: float
+    """From the parametric bootstrap."""
+    p_uncorrected: float
+    """From chi-square."""
+    failed: int
+    """Draws that did not converge. The highest likelihood that they reached is used."""
+
+
+@dataclass(frozen=True)
+class _Names(Names):
+    """Coefficients that the user named keep their bare names."""
+
+    named: tuple[int, ...] = ()
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        pairs = enumerate(zip(self.equations, self.terms, strict=True))
+        return tuple(term if k in self.named else f"[{e}]{term}" for k, (e, term) in pairs)
+
+    @cached_property
+    def positions(self) -> dict[str, dict[str, int]]:
+        """A named coefficient answers to every equation, so that any two can be compared."""
+        places = Names(self.equations, self.terms, self.system).positions
+        return places | {self.terms[k]: dict.fromkeys(self.equations, k) for k in self.named}
+
+
+@storable("simultaneous-fit")
+@dataclass(frozen=True, eq=False, repr=False)
+class SimultaneousFit(Fit):
+    """A system fitted by `simultaneous`.
+
+    Its `test`, `summary`, `tidy`, `confint`, `true_size` and `power` take three further options.
+
+    statistic : {"lr", "wald", "lm"}
+        The likelihood ratio, Wald or score statistic. Estimators other than FIML, and nonlinear
+        hypotheses, use Wald's.
+    cov : str
+        The covariance of FIML's Wald statistic, if not the fit's own.
+    resample : {"normal", "signs"}
+        How the bootstrap makes errors. Random signs allow for heteroscedasticity.
+    """
+
+    _sample: Sample
+    _structure: Structure
+    _data: Observations
+    _estimator: str
+    _cov: str
+    _result: Estimate | None = None
+    _is_system: ClassVar[bool] = True
+    _has_fixed_regressors = False
+
+    @property
+    def se(self) -> Any:
+        """The coefficients' standard errors, before any correction."""
+        self._require_convergence()
+        return super().se
+
+    @property
+    def cov(self) -> Any:
+        """The coefficients' estimated covariance."""
+        self._require_convergence()
+        return super().cov
+
+    @property
+    def sigma(self) -> Any:
+        """The residuals' covariance, with the number of rows as divisor."""
+        return self._labelled(self._residuals.T @ self._residuals / self.nobs, self._equations)
+
+    @property
+    def loglik(self) -> float:
+        """The normal log-likelihood at the estimate, with `sigma` as the errors' covariance."""
+        return self._fitted.loglik + self._structure.log_jacobian(self._data)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimate is a maximum, with a negative definite Hessian."""
+        return self._fitted.converged
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """Figures about the estimate, each where it applies.
+
+        `iterations` of FIML; the rank of the `instruments`; LIML's `kappa` by equation; the largest
+        `kurtosis` of a predetermined variable; the largest `leverage` of a period; and
+        `sandwich_shortfall`, the largest share of a variance that the sandwich is expected to miss.
+        """
+        result, figures = self._fitted, dict[str, Any](kurtosis=kurtosis(self))
+        if self._estimator == "fiml":
+            figures["iterations"] = result.iterations
+        if result.instruments is not None:
+            figures["instruments"] = result.instruments
+        if self._estimator == "liml":
+            figures["kappa"] = dict(zip(self._equations, result.kappa.tolist(), strict=True))
+        if result.leverage is not None:
+            figures.update(leverage=result.leverage[0], sandwich_shortfall=result.leverage[2])
+        return figures
+
+    def predict(self, data: Any = None, *, dynamic: bool = False) -> Any:
+        """Solve the system for every endogenous variable, with its errors at zero.
+
+        Parameters
+        ----------
+        data : frame or dict, optional
+            New predetermined variables, with the earlier rows that their lags need. By default
+            the fitted rows.
+        dynamic : bool
+            Feed the solution into later periods' lags, rather than the observed values.
+        """
+        self._require_response()
+        return predict(self, data, checks.flag("dynamic", dynamic))
+
+    def overidentification(
+        self, *, draws: int = 999, seed: int = 0, threads: int | None = None
+    ) -> Overidentification:
+        """Test a linear system's FIML fit against its unrestricted reduced form.
+
+        The result has `statistic`, `df`, the bootstrap's `pvalue`, `p_uncorrected` and `failed`.
+        """
+        options = self._options("bootstrap", draws, seed, threads, False, {})
+        df = self._surplus()
+        if not df:
+            raise TruesizeError(
+                "The system is just identified, so it has no restrictions to test."
+                if df == 0
+                else "The over-identification test needs a linear system and estimator='fiml'."
+            )
+        result, reached, failed = self._fitted, 0, 0
+        assert result.reduced_form is not None
+        statistic = max(2 * (result.reduced_form - result.loglik), 0.0)
+        truth = (result.coef, np.asarray(self.sigma), NORMAL)
+        for first in range(0, options.draws, _BATCH):
+            run = Run(options.seed, min(_BATCH, options.draws - first), first, options.threads)
+            loglik, unconverged, reduced_form = self._system.estimates(truth, run).T[-3:]
+            reached += int((~(2 * (reduced_form - loglik) < statistic)).sum())
+            failed += int(unconverged.sum())
+        plain = float(Reference(df).pvalue(np.sqrt(statistic) if df == 1 else statistic / df))
+        return Overidentification(statistic, df, (1 + reached) / (options.draws + 1), plain, failed)
+
+    def _surplus(self) -> int | None:
+        """The number of over-identifying restrictions, where they can be tested."""
+        result = self._fitted
+        if self._estimator != "fiml" or result.reduced_form is None or result.instruments is None:
+            return None
+        return len(self._equations) * result.instruments - len(result.coef)
+
+    @cached_property
+    def _system(self) -> fiml.System:
+        with self._explaining():
+            return self._structure.system(self._data)
+
+    def _explaining(self) -> AbstractContextManager[None]:
+        return explaining(self._sample, self._structure)
+
+    @property
+    def _fitted(self) -> Estimate:
+        self._require_response()
+        assert self._result is not None
+        return self._result
+
+    def _require_convergence(self) -> None:
+        if not self.converged:
+            raise TruesizeError(self._warnings()[0])
+
+    @property
+    def _equations(self) -> list[str]:
+        return [equation.name for equation in self._sample.equations]
+
+    @property
+    def _estimate(self) -> Floats:
+        return self._fitted.coef
+
+    @property
+    def _covariance(self) -> Floats:
+        return self._fitted.covariance
+
+    @property
+    def _residuals(self) -> Floats:
+        return self._fitted.residuals.T
+
+    @cached_property
+    def _names(self) -> Names:
+        plain = Names.of(self._sample.equations, True)
+        return _Names(plain.equations, plain.terms, True, self._structure.named)
+
+    def _hypothesis(self, given: Any) -> Hypothesis:
+        return read_restrictions(given, self._names)
+
+    @property
+    def _methods(self) -> tuple[str, ...]:
+        return (
+            "uncorrected",
+            "asymptotic",
+            *["analytic"] * (self._estimator == "fiml"),
+            "bootstrap",
+        )
+
+    def _own_options(self) -> dict[str, tuple[Any, ...]]:
+        options: dict[str, tuple[Any, ...]] = {
+            "statistic": ("wald",),
+            "resample": ("normal", "signs"),
+        }
+        if self._estimator == "fiml":
+            options.update(statistic=("lr", "wald", "lm"), cov=(self._cov, *COVARIANCES))
+        return options
+
+    def _tester(self, hypothesis: Any, options: Options) -> Tester:
+        return SimultaneousTester(self, hypothesis, options)
+
+    def _experiment(self, request: Request) -> Experiment:
+        return experiment(self, request)
+
+    def _covariance_name(self) -> str:
+        return self._cov if self._estimator == "fiml" else self._estimator
+
+    def _description(self, options: Options) -> tuple[str, ...]:
+        own, structure = dict(options.extra), self._structure
+        statistic = {"lr": "likelihood ratio", "lm": "score", "wald": "Wald"}[own["statistic"]]
+        law = "chi-square"
+        if options.method == "analytic":
+            law = "chi-square after Bartlett's scaling"
+        elif options.method in ("auto", "bootstrap"):
+            kind = "dynamic" if structure.lags else "static"
+            errors = "normal errors" if own["resample"] == "normal" else "random signs"
+            law = f"a {kind} bootstrap with {errors} ({options.draws:,} draws)"
+            law += ", unless another method is named" * (options.method == "auto")
+        return (
+            f"Simultaneous equations by {self._estimator.upper()}",
+            f"{len(self._equations)} equation(s), {len(structure.identities)} identities, "
+            f"{self.nobs:,} rows; log-likelihood {self.loglik:.4f}; standard errors: "
+            f"{self._covariance_name()}, divisor T.",
+            f"The {statistic} statistic is referred to {law}; uncorrected: chi-square.",
+        )
+
+    def _warnings(self) -> list[str]:
+        result, messages = self._fitted, []
+        if not result.converged:
+            messages.append(
+                f"FIML did not converge in {result.iterations} iterations, so there are no "
+                "standard errors or Wald tests. Try other start values or random_starts=20; the "
+                "likelihood may have no maximum."
+            )
+        if result.jacobian_changes_sign or result.several_solutions:
+            where = "between periods" if result.jacobian_changes_sign else "away from the data"
+            messages.append(
+                f"The Jacobian's determinant changes sign {where}, so the system can have several "
+                "solutions, and the map from variables to errors is not one-to-one. Predictions "
+                "and simulations take the solution on the data's side."
+            )
+        return [*messages, *sandwich_warnings(self, self._cov)]
+
+    def _notes(self) -> tuple[str, ...]:
+        notes = self._warnings()
+        if self._fitted.random_gain > 1e-4:
+            notes.append("A random start found a higher maximum than the usual start; it is shown.")
+        if self._cov in ROBUST:
+            notes.append("For tests that allow for heteroscedasticity, pass resample='signs'.")
+        if self._surplus():
+            test = self.overidentification()
+            notes.append(
+                f"Over-identification: LR = {test.statistic:.2f} on {test.df} restriction(s), "
+                f"bootstrap p = {test.pvalue:.3g} (uncorrected {test.p_uncorrected:.2g})."
+            )
+        return tuple(notes)
+
+    def _facts(self) -> dict[str, Any]:
+        facts = {"estimator": self._estimator, "loglik": self.loglik, "converged": self.converged}
+        return {**facts, "endogenous": list(self._structure.endogenous), **self.diagnostics}

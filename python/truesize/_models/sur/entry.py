@@ -1,0 +1,108 @@
+"""The public `sur`, and its one-equation case."""
+
+import dataclasses
+from typing import Any
+
+from ..._inference import Names
+from ..._input.data import Sample, single_sample, system_sample
+from ..._input.rho import rho_values
+from .estimator import Estimator, checked_estimator
+from .fit import AR1Fit, SurFit
+from .restrictions import imposed_restrictions
+from .system import System
+
+
+def sur(
+    equations: Any,
+    data: Any = None,
+    *,
+    unit: Any = None,
+    time: Any = None,
+    ar1: bool = False,
+    rho: Any = "ls",
+    common_rho: bool = False,
+    sigma: str = "rl",
+    steps: int | None = None,
+    diagonal: bool = False,
+    dof: str = "scaled",
+    restrict: Any = None,
+    common: Any = None,
+    first_stage: str = "restricted",
+    consecutive: bool = False,
+) -> SurFit:
+    """Fit seemingly unrelated regressions by feasible GLS, with or without AR(1) errors.
+
+    Parameters
+    ----------
+    equations
+        A dict of name to formula, a list of formulas, or one formula with `unit`. A pair `(y, X)`
+        of arrays may stand for a formula. Without responses (`"~ x"` or `(None, X)`) the fit serves
+        only `true_size` and `power`.
+    data
+        A pandas or polars frame, an Arrow table or a dict of arrays.
+    unit, time
+        The columns that name the equation and the period of each row.
+    ar1
+        Whether each equation's errors follow an AR(1) process.
+    rho
+        Its estimator: `ls`, `dw`, `gl`, `pw`, `ml`, `reml`, `regress`, `regress-iterated` or
+        `parks`. Or known values, as one number, a list or a dict by equation, which imply `ar1`.
+    common_rho
+        Use the mean of the equations' estimates of rho for all of them.
+    sigma
+        The residuals that estimate the errors' covariance: `rl` (each equation's own least
+        squares), `ul` (on all regressors), or GLS after one round (`gl`), after `steps` rounds
+        (`ig`, 2 by default) or at convergence (`ml`).
+    diagonal
+        Take the equations' errors as uncorrelated.
+    dof
+        `scaled` divides by T and rescales the standard errors by the GLS residual variance; `none`
+        divides by T; `geomean` by sqrt((T - k_i)(T - k_j)).
+    restrict
+        Restrictions to impose, written as a hypothesis or as a pair `(H, h)`.
+    common
+        Terms whose coefficient all equations share, or `"all"`.
+    first_stage
+        Whether the least-squares stages are `restricted` too, or `free`.
+    consecutive
+        Treat the rows as consecutive periods, whatever gaps `time` shows.
+
+    Returns
+    -------
+    SurFit
+
+    Examples
+    --------
+    >>> import truesize as ts
+    >>> data = ts.datasets.grunfeld()
+    >>> firms = data[data.firm.isin(["Chrysler", "IBM", "Westinghouse"])]
+    >>> fit = ts.sur("invest ~ value + capital", firms, unit="firm", time="year", ar1=True)
+    >>> fit.test("[IBM]value = [Chrysler]value").method
+    'bootstrap'
+    """
+    estimator = checked_estimator(ar1, rho, common_rho, sigma, steps, dof, diagonal, first_stage)
+    serial = estimator.rho != "zero"
+    sample = system_sample(
+        equations, data, unit=unit, time=time, serial=serial, consecutive=consecutive
+    )
+    imposed = None
+    if restrict is not None or common is not None:
+        imposed = imposed_restrictions(restrict, common, Names.of(sample.equations, system=True))
+    return SurFit(System(sample, _with_known(estimator, rho, sample), imposed))._checked()
+
+
+def ar1_regression(
+    formula: Any, data: Any = None, *, rho: Any = "ls", time: Any = None, consecutive: bool = False
+) -> AR1Fit:
+    estimator = checked_estimator(True, rho)
+    sample = single_sample(formula, data, time=time, serial=True, consecutive=consecutive)
+    fit = AR1Fit(System(sample, _with_known(estimator, rho, sample)))
+    fit._checked()
+    return fit
+
+
+def _with_known(estimator: Estimator, rho: Any, sample: Sample) -> Estimator:
+    if estimator.rho != "known":
+        return estimator
+    values = rho_values(rho, [equation.name for equation in sample.equations])
+    return dataclasses.replace(estimator, known_rho=tuple(values.tolist()))

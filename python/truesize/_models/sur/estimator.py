@@ -1,0 +1,68 @@
+"""The checked options of a SUR estimator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..._base import checks
+from ..._base.errors import TruesizeError
+from ..._storage import storable
+
+RHO_ESTIMATORS = ("ls", "dw", "gl", "pw", "ml", "reml", "regress", "regress-iterated", "parks")
+SIGMA_ESTIMATORS = ("rl", "ul", "gl", "ig", "ml")
+_MOST_STEPS = 10_000
+
+
+@storable("sur estimator")
+@dataclass(frozen=True)
+class Estimator:
+    rho: str = "zero"
+    """`zero`, `known` or one of `RHO_ESTIMATORS`."""
+    known_rho: tuple[float, ...] = ()
+    common_rho: bool = False
+    sigma: str = "rl"
+    steps: int = 0
+    """The rounds of GLS before the last one, unless they run to convergence."""
+    dof: str = "scaled"
+    diagonal: bool = False
+    first_stage: str = "restricted"
+
+    @property
+    def estimates_rho(self) -> bool:
+        return self.rho in RHO_ESTIMATORS
+
+
+def checked_estimator(
+    ar1: Any,
+    rho: Any,
+    common_rho: Any = False,
+    sigma: Any = "rl",
+    steps: Any = None,
+    dof: Any = "scaled",
+    diagonal: Any = False,
+    first_stage: Any = "restricted",
+) -> Estimator:
+    """Known values of rho are left for `known_rho`, which needs the equations' names."""
+    ar1, common_rho = checks.flag("ar1", ar1), checks.flag("common_rho", common_rho)
+    name = checks.choice("rho", rho, RHO_ESTIMATORS) if isinstance(rho, str) else "known"
+    if name == "known" and common_rho:
+        raise TruesizeError("common_rho=True estimates rho, but rho= gives its values. Drop one.")
+    if not ar1 and name != "known":
+        if name != "ls" or common_rho:
+            option = "common_rho=True" if common_rho else f"rho={name!r}"
+            raise TruesizeError(f"{option} applies to AR(1) errors. Add ar1=True.")
+        name = "zero"
+    sigma = checks.choice("sigma", sigma, SIGMA_ESTIMATORS)
+    if steps is not None and sigma != "ig":
+        raise TruesizeError("steps= counts the rounds of sigma='ig'. Add that, or drop steps=.")
+    if sigma == "ig":
+        steps = 2 if steps is None else checks.whole_number("steps", steps, 1, _MOST_STEPS)
+    return Estimator(
+        name,
+        (),
+        common_rho,
+        sigma,
+        steps or int(sigma == "gl"),
+        checks.choice("dof", dof, ("scaled", "none", "geomean")),
+        checks.flag("diagonal", diagonal),
+        checks.choice("first_stage", first_stage, ("restricted", "free")),
+    )

@@ -1,0 +1,76 @@
+"""What the summary of a system says in words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.errors import listing
+from ..._core.sur import RHO_BOUND
+from ..._inference import Options
+from ..._input.caveats import lagged_response
+from .system import System
+
+if TYPE_CHECKING:
+    from ..._core.sur import Estimates
+
+_DIVISORS = {
+    "scaled": "divisor T, standard errors scaled by s2",
+    "none": "divisor T",
+    "geomean": "divisor sqrt((T - k_i)(T - k_j))",
+}
+
+
+def description(system: System, found: Estimates, options: Options) -> tuple[str, ...]:
+    estimator, names, periods = system.estimator, system.names, len(system.sample.rows)
+    errors = "" if estimator.rho == "zero" else " with AR(1) errors"
+    title = f"SUR{errors}: {len(names)} equations" if len(names) > 1 else f"Regression{errors}"
+    weights = f"{'diagonal ' * estimator.diagonal}sigma={estimator.sigma!r}"
+    lines = [
+        f"{title}, {periods} periods",
+        f"Feasible GLS, {weights}, {_DIVISORS[estimator.dof]}. Uncorrected law: "
+        f"t({system.model.df}).",
+    ]
+    if errors:
+        source = estimator.rho + ", common" * estimator.common_rho
+        values = [f"{rho:.3f}" for rho in found["rho"]]
+        named = map(" ".join, zip(names, values, strict=True))
+        shown = values[0] if len(set(found["rho"])) == 1 else listing(named, 12)
+        lines.append(f"rho ({source}): {shown}.")
+    if system.restrictions is not None:
+        lines.append(f"Imposed: {system.restrictions.text:.300}.")
+    if options.method in ("auto", "bootstrap"):
+        lines.append(
+            f"A bootstrap imposes the hypothesis and takes {options.draws} normal draws "
+            f"(seed {options.seed})."
+        )
+    return tuple(lines)
+
+
+def warnings(system: System, found: Estimates) -> list[str]:
+    messages = [] if system.estimator.rho == "zero" else lagged_response(system.sample)
+    if system.estimator.estimates_rho and abs(found["raw_rho"]).max() >= RHO_BOUND:
+        estimates = zip(system.names, found["raw_rho"], found["rho"], strict=True)
+        held = (
+            f"{n} ({raw:.4f}, used {rho:.3f})" for n, raw, rho in estimates if abs(raw) >= RHO_BOUND
+        )
+        messages.append(
+            f"The estimate of rho is at or beyond its bound of {RHO_BOUND} for {listing(held)}. "
+            "The errors may have a unit root, and then no test here is reliable: add a trend or "
+            "take first differences. rho_raw keeps the estimates."
+        )
+    return messages
+
+
+def notes(system: System, found: Estimates) -> tuple[str, ...]:
+    messages = warnings(system, found)
+    if system.restrictions is not None:
+        messages += system.restrictions.notes
+    scales = np.sqrt(found["sigma"].diagonal())
+    if np.linalg.eigvalsh(found["sigma"] / scales / scales[:, None])[0] < 1e-4:
+        messages.append(
+            "The residuals are nearly dependent. If the responses are rounded shares that sum to "
+            "one, drop an equation; if the equations are many for the periods, use fewer."
+        )
+    return tuple(messages)

@@ -1,0 +1,88 @@
+"""The result of one test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from .._base.errors import TruesizeError, warn
+from .._output.text import wrap
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .._inference.tester import Options
+    from .fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TestResult:
+    """A test of one hypothesis.
+
+    Attributes
+    ----------
+    hypothesis, alternative
+        What was tested, and against what.
+    restrictions
+        The number of independent restrictions.
+    statistic, statistic_name
+        The statistic before any correction, and its name, such as `t` or `F`.
+    pvalue, method
+        The p-value and the method that gave it, which is never `auto`.
+    details
+        The method's own figures, such as `q1` and `q2`, or `draws` and `failed`.
+    notes
+        What was left out, and what to worry about.
+    """
+
+    __test__ = False
+
+    hypothesis: str
+    alternative: str
+    restrictions: int
+    statistic_name: str
+    statistic: float
+    pvalue: float
+    method: str
+    details: dict[str, Any]
+    notes: tuple[str, ...]
+    _source: tuple[Fit, Any, Options] = field(kw_only=True)
+
+    def compare(self) -> pd.DataFrame:
+        """Every method on this hypothesis: a frame of `method`, `statistic` and `p_value`."""
+        import pandas as pd
+
+        fit, hypothesis, options = self._source
+        rows = []
+        for method in fit._methods_for(hypothesis):
+            try:
+                outcome = fit._tester(hypothesis, options._replace(method=method))
+                result = outcome.test(self.alternative)
+            except TruesizeError as error:
+                warn(f"The comparison leaves out method={method!r}. {error}")
+            else:
+                rows.append((method, result.statistic, result.pvalue, " ".join(result.warnings)))
+        return pd.DataFrame(rows, columns=["method", "statistic", "p_value", "note"])
+
+    def _row(self) -> dict[str, Any]:
+        """The test as a summary lists it."""
+        fit, hypothesis, options = self._source
+        sided = "" if self.alternative == "two-sided" else f" (against {self.alternative})"
+        return {
+            "hypothesis": self.hypothesis + sided,
+            "statistic_name": self.statistic_name,
+            "statistic": self.statistic,
+            "p_value": self.pvalue,
+            "p_uncorrected": fit._uncorrected_pvalue(hypothesis, options, self.alternative),
+            "method": self.method,
+            "restrictions": self.restrictions,
+        }
+
+    def __repr__(self) -> str:
+        row = self._row()
+        line = f"{self.statistic_name} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
+        line += f" ({self.method})"
+        if self.method != "uncorrected" and row["p_uncorrected"] is not None:
+            line += f"; uncorrected p = {row['p_uncorrected']:.4g}"
+        texts = (f"H0: {row['hypothesis']}", line, *self.notes)
+        return "\n".join(part for text in texts for part in wrap(text))
