@@ -1,17 +1,18 @@
 """Arrays from the user that carry labels of their own."""
 
+import sys
 from collections.abc import Iterable
-from typing import Any
 
 from .errors import TruesizeError, listing
 
 
-def in_order(option: str, given: Any, names: Iterable[object], square: bool = True) -> Any:
+def in_order(option: str, given: object, names: Iterable[object], square: bool = True) -> object:
     """A pandas series or frame reordered to `names`: its columns, and if `square` its rows too.
 
     Anything else, and an axis that is merely numbered from zero, stays as it is.
     """
-    if not (hasattr(given, "iloc") and hasattr(given, "axes")):
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(given, pandas.Series | pandas.DataFrame):
         return given
     wanted = [str(name) for name in names]
     for axis in range(0 if square else given.ndim - 1, given.ndim):

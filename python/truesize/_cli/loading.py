@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from .parser import UsageError
 _SERIAL_COVARIANCES = ("ewc", "newey-west", "all-lags")
 
 
-def load(settings: dict[str, Any]) -> pd.DataFrame:
+def load(settings: Mapping[str, Any]) -> pd.DataFrame:
     frame = _read(settings)
     if isinstance(frame.index, pd.RangeIndex):
         # Messages then count rows of data from 1, as a person reading the file does.
@@ -45,7 +46,7 @@ def load(settings: dict[str, Any]) -> pd.DataFrame:
     return frame[chosen]
 
 
-def _read(settings: dict[str, Any]) -> pd.DataFrame:
+def _read(settings: Mapping[str, Any]) -> pd.DataFrame:
     file = settings["file"]
     if file in datasets.__all__ and not os.path.isfile(file):
         return getattr(datasets, file)()
@@ -85,7 +86,7 @@ def _meets(table: Table, condition: str) -> Array:
     return (truth == 1) & ~missing
 
 
-def _relies_on_row_order(settings: dict[str, Any]) -> bool:
+def _relies_on_row_order(settings: Mapping[str, Any]) -> bool:
     if "time" in settings or "consecutive" in settings:
         return False
     texts = (*settings["formulas"], *settings.get("identities", ()), settings.get("variance", ""))

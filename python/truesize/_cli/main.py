@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from .._base.errors import TruesizeError, TruesizeWarning
 from .._output.grids import one_line
@@ -72,7 +71,7 @@ def _run(arguments: Sequence[str]) -> None:
 def _show_warnings_plainly() -> None:
     shown: set[str] = set()
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             _say("warning", in_terms_of_flags(str(message)))

@@ -103,7 +103,9 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     return top, {**commands, "replicate": _replicate_parser(subparsers)}
 
 
-def _model_parser(subparsers: Any, name: str, model: Model) -> _Parser:
+def _model_parser(
+    subparsers: "argparse._SubParsersAction[_Parser]", name: str, model: Model
+) -> _Parser:
     parser = subparsers.add_parser(
         name,
         help=model.summary,
@@ -133,7 +135,7 @@ def _model_parser(subparsers: Any, name: str, model: Model) -> _Parser:
     return parser
 
 
-def _replicate_parser(subparsers: Any) -> _Parser:
+def _replicate_parser(subparsers: "argparse._SubParsersAction[_Parser]") -> _Parser:
     width = max(map(len, EXPERIMENTS), default=0)
     names = [f"  {name:{width}}  {entry.description}" for name, entry in EXPERIMENTS.items()]
     example = _examples(f"replicate {name} --reps 1000" for name in list(EXPERIMENTS)[:1])

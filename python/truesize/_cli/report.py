@@ -1,7 +1,6 @@
 """Everything that one command found, in the format asked for."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from .._output import Summary, export, figures
 from .._output.grids import Page
@@ -13,7 +12,7 @@ from .._results.test_result import TestResult
 @dataclass
 class Report:
     summary: Summary | None = None
-    sections: dict[str, Any] = field(default_factory=dict)
+    sections: dict[str, Records | list[Records]] = field(default_factory=dict)
     """Further results, or lists of them, under their keys in the JSON document."""
 
     def render(self, form: str, layout: str | None) -> str:
@@ -28,19 +27,20 @@ class Report:
         parts = [] if self.summary is None else [written(self.summary, form, **wide)]
         return "\n".join([*parts, *(written(result, form) for result in further)])
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> dict[str, object]:
         document = {} if self.summary is None else export.summary_document(self.summary)
         for key, part in self.sections.items():
-            is_list = isinstance(part, list)
-            document[key] = [result._document() for result in part] if is_list else part._document()
+            document[key] = (
+                [r._document() for r in part] if isinstance(part, list) else part._document()
+            )
         return document
 
 
-def written(result: Any, form: str, **options: Any) -> str:
+def written(result: Records | Summary, form: str, **options: bool) -> str:
     return f"{result}\n" if form == "text" else getattr(result, f"to_{form}")(**options)
 
 
-def _labelled(result: Records) -> list[dict[str, Any]]:
+def _labelled(result: Records) -> list[dict[str, object]]:
     """The rows with their hypothesis, since several results may share one CSV table."""
     hypothesis = result._document().get("hypothesis")
     label = {} if hypothesis is None else {"hypothesis": hypothesis}
@@ -53,10 +53,10 @@ class Comparison(Records):
     def __init__(self, test: TestResult) -> None:
         self.hypothesis, self.rows = test._row()["hypothesis"], test.compare().to_dict("records")
 
-    def _records(self) -> list[dict[str, Any]]:
+    def _records(self) -> list[dict[str, object]]:
         return [{str(key): value for key, value in row.items()} for row in self.rows]
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> dict[str, object]:
         return {"hypothesis": self.hypothesis, "methods": self._records()}
 
     def _page(self) -> Page:

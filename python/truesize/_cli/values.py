@@ -4,7 +4,6 @@ import csv
 import json
 import re
 from argparse import ArgumentTypeError
-from typing import Any
 
 from .._base.errors import TruesizeError
 
@@ -41,7 +40,7 @@ def numbers(text: str) -> list[float]:
     return [number(item) for item in text.split(",")]
 
 
-def word_or_numbers(text: str) -> Any:
+def word_or_numbers(text: str) -> object:
     """A name such as `ml`, one number, a list, or a JSON array."""
     try:
         values = json.loads(text) if text.lstrip().startswith("[") else numbers(text)
@@ -68,7 +67,7 @@ def named_items(text: str) -> tuple[str, list[str]]:
     return name, items(listed)
 
 
-def parameter(text: str) -> tuple[str, Any]:
+def parameter(text: str) -> tuple[str, object]:
     name, value = assignment(text)
     return name, word_or_numbers(value)
 

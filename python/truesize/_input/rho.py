@@ -1,7 +1,6 @@
 """AR(1) coefficients that the user gives."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from .._base import checks
 from .._base.errors import TruesizeError, listing
@@ -9,7 +8,7 @@ from .._base.types import Floats
 from .data import resolve_name
 
 
-def rho_values(given: Any, names: Sequence[str]) -> Floats:
+def rho_values(given: object, names: Sequence[str]) -> Floats:
     """A rho per equation, from one number, a sequence, or values keyed by equation."""
     if hasattr(given, "items"):
         keyed = {str(key): value for key, value in given.items()}

@@ -1,16 +1,11 @@
 """A summary laid out as rows of cells, the same for every format that people read."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 from . import figures
-
-if TYPE_CHECKING:
-    from .report import Summary
 
 # Persian and Indic words are spelt with these.
 _JOINERS = "\u200c\u200d"
@@ -44,12 +39,25 @@ class Page:
     notes: Sequence[str]
 
 
+@dataclass(frozen=True, repr=False)
+class Contents:
+    """What a summary holds, as `Summary` describes it."""
+
+    title: str
+    description: tuple[str, ...]
+    rows: tuple[dict[str, Any], ...]
+    level: float
+    tests: tuple[dict[str, Any], ...] = ()
+    notes: tuple[str, ...] = ()
+    facts: dict[str, object] = field(default_factory=dict)
+
+
 def one_line(text: object) -> str:
     """Text without the line breaks and control characters that would break a table."""
     return "".join(c if c.isprintable() or c in _JOINERS else " " for c in str(text))
 
 
-def equations_of(summary: Summary) -> dict[str, dict[str, dict[str, Any]]]:
+def equations_of(summary: Contents) -> dict[str, dict[str, dict[str, Any]]]:
     """The rows by equation and then by term."""
     equations: dict[str, dict[str, dict[str, Any]]] = {}
     for row in summary.rows:
@@ -57,11 +65,11 @@ def equations_of(summary: Summary) -> dict[str, dict[str, dict[str, Any]]]:
     return equations
 
 
-def terms_of(summary: Summary) -> list[str]:
+def terms_of(summary: Contents) -> list[str]:
     return list(dict.fromkeys(str(row["term"]) for row in summary.rows))
 
 
-def page_of(summary: Summary, wide: bool, most_equations: int | None = None) -> Page:
+def page_of(summary: Contents, wide: bool, most_equations: int | None = None) -> Page:
     """The coefficients and then the tests. A wide table is split after `most_equations`."""
     tables = []
     if summary.rows:
@@ -71,7 +79,7 @@ def page_of(summary: Summary, wide: bool, most_equations: int | None = None) -> 
     return Page(summary.title, summary.description, tables, _footnotes(summary, wide))
 
 
-def _footnotes(summary: Summary, wide: bool) -> list[str]:
+def _footnotes(summary: Contents, wide: bool) -> list[str]:
     """How to read the table, followed by the summary's own notes."""
     lines = ["Standard errors in parentheses, p-values in brackets."] if wide else []
     marks = _method_marks(summary)
@@ -82,7 +90,7 @@ def _footnotes(summary: Summary, wide: bool) -> list[str]:
     return [one_line(line) for line in (*key, *summary.notes)]
 
 
-def _method_marks(summary: Summary) -> dict[str, str]:
+def _method_marks(summary: Contents) -> dict[str, str]:
     """No mark for the commonest method, and a letter for each other one."""
     counts = Counter(row["method"] for row in summary.rows if row.get("method"))
     return {
@@ -91,7 +99,7 @@ def _method_marks(summary: Summary) -> dict[str, str]:
     }
 
 
-def _long(summary: Summary) -> Grid:
+def _long(summary: Contents) -> Grid:
     marks = _method_marks(summary)
     percent = f"{100 * summary.level:.6g}%"
     header = ["", "estimate", "std error", "statistic", "p-value", "uncorrected"]
@@ -117,7 +125,7 @@ def _long(summary: Summary) -> Grid:
     return Grid([*header, ""] if len(marks) > 1 else header, groups)
 
 
-def _wide(summary: Summary, most: int | None) -> list[Grid]:
+def _wide(summary: Contents, most: int | None) -> list[Grid]:
     marks = _method_marks(summary)
     equations = equations_of(summary)
     names, terms = list(equations), terms_of(summary)
@@ -146,7 +154,7 @@ def _stack(row: dict[str, Any] | None, marks: dict[str, str]) -> tuple[str, str,
     )
 
 
-def _tests(summary: Summary) -> Grid:
+def _tests(summary: Contents) -> Grid:
     lines = []
     for test in summary.tests:
         count = test.get("restrictions")

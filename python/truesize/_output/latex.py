@@ -55,9 +55,7 @@ def render(page: Page) -> str:
             r"\begin{table}[htbp]",
             _RULES,
             r"\centering\footnotesize\setlength{\tabcolsep}{3.5pt}\renewcommand{\arraystretch}{1.1}",
-            rf"\caption{{{escape(page.title)}}}"
-            if is_first
-            else r"\tablename~\thetable, continued",
+            rf"\caption{{{escape(page.title)}}}" if is_first else _CONTINUED,
             r"\par\smallskip",
             "\n\\par\\medskip\n".join(map(_tabular, grids)),
             *[r"\par\medskip", rf"\parbox{{\linewidth}}{{\raggedright {notes}}}"] * is_last,

@@ -1,19 +1,24 @@
 """The exports of a result that is one flat table."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from . import export, html, latex, markdown, text
 from .grids import Page
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Records:
     """Gives every format to a class that defines `_records`, `_document` and `_page`."""
 
-    def _records(self) -> list[dict[str, Any]]:
+    def _records(self) -> list[dict[str, object]]:
         """The rows, for CSV and for a frame."""
         raise NotImplementedError
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> dict[str, object]:
         """The rows and the settings, for JSON."""
         raise NotImplementedError
 
@@ -21,7 +26,7 @@ class Records:
         """The table as people read it."""
         raise NotImplementedError
 
-    def _frame(self) -> Any:
+    def _frame(self) -> pd.DataFrame:
         import pandas as pd
 
         return pd.DataFrame(self._records())
@@ -29,7 +34,7 @@ class Records:
     def __repr__(self) -> str:
         return text.render(self._page())
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         return self.to_html()
 
     def to_html(self) -> str:

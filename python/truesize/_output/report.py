@@ -1,15 +1,14 @@
 """The summary of a fit, and the formats it is written in."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 from .._base.checks import flag
 from . import export, html, latex, markdown, text
-from .grids import equations_of, page_of
+from .grids import Contents, equations_of, page_of
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(Contents):
     """A fit's coefficients, tests and notes. Print it, or export it with a `to_` method.
 
     Every export returns a string. With `wide=True` it has one column per equation and the terms
@@ -33,14 +32,6 @@ class Summary:
     facts
         Further figures, such as `nobs`.
     """
-
-    title: str
-    description: tuple[str, ...]
-    rows: tuple[dict[str, Any], ...]
-    level: float
-    tests: tuple[dict[str, Any], ...] = ()
-    notes: tuple[str, ...] = ()
-    facts: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return text.render(page_of(self, wide=False))

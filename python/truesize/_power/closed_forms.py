@@ -1,13 +1,14 @@
 """Rothenberg's closed forms for a regression on one variable, as power functions."""
 
 import math
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import TruesizeError
-from .._base.types import Floats
+from .._base.types import Alternative, Floats
 from .expansion import GlsExpansion, OlsExpansion
 from .function import PowerFunction
 
@@ -44,9 +45,9 @@ def ar1_power(
     r: float,
     n: int,
     *,
-    estimator: str = "gls",
+    estimator: Literal["gls", "ols"] = "gls",
     alpha: float = 0.05,
-    alternative: str = "two-sided",
+    alternative: Alternative = "two-sided",
 ) -> PowerFunction:
     """The power for a slope under AR(1) errors, when x has sample autocorrelations r^k.
 
@@ -77,7 +78,11 @@ def ar1_power(
 
 
 def groupwise_power(
-    information: Any, sizes: Any, *, alpha: float = 0.05, alternative: str = "two-sided"
+    information: ArrayLike,
+    sizes: ArrayLike,
+    *,
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
 ) -> PowerFunction:
     """The power for a slope when each group has its own variance: (5.5) and (5.7).
 
@@ -100,7 +105,11 @@ def groupwise_power(
 
 
 def heteroscedastic_power(
-    x: Any, variances: Any, *, alpha: float = 0.05, alternative: str = "two-sided"
+    x: ArrayLike,
+    variances: ArrayLike,
+    *,
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
 ) -> PowerFunction:
     """The power of White's test (HC0) of a slope with no intercept: (5.9).
 
@@ -123,7 +132,7 @@ def heteroscedastic_power(
     )
 
 
-def _weights(name: str, given: Any) -> Floats:
+def _weights(name: str, given: ArrayLike) -> Floats:
     values = checks.numbers(name, given)
     if values.ndim != 1 or (values < 0).any() or not 1e-100 < values.max(initial=0) < 1e100:
         sign = "" if name == "x" else ", none negative"

@@ -1,13 +1,14 @@
 """Case I for a covariance function that the user supplies: (2.12), on dense matrices."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import CoreError, TruesizeError
-from .._base.types import Floats
+from .._base.types import Data, Floats, HypothesisLike, Regression
 from .._core import ols as core
 from .._inference import Names, read_hypothesis
 from .._input.causes import explained
@@ -26,13 +27,13 @@ _SECOND = (8 / 5, -1 / 5, 8 / 315, -1 / 560)
 
 
 def covariance_test(
-    formula: Any,
-    data: Any = None,
+    formula: Regression,
+    data: Data = None,
     *,
-    hypothesis: Any,
-    covariance: Callable[[Floats], Any],
-    theta: Any,
-    estimator: Any = "reml",
+    hypothesis: HypothesisLike,
+    covariance: Callable[[Floats], ArrayLike],
+    theta: ArrayLike,
+    estimator: Literal["reml", "ml"] | tuple[ArrayLike, ArrayLike] = "reml",
 ) -> GlsTest:
     """The corrected t test and its power, for errors with any smooth covariance Sigma(theta).
 
@@ -94,7 +95,7 @@ def covariance_test(
     return GlsTest(parsed.text, estimate, std_error, statistic, parameters, expansion)
 
 
-def _given_moments(estimator: Any, p: int) -> tuple[Floats, Floats] | None:
+def _given_moments(estimator: object, p: int) -> tuple[Floats, Floats] | None:
     if not (isinstance(estimator, tuple | list) and len(estimator) == 2):
         checks.choice("estimator", estimator, ("reml", "ml"))
         return None
@@ -120,7 +121,7 @@ def _inverse_information(slopes: Floats, M: Floats) -> Floats:
 class _Whitened:
     """The user's covariance near theta, in the basis in which Sigma(theta) is the identity."""
 
-    def __init__(self, covariance: Any, theta: Floats, n: int) -> None:
+    def __init__(self, covariance: Callable[[Floats], ArrayLike], theta: Floats, n: int) -> None:
         from scipy.linalg import solve_triangular
 
         if not callable(covariance):

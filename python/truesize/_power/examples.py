@@ -1,14 +1,15 @@
 """Rothenberg's corrected t test after feasible GLS, and his two examples of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from .._base import checks
 from .._base.errors import CoreError, TruesizeError, listing, warn
+from .._base.types import Alternative, ByName, Data, Floats, Labels, Regression
 from .._core import ols as core
-from .._inference import sided_pvalue
+from .._inference import Edgeworth, sided_pvalue
 from .._input.causes import explained
 from .._input.data import Sample, single_sample
 from .closed_forms import groupwise_expansion
@@ -34,7 +35,7 @@ class GlsTest:
     estimate: float | None
     std_error: float
     statistic: float | None
-    parameters: dict[str, Any]
+    parameters: Mapping[str, ByName]
     _expansion: GlsExpansion = field(repr=False)
 
     @property
@@ -42,9 +43,9 @@ class GlsTest:
         """`V_S`, `V_Z` and `m`."""
         return self._expansion.terms()
 
-    def pvalue(self, alternative: str = "two-sided") -> float:
+    def pvalue(self, alternative: Alternative = "two-sided") -> float:
         """The level at which the corrected critical value equals the statistic."""
-        alternative = checks.choice("alternative", alternative, ALTERNATIVES)
+        checks.choice("alternative", alternative, ALTERNATIVES)
         law, t = self._law(), self.statistic or 0.0
         return float(sided_pvalue(law.pvalue(min(abs(t), 1e100)), t, alternative))
 
@@ -55,12 +56,12 @@ class GlsTest:
         return estimate - reach, estimate + reach
 
     def approximate_power(
-        self, *, alpha: float = 0.05, alternative: str = "two-sided"
+        self, *, alpha: float = 0.05, alternative: Alternative = "two-sided"
     ) -> PowerFunction:
         """The test's power function, detectable effect and deficiency."""
         return PowerFunction(self.hypothesis, alpha, alternative, self.std_error, self._expansion)
 
-    def _law(self) -> Any:
+    def _law(self) -> Edgeworth:
         if self.statistic is None:
             raise TruesizeError("Without a response there is no test, only approximate_power().")
         law = self._expansion.law()
@@ -74,7 +75,9 @@ class GlsTest:
         return law
 
 
-def groupwise_test(formula: Any, data: Any = None, *, groups: Any, null: float = 0.0) -> GlsTest:
+def groupwise_test(
+    formula: Regression, data: Data = None, *, groups: Labels, null: float = 0.0
+) -> GlsTest:
     """The test (5.3) of one slope, with each group's variance from the group's own regression.
 
     Parameters
@@ -107,10 +110,10 @@ def groupwise_test(formula: Any, data: Any = None, *, groups: Any, null: float =
 
 
 def ar1_test(
-    formula: Any,
-    data: Any = None,
+    formula: Regression,
+    data: Data = None,
     *,
-    time: Any = None,
+    time: Labels = None,
     consecutive: bool = False,
     null: float = 0.0,
 ) -> GlsTest:
@@ -143,7 +146,7 @@ def ar1_test(
     return _slope_test(sample, estimate, std_error, null, parameters, expansion)
 
 
-def _one_regressor(sample: Sample) -> tuple[Any, Any]:
+def _one_regressor(sample: Sample) -> tuple[Floats, Floats]:
     equation = sample.equations[0]
     if equation.y is None or len(equation.terms) != 1:
         raise TruesizeError(
@@ -157,8 +160,8 @@ def _slope_test(
     sample: Sample,
     estimate: float,
     std_error: float,
-    null: Any,
-    parameters: dict[str, Any],
+    null: float,
+    parameters: Mapping[str, ByName],
     expansion: GlsExpansion,
 ) -> GlsTest:
     null = float(checks.numbers("null", null, ()))

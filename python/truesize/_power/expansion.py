@@ -5,10 +5,10 @@ of regression coefficients". Terms may be arrays, with an entry per sample.
 """
 
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
+from .._base.types import Values
 from .._inference import Edgeworth, Reference, Terms
 
 NORMAL_CRITICAL = 1.959963984540054
@@ -19,11 +19,11 @@ NORMAL_CRITICAL = 1.959963984540054
 class Expansion:
     n: int
 
-    def A(self, t: Any) -> Any:
+    def A(self, t: Values) -> Values:
         """The size correction."""
         raise NotImplementedError
 
-    def B(self, t: Any, delta: Any) -> Any:
+    def B(self, t: Values, delta: Values) -> Values:
         """The deficiency, in observations."""
         raise NotImplementedError
 
@@ -49,7 +49,7 @@ class Expansion:
         )
         return () if 0.8 <= ratio <= 1.2 else (warning,)
 
-    def shift(self, z: float, delta: Any) -> Any:
+    def shift(self, z: float, delta: Values) -> Values:
         """The corrected one-sided test has power Phi(shift - z)."""
         return delta * (1 - self.B(z, delta) / (2 * self.n))
 
@@ -62,9 +62,9 @@ class GlsExpansion(Expansion):
     true one. `V_Z` is n times the relative variance that estimating Sigma adds to the coefficient.
     """
 
-    V_S: Any
-    V_Z: Any
-    m: Any
+    V_S: Values
+    V_Z: Values
+    m: Values
 
     @classmethod
     def from_terms(cls, terms: Terms, V_Z: float) -> "GlsExpansion":
@@ -81,10 +81,10 @@ class GlsExpansion(Expansion):
         V_S = 4 * float(terms.xi2) / 3
         return cls(terms.periods, V_S, float(V_Z), V_S / 4 + float(V_Z) - float(terms.xi1))
 
-    def A(self, t: Any) -> Any:
+    def A(self, t: Values) -> Values:
         return (1 + t * t) * self.V_S / 4 + self.V_Z - self.m
 
-    def B(self, t: Any, delta: Any) -> Any:
+    def B(self, t: Values, delta: Values) -> Values:
         return t * t * self.V_S / 4 + self.V_Z
 
 
@@ -96,12 +96,12 @@ class OlsExpansion(Expansion):
     has mean a (Y^2 - 1) + b. `V_W` is n times its relative variance.
     """
 
-    a: Any
-    b: Any
-    V_W: Any
+    a: Values
+    b: Values
+    V_W: Values
 
-    def A(self, t: Any) -> Any:
+    def A(self, t: Values) -> Values:
         return (1 + t * t) * self.V_W / 4 - self.a * (t * t - 1) - self.b
 
-    def B(self, t: Any, delta: Any) -> Any:
+    def B(self, t: Values, delta: Values) -> Values:
         return t * t * self.V_W / 4 + self.a * t * (delta - 2 * t)

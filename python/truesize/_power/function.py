@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import TruesizeError, warn
-from .._base.types import Floats
+from .._base.types import Floats, Values
 from .._output.text import text_table, wrap
 from .expansion import Expansion
 
@@ -45,7 +45,7 @@ class PowerFunction:
             raise TruesizeError(f"alpha must lie between 1e-100 and 0.5, not {self.alpha!r}.")
         n, z = self._expansion.n, self._z
         # The deficiency at no effect, and at powers of about 50% and 90%.
-        lost = [self._expansion.B(z, delta) for delta in (0.0, z, z + 1.28)]
+        lost = [float(self._expansion.B(z, delta)) for delta in (0.0, z, z + 1.28)]
         if not (
             max(lost[:2]) < 2 * n and self.critical_value > 0 and 0 < self.std_error < math.inf
         ):
@@ -74,7 +74,7 @@ class PowerFunction:
         """The corrected critical value of the t ratio, as a positive number."""
         return float(self._expansion.law().critical(2 * self._tail))
 
-    def power(self, effects: Any) -> Any:
+    def power(self, effects: ArrayLike) -> Values:
         """The probability of rejection at an effect, or at each of several.
 
         The formula is local. Past the point where it would turn down it is held at its peak, or
@@ -88,7 +88,7 @@ class PowerFunction:
             values[beyond] = np.maximum(values[beyond], exact)
         return values if np.ndim(effects) else float(values[0])
 
-    def exact_power(self, effects: Any) -> Any:
+    def exact_power(self, effects: ArrayLike) -> Values:
         """After least squares, the exact two-sided power at `critical_value` under normal errors.
 
         At effect 0 it is the true size of the corrected test. It uses Imhof's (1961) integral.
@@ -123,7 +123,7 @@ class PowerFunction:
         return float(self._expansion.B(self._z, self._z + special.ndtri(self._wanted(power))))
 
     def __repr__(self) -> str:
-        rows: list[list[Any]] = []
+        rows: list[list[object]] = []
         for power in (0.5, 0.8, 0.9, 0.95):
             effect = self._sign * self._delta_at(power) * self.std_error
             rows.append([f"{power:.0%}", None if math.isnan(effect) else effect])
@@ -156,13 +156,13 @@ class PowerFunction:
 
         return -float(special.ndtri(self._tail))
 
-    def _wanted(self, power: Any) -> float:
+    def _wanted(self, power: float) -> float:
         wanted = checks.probability("power", power)
         if wanted <= self.alpha:
             raise TruesizeError(f"power must exceed the level, {self.alpha}, not be {power!r}.")
         return wanted
 
-    def _deltas(self, effects: Any) -> Floats:
+    def _deltas(self, effects: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):
             deltas = np.atleast_1d(checks.numbers("effects", effects)) / self.std_error
         return np.clip(self._sign * deltas, -1e6, 1e6)
@@ -171,10 +171,10 @@ class PowerFunction:
         """The range of delta over which the shift, a quadratic, rises."""
         z, expansion = self._z, self._expansion
         bend = float(expansion.B(z, 1.0) - expansion.B(z, 0.0))
-        turn = (2 * expansion.n - expansion.B(z, 0.0)) / (2 * bend) if bend else math.inf
+        turn = float(2 * expansion.n - expansion.B(z, 0.0)) / (2 * bend) if bend else math.inf
         return (-math.inf, turn) if turn > 0 else (turn, math.inf)
 
-    def _formula(self, deltas: Any) -> Any:
+    def _formula(self, deltas: Floats) -> Floats:
         from scipy import special
 
         z, ends = self._z, self._turning_points()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.errors import TruesizeWarning
-from .._base.types import Floats
+from .._base.types import Data, Floats
 from .._models.simultaneous import SimultaneousFit, simultaneous
 from ..datasets import klein
 from .table import Replication, Row
@@ -50,7 +50,7 @@ class Cell(NamedTuple):
 
 
 def model(
-    data: Any, *, dynamic: bool = False, loglinear: bool = False, **options: Any
+    data: Data, *, dynamic: bool = False, loglinear: bool = False, **options: Any
 ) -> SimultaneousFit:
     """Klein's Model I. A static one takes its lags as columns of the data."""
     p, k, x = ("lag(p)", "lag(k)", "lag(x)") if dynamic else ("p_lag", "k_lag", "x_lag")

@@ -107,7 +107,7 @@ def _rows(
             fit.true_size(hypothesis, methods="auto", draws=_DRAWS, **shared),
         )
         labels.append((cell.number, cell.correlation))
-        ours.append([100 * record["rate"] for study in studies for record in study._records()])
+        ours.append([100 * rate for study in studies for rate in study.rejections["rate"]])
 
     labels.append(("mean", "mean"))
     ours.append(np.mean(ours, axis=0).tolist())

@@ -55,4 +55,5 @@ def table_1(reps: int, seed: int, threads: int | None) -> Replication:
 def _figures(rho: float, r: float, as_published: bool) -> list[float]:
     t = math.sqrt(3)
     robust = [ar1_ols_expansion(rho, r, 1, as_published)] if r < 1 else []
-    return [v for e in (ar1_gls_expansion(rho, r, 1), *robust) for v in (e.A(t), e.B(t, t))]
+    expansions = (ar1_gls_expansion(rho, r, 1), *robust)
+    return [float(v) for e in expansions for v in (e.A(t), e.B(t, t))]

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._output.grids import Page
 from .._output.records import Records
 from .._output.text import grid_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Row(NamedTuple):
@@ -52,15 +55,15 @@ class Replication(Records):
     decimals: int = 1
 
     @property
-    def frame(self) -> Any:
+    def frame(self) -> pd.DataFrame:
         """The figures as a pandas frame, with NaN where there is none."""
         return self._frame().astype(dict.fromkeys(Row._fields[1:], float))
 
-    def _records(self) -> list[dict[str, Any]]:
+    def _records(self) -> list[dict[str, object]]:
         names = (*self.keys, *Row._fields[1:])
         return [dict(zip(names, (*row.labels, *row[1:]), strict=True)) for row in self.rows]
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> dict[str, object]:
         facts = ("title", "quantity", "reps", "seed", "notes")
         return {**{name: getattr(self, name) for name in facts}, "rows": self._records()}
 

@@ -1,13 +1,11 @@
 """Running a plan on this thread, on several, or on the user's executor."""
 
-from __future__ import annotations
-
 import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from typing import Any
 
 from .. import _core
 from .._base.engine import Run
@@ -30,7 +28,7 @@ Finished = Generator[tuple[int, Run, Tally], None, None]
 def simulate(
     plan: Plan,
     threads: int,
-    executor: Any,
+    executor: Executor | None,
     path: str | os.PathLike[str] | None,
     progress: bool | None,
 ) -> Counts:
@@ -55,7 +53,9 @@ def simulate(
     return counts
 
 
-def _finished_pieces(plan: Plan, done: list[int], threads: int, executor: Any) -> Finished:
+def _finished_pieces(
+    plan: Plan, done: list[int], threads: int, executor: Executor | None
+) -> Finished:
     """Pieces in their order, so that a cell's finished replications are always its first ones."""
     if executor is not None:
         # A Dask client's own futures are not those of the standard library.
@@ -67,8 +67,6 @@ def _finished_pieces(plan: Plan, done: list[int], threads: int, executor: Any) -
     # Threads of our own also share out the p-values and the counting. But they are deaf to Ctrl-C,
     # so slow replications are left to the core's threads.
     if threads > 1 and cutter.cost < _BRIEF_COST < cutter.cost * cutter.remaining / 4:
-        from concurrent.futures import ThreadPoolExecutor
-
         with ThreadPoolExecutor(threads) as pool:
             yield from _run_on(pool, cutter)
     else:
@@ -120,11 +118,9 @@ def _run_here(cutter: _Cutter) -> Finished:
         yield cell, piece.run, tally
 
 
-def _run_on(executor: Any, cutter: _Cutter) -> Finished:
-    from concurrent.futures import BrokenExecutor, wait
-
+def _run_on(executor: Executor, cutter: _Cutter) -> Finished:
     pieces = iter(cutter)
-    pending: deque[tuple[int, Run, Any]] = deque()
+    pending: deque[tuple[int, Run, Future[tuple[Tally, float]]]] = deque()
     window = _Window()
     try:
         while True:

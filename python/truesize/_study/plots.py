@@ -1,26 +1,61 @@
 """A study's three pictures."""
 
-from __future__ import annotations
-
 import math
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 import numpy as np
 
 from .._base import checks
 from .._base.errors import TruesizeError, listing
+from .._base.types import Array, Floats
+from .experiment import NamedLaw
 
-if TYPE_CHECKING:
-    from .result import Study
+try:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+except ImportError:
+    raise TruesizeError("Plots need matplotlib: pip install 'truesize[plot]'.") from None
 
 _MOST_PANELS = 36
 _KOLMOGOROV_SMIRNOV_95 = 1.358
 _DASHES = ("-", "--", "-.", (0, (1, 1)))
-_GUIDE = {"color": "0.35", "linewidth": 0.8}
 
 
-def plot(study: Study, kind: Any, level: Any, size_adjusted: Any, ax: Any) -> Any:
+class _Setting(Protocol):
+    @property
+    def subject(self) -> str: ...
+    @property
+    def is_grid(self) -> bool: ...
+
+
+class Study(Protocol):
+    """What the pictures read of a study."""
+
+    reps: int
+    methods: tuple[str, ...]
+    levels: tuple[float, ...]
+    _effects: list[float | tuple[float, ...]]
+    _references: list[NamedLaw | None]
+    _counted_levels: Floats
+    _rates: Floats
+    _statistics: Floats
+
+    @property
+    def _setting(self) -> _Setting: ...
+    @property
+    def _has_effects(self) -> bool: ...
+    @property
+    def _main_level(self) -> float: ...
+    def _rates_at(self, level: float) -> Floats: ...
+    def _size_adjusted(self, level: float) -> Floats: ...
+    def _truth_label(self, point: int) -> str: ...
+
+
+def plot(
+    study: Study, kind: str | None, level: float | None, size_adjusted: bool, ax: object
+) -> Axes | Array:
     if kind is None:
         kind = "power" if study._has_effects else "size"
     kind = checks.choice("kind", kind, ("size", "power", "distribution"))
@@ -35,7 +70,7 @@ def plot(study: Study, kind: Any, level: Any, size_adjusted: Any, ax: Any) -> An
             f"The study did not count rejections at level={level}. Use one of its levels "
             f"({listing(study.levels)}), or rerun it with this one in levels=."
         )
-    panels = _panels(len(study._setting.truths), ax)
+    panels = _panels(len(study._references), ax)
     for point, panel in enumerate(panels):
         if kind == "size":
             _size(study, point, panel, level)
@@ -51,13 +86,9 @@ def plot(study: Study, kind: Any, level: Any, size_adjusted: Any, ax: Any) -> An
     return panels if study._setting.is_grid else panels[0]
 
 
-def _panels(count: int, given: Any) -> Any:
-    try:
-        from matplotlib.axes import Axes
-    except ImportError:
-        raise TruesizeError("Plots need matplotlib: pip install 'truesize[plot]'.") from None
+def _panels(count: int, given: object) -> Array:
     if given is not None:
-        panels = np.ravel(given)
+        panels = np.array(given, dtype=object).ravel()
         if len(panels) != count or not all(isinstance(panel, Axes) for panel in panels):
             raise TruesizeError(f"ax must be {count} matplotlib Axes, one for each entry of truth.")
         return panels
@@ -73,15 +104,13 @@ def _panels(count: int, given: Any) -> Any:
     return grid.ravel()[:count]
 
 
-def _in_percent(*axes: Any) -> None:
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
+def _in_percent(*axes: Axis) -> None:
     for axis in axes:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
 
 
-def _size(study: Study, point: int, ax: Any, largest: float) -> None:
+def _size(study: Study, point: int, ax: Axes, largest: float) -> None:
     """The p-value plot of Davidson and MacKinnon (1998)."""
     shown = study._counted_levels <= largest
     levels, rates = study._counted_levels[shown], study._rates[point, 0][:, shown]
@@ -90,13 +119,13 @@ def _size(study: Study, point: int, ax: Any, largest: float) -> None:
         ax.plot(levels, curve, label=method, linestyle=dashes)
     band = "95% Kolmogorov-Smirnov band"
     ax.fill_between(ends, ends - margin, ends + margin, color="0.88", linewidth=0, label=band)
-    ax.plot(ends, ends, zorder=1, **_GUIDE)
+    ax.plot(ends, ends, zorder=1, color="0.35", linewidth=0.8)
     top = min(1.0, 1.05 * max(rates.max(initial=0), largest + margin))
     ax.set(xlabel="Nominal size", ylabel="Actual size", xlim=(0, largest), ylim=(0, top))
     _in_percent(ax.xaxis, ax.yaxis)
 
 
-def _power(study: Study, point: int, ax: Any, level: float, size_adjusted: bool) -> None:
+def _power(study: Study, point: int, ax: Axes, level: float, size_adjusted: bool) -> None:
     power = (study._size_adjusted(level) if size_adjusted else study._rates_at(level))[point]
     if any(isinstance(effect, tuple) for effect in study._effects):
         places = np.arange(len(power))
@@ -106,13 +135,13 @@ def _power(study: Study, point: int, ax: Any, level: float, size_adjusted: bool)
     order = np.argsort(places)
     for method, curve, dashes in zip(study.methods, power.T, cycle(_DASHES)):
         ax.plot(places[order], curve[order], label=method, linestyle=dashes, marker=".")
-    ax.axhline(level, zorder=1, **_GUIDE)
+    ax.axhline(level, zorder=1, color="0.35", linewidth=0.8)
     quantity = "Size-adjusted power" if size_adjusted else "Rejection rate"
     ax.set(xlabel="Effect", ylabel=f"{quantity} at the {100 * level:g}% level", ylim=(0, 1.02))
     _in_percent(ax.yaxis)
 
 
-def _distribution(study: Study, point: int, ax: Any) -> None:
+def _distribution(study: Study, point: int, ax: Axes) -> None:
     sample = study._statistics[point, 0]
     sample = sample[np.isfinite(sample)]
     if len(sample) < 2:

@@ -1,8 +1,13 @@
 """The progress bar of a long study."""
 
+from __future__ import annotations
+
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _QUIET_SECONDS = 1.0
 
@@ -21,7 +26,7 @@ class ProgressBar:
     def __init__(self, total: int, done: int, wanted: bool | None) -> None:
         self.total, self.done, self.wanted = total, done, wanted
         self.start = time.monotonic()
-        self.bar: Any = None
+        self.bar: tqdm | None = None
 
     def advance(self, count: int) -> None:
         self.done += count

@@ -1,7 +1,8 @@
 """Regressions given as arrays."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .columns import Labels, read_column
 from .table import shared_index
 
 
-def is_pair(value: Any) -> bool:
+def is_pair(value: object) -> TypeGuard[Sequence[object]]:
     """Whether this is (y, X), rather than a sequence of two equations."""
     if not isinstance(value, (tuple, list)) or len(value) != 2:
         return False
@@ -32,7 +33,7 @@ def is_finite(array: Floats) -> bool:
     return np.count_nonzero(np.isfinite(array)) == array.size
 
 
-def read_pair(pair: Any, name: str) -> tuple[Floats | None, Floats]:
+def read_pair(pair: Sequence[object], name: str) -> tuple[Floats | None, Floats]:
     """Fresh float arrays, which may still hold NaN or infinity."""
     X = read_matrix(pair[1], f"X of {name}")
     if pair[0] is None:
@@ -50,7 +51,7 @@ def read_pair(pair: Any, name: str) -> tuple[Floats | None, Floats]:
     return y, X
 
 
-def read_matrix(values: Any, what: str) -> Floats:
+def read_matrix(values: object, what: str) -> Floats:
     X = _floats(values, what)
     if X.ndim not in (1, 2) or X.size == 0:
         raise TruesizeError(
@@ -63,7 +64,7 @@ def read_matrix(values: Any, what: str) -> Floats:
     return X
 
 
-def _floats(values: Any, what: str) -> Floats:
+def _floats(values: object, what: str) -> Floats:
     if type(values) is np.ndarray and values.dtype.kind == "f":
         return values.astype(np.float64, order="C")
     if isinstance(values, np.ma.MaskedArray):

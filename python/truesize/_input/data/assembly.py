@@ -1,13 +1,13 @@
 """The samples of regression models, from whatever the user passed."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from ..._base.checks import MAX_COEFFICIENTS, MAX_EQUATIONS, flag, within_limit
 from ..._base.errors import TruesizeError
-from ..._base.types import Array, Floats
+from ..._base.types import Array, Data, Floats
 from .arrays import is_finite, is_pair, numbered, read_matrix, read_pair
 from .columns import label_array, label_text
 from .design import check_size
@@ -23,11 +23,11 @@ _Spec: TypeAlias = Formula | tuple[Floats | None, Floats]
 
 
 def system_sample(
-    equations: Any,
-    data: Any = None,
+    equations: object,
+    data: Data = None,
     *,
-    unit: Any = None,
-    time: Any = None,
+    unit: object = None,
+    time: object = None,
     serial: bool = False,
     consecutive: bool = False,
 ) -> Sample:
@@ -53,15 +53,15 @@ def system_sample(
 
 
 def single_sample(
-    spec: Any,
-    data: Any = None,
+    spec: object,
+    data: Data = None,
     *,
-    unit: Any = None,
-    time: Any = None,
+    unit: object = None,
+    time: object = None,
     serial: bool = False,
     consecutive: bool = False,
-    extras: Mapping[str, Any] | None = None,
-    groups: Any = None,
+    extras: Mapping[str, object] | None = None,
+    groups: object = None,
 ) -> Sample:
     """One equation, stacking the units of a panel, with further regressors on the same rows."""
     consecutive = flag("consecutive", consecutive)
@@ -97,7 +97,7 @@ def single_sample(
     )
 
 
-def _spec(given: Any, name: str) -> _Spec:
+def _spec(given: object, name: str) -> _Spec:
     if isinstance(given, str):
         return parse_formula(given)
     if is_pair(given):
@@ -108,7 +108,7 @@ def _spec(given: Any, name: str) -> _Spec:
     )
 
 
-def _named_specs(equations: Any) -> dict[str, _Spec]:
+def _named_specs(equations: object) -> dict[str, _Spec]:
     if isinstance(equations, Mapping):
         names, given = [label_text(name) for name in equations], list(equations.values())
     elif isinstance(equations, list | tuple) and not is_pair(equations):
@@ -162,9 +162,9 @@ def _clean_arrays(
 def _open(
     specs: Mapping[str, _Spec],
     extras: Mapping[str, _Spec],
-    data: Any,
-    unit: Any,
-    time: Any,
+    data: Data,
+    unit: object,
+    time: object,
     serial: bool,
     consecutive: bool,
 ) -> tuple[Layout, dict[str, Source]]:

@@ -1,17 +1,27 @@
 """One column of any library's making, reduced to numbers, dates or coded labels."""
 
+from __future__ import annotations
+
 import datetime
+import itertools
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..._base.errors import TruesizeError
 from ..._base.types import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+Level: TypeAlias = str | float | np.datetime64
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,14 +29,14 @@ class Labels:
     """Values as positions in `levels`, with -1 for a missing one."""
 
     codes: Array
-    levels: list[Any]
+    levels: Sequence[Level]
     declared: bool = False
     """True when the user made the column categorical, so that its order means something."""
 
     def __len__(self) -> int:
         return len(self.codes)
 
-    def spread(self, per_level: Any, missing: Any) -> Array:
+    def spread(self, per_level: ArrayLike, missing: ArrayLike) -> Array:
         """Turn one value per level into one per row."""
         return np.append(per_level, missing)[self.codes]
 
@@ -39,7 +49,7 @@ Column: TypeAlias = Array | Labels
 """An array holds integers, float64 with NaN, or datetime64 with NaT. It may be the user's own."""
 
 
-def label_text(value: Any) -> str:
+def label_text(value: object) -> str:
     """A label as people write it, the same for 1990 and 1990.0."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
         return str(int(value))
@@ -48,7 +58,7 @@ def label_text(value: Any) -> str:
     return str(value)
 
 
-def read_column(values: Any, what: str) -> Column:
+def read_column(values: object, what: str) -> Column:
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(
         values, pandas.Series | pandas.Index | pandas.api.extensions.ExtensionArray
@@ -88,11 +98,11 @@ def used_labels(labels: Labels) -> Labels:
     used = np.bincount(labels.codes + 1, minlength=len(labels.levels) + 1)[1:] > 0
     if used.all():
         return labels
-    levels = [labels.levels[position] for position in np.flatnonzero(used)]
+    levels = list(itertools.compress(labels.levels, used))
     return Labels(labels.spread(np.cumsum(used) - 1, -1), levels, labels.declared)
 
 
-def label_array(levels: list[Any]) -> Array:
+def label_array(levels: Sequence[Level]) -> Array:
     """Levels as an array of numbers, dates or text, never of objects."""
     if len({isinstance(level, np.datetime64) for level in levels}) == 1:
         array = np.array(levels)
@@ -114,7 +124,7 @@ def _from_numpy(array: Array, what: str) -> Column:
     raise TruesizeError(f"{what} holds values of type {array.dtype}. Convert it to real numbers.")
 
 
-def _from_pandas(series: Any, what: str) -> Column:
+def _from_pandas(series: pd.Series, what: str) -> Column:
     import pandas as pd
 
     dtype = series.dtype
@@ -143,7 +153,7 @@ def _from_pandas(series: Any, what: str) -> Column:
     return _simplest(_tidied(codes, levels.tolist(), declared=False), declared)
 
 
-def _from_arrow_or_polars(values: Any, what: str) -> Column:
+def _from_arrow_or_polars(values: object, what: str) -> Column:
     import narwhals as nw
 
     if hasattr(values, "to_pylist") and not hasattr(values, "chunks"):
@@ -157,19 +167,19 @@ def _from_arrow_or_polars(values: Any, what: str) -> Column:
     labels = _coded(series.to_list(), what)
     if isinstance(dtype, nw.Enum):
         position = {level: code for code, level in enumerate(dtype.categories)}
-        codes = labels.spread([position[level] for level in labels.levels], -1)
+        codes = labels.spread([position[level] for level in labels.names], -1)
         return Labels(codes.astype(np.intp), list(position), declared=True)
     return _simplest(labels, declared=dtype == nw.Categorical)
 
 
-def _from_objects(values: Any, what: str) -> Column:
+def _from_objects(values: Sequence[object], what: str) -> Column:
     if set(map(type, values)) <= {float, np.float64}:
         return np.array(values, dtype=np.float64)
     return _simplest(_coded(values, what), declared=False)
 
 
-def _coded(values: Any, what: str) -> Labels:
-    seen: dict[Any, int] = {}
+def _coded(values: Sequence[object], what: str) -> Labels:
+    seen: dict[object, int] = {}
     try:
         codes = [seen.setdefault(value, len(seen)) for value in values]
     except TypeError:
@@ -181,18 +191,18 @@ def _nested_values(what: str) -> TruesizeError:
     return TruesizeError(f"{what} holds lists or other nested values. Give one value per row.")
 
 
-def _tidied(codes: Array, levels: list[Any], declared: bool) -> Labels:
+def _tidied(codes: Array, levels: Sequence[object], declared: bool) -> Labels:
     """Reduce levels to plain values, merge equal ones, and sort them unless they were declared."""
     plain = [_plain(level) for level in levels]
     distinct = list(dict.fromkeys(level for level in plain if level is not None))
     if not declared:
         distinct.sort(key=lambda v: (isinstance(v, str), isinstance(v, np.datetime64), v))
-    position = {level: code for code, level in enumerate(distinct)}
+    position: dict[object, int] = {level: code for code, level in enumerate(distinct)}
     recoded = np.array([*(position.get(level, -1) for level in plain), -1], dtype=np.intp)
     return Labels(recoded[codes], distinct, declared)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Level | None:
     """Text, a number, a datetime64, or None for a missing value."""
     if isinstance(value, str):
         return str(value).strip() or None
@@ -209,7 +219,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, datetime.datetime):
         value = value.replace(tzinfo=None)
     if isinstance(value, datetime.date | np.datetime64):
-        date = np.array(value, dtype="datetime64[us]")[()]
+        date = np.array([value], dtype="datetime64[us]")[0]
         return None if np.isnat(date) else date
     return str(value)
 
@@ -218,11 +228,11 @@ def _simplest(labels: Labels, declared: bool) -> Column:
     """An array in place of labels that are all numbers or all dates."""
     if declared:
         return Labels(labels.codes, labels.levels, declared=True)
-    kinds = set(map(type, labels.levels))
-    if kinds == {int} and labels.codes.min() >= 0 and max(map(abs, labels.levels)) < 2**63:
-        return np.array(labels.levels, dtype=np.int64)[labels.codes]
+    kinds, levels = set(map(type, labels.levels)), np.array(labels.levels, dtype=object)
+    if kinds == {int} and labels.codes.min() >= 0 and abs(levels).max() < 2**63:
+        return levels.astype(np.int64)[labels.codes]
     if kinds <= {int, float}:
-        return labels.spread(np.array(labels.levels, dtype=np.float64), np.nan)
+        return labels.spread(levels.astype(np.float64), np.nan)
     if kinds == {np.datetime64}:
         return labels.spread(np.array(labels.levels), np.datetime64("NaT", "us"))
     return labels

@@ -1,7 +1,9 @@
 """Where each of the user's rows stands: its unit, its period and its neighbours in time."""
 
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,15 +11,18 @@ from ..._base.errors import TruesizeError, listing
 from ..._base.types import Array
 from .columns import Column, Labels, as_labels, label_text, read_column, sorted_labels
 from .names import warn_of_lookalikes
-from .periods import Periods, period_text, read_periods
+from .periods import Periods, read_periods
 from .table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Layout:
     """The rows of a table (or `count` rows of arrays), ordered by unit and then by time."""
 
     def __init__(
-        self, table: Table | None, count: int, unit: Any, time: Any, consecutive: bool
+        self, table: Table | None, count: int, unit: object, time: object, consecutive: bool
     ) -> None:
         if count == 0:
             raise TruesizeError("The data has no rows. Check any filter applied to it.")
@@ -49,7 +54,7 @@ class Layout:
             )
         self.order = self._sorted_rows()
 
-    def key_column(self, option: str, given: Any) -> tuple[str, Column]:
+    def key_column(self, option: str, given: object) -> tuple[str, Column]:
         """The name and content of an option that is a column name or one label per row."""
         if isinstance(given, str):
             table = self.table or Table(None)
@@ -66,19 +71,18 @@ class Layout:
             )
         return option, column
 
-    def describe(self, row: Any) -> str:
+    def describe(self, row: int | np.integer) -> str:
         """A row in the user's terms: its index label or position, then its unit and period."""
         index = None if self.table is None else self.table.index
         text = f"row {label_text(row if index is None else index[row])}"
-        keys = self.keys(row)
-        return f"{text} ({keys})" if keys else text
+        return f"{text} ({keys})" if (keys := self.keys(row)) else text
 
-    def keys(self, row: Any) -> str:
+    def keys(self, row: int | np.integer) -> str:
         keys = []
         if self.units is not None and self.units.codes[row] >= 0:
             keys.append(label_text(self.units.levels[self.units.codes[row]]))
         if self.periods is not None and self.periods.codes[row] >= 0:
-            keys.append(period_text(self.periods, self.periods.codes[row]))
+            keys.append(self.periods.text(self.periods.codes[row]))
         return ", ".join(keys)
 
     def brief(self, rows: Array, most: int = 6) -> str:
@@ -86,7 +90,7 @@ class Layout:
         shown = ", ".join(self._brief(row) for row in rows[:most])
         return shown if len(rows) <= most else f"{shown} and {len(rows) - most:,} more"
 
-    def _brief(self, row: Any) -> str:
+    def _brief(self, row: int | np.integer) -> str:
         if self.periods is None or any(rows[row] for rows in self.unplaced.values()):
             return self.describe(row)
         return self.keys(row) if self.units is None else f"({self.keys(row)})"
@@ -189,7 +193,7 @@ class Layout:
         return order
 
 
-def index_as_time(table: Table | None) -> Any:
+def index_as_time(table: Table | None) -> pd.Index | None:
     """A pandas index of dates, which says when each row was observed even without `time`."""
     index = None if table is None else table.index
     return index if type(index).__name__ in ("DatetimeIndex", "PeriodIndex") else None

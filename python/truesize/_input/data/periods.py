@@ -25,6 +25,9 @@ class Periods:
     ticks: Array | None
     """A count per period that rises by one to the next period; None when the order is unknown."""
 
+    def text(self, code: int) -> str:
+        return label_text(self.labels[code])
+
 
 def read_periods(column: Column, name: str) -> Periods:
     if isinstance(column, Labels):
@@ -151,7 +154,3 @@ def _date_steps(dates: Array) -> Array:
         if business_steps.min() == 1:
             return business_steps
     return day_steps
-
-
-def period_text(periods: Periods, code: int) -> str:
-    return label_text(periods.labels[code])

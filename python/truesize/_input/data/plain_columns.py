@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from ..._base.checks import flag, whole_number
-from ..._base.types import Array, Floats
+from ..._base.types import Array, Data, Floats
 from ..._storage import storable
 from .evaluation import Evaluator
 from .layout import Layout, index_as_time
@@ -27,11 +26,11 @@ class ColumnSample:
 
 
 def column_sample(
-    data: Any,
+    data: Data,
     columns: Iterable[str],
     lags: Iterable[tuple[str, int]],
     *,
-    time: Any = None,
+    time: object = None,
     consecutive: bool = False,
 ) -> ColumnSample:
     lags = [(name, whole_number(f"The lag of {name}", k, 0, 10**6)) for name, k in lags]

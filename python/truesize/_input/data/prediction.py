@@ -1,13 +1,15 @@
 """A fitted model's regressors on new data."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._base.errors import TruesizeError, listing, suggestion, warn
-from ..._base.types import Array, Floats
+from ..._base.types import Array, Data, Floats
 from .arrays import read_matrix
 from .columns import Labels, as_labels, label_text
 from .design import Factor, Recipe, check_size, level_codes
@@ -17,6 +19,9 @@ from .layout import Layout, index_as_time
 from .sample import Equation, Sample
 from .table import Table
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @dataclass(frozen=True, eq=False)
 class NewRows:
@@ -25,13 +30,13 @@ class NewRows:
     positions: tuple[Array, ...]
     """For each equation, where those rows stand. A row that only starts a lag is in none."""
     count: int
-    index: Any
+    index: pd.Index | Array
     """The new data's pandas index, or else its row positions."""
 
 
-def new_regressors(sample: Sample, data: Any) -> NewRows:
-    recipes = [equation.recipe for equation in sample.equations]
-    if any(recipe is None for recipe in recipes):
+def new_regressors(sample: Sample, data: Data) -> NewRows:
+    recipes = [equation.recipe for equation in sample.equations if equation.recipe is not None]
+    if len(recipes) < len(sample.equations):
         return _from_arrays(sample.equations, data)
     table = Table(data)
     depth = max((lag_depth(f.tree) for recipe in recipes for f in recipe.factors), default=0)
@@ -119,7 +124,7 @@ def _missing(name: str, layout: Layout, mask: Array) -> TruesizeError:
     )
 
 
-def _from_arrays(equations: tuple[Equation, ...], data: Any) -> NewRows:
+def _from_arrays(equations: tuple[Equation, ...], data: Data) -> NewRows:
     names = [equation.name for equation in equations]
     if isinstance(data, Mapping):
         by_name = {label_text(name): X for name, X in data.items()}
@@ -141,7 +146,7 @@ def _from_arrays(equations: tuple[Equation, ...], data: Any) -> NewRows:
     return NewRows(matrices, (np.arange(count),) * len(names), count, np.arange(count))
 
 
-def _is_list_of_matrices(items: Any, equations: int) -> bool:
+def _is_list_of_matrices(items: Sequence[object], equations: int) -> bool:
     """Tell one X per equation from a single X written as a list of rows."""
     if not len(items):
         return False
@@ -152,7 +157,7 @@ def _is_list_of_matrices(items: Any, equations: int) -> bool:
     return dimensions == 2 or (dimensions == 1 and len(items) == equations)
 
 
-def _checked(given: Any, equation: Equation) -> Floats:
+def _checked(given: object, equation: Equation) -> Floats:
     what = f"The new X of {equation.name}"
     X = read_matrix(given, what)
     if X.shape[1] != len(equation.terms):

@@ -1,10 +1,10 @@
 """What the data layer hands to a model: aligned arrays, with the names that go with them."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from ..._base.types import Array, Floats
 from ..._storage import storable
+from .design import Recipe
 
 
 @storable("equation")
@@ -17,7 +17,7 @@ class Equation:
     terms: tuple[str, ...]
     y: Floats | None
     X: Floats
-    recipe: Any = None
+    recipe: Recipe | None = None
     """How to rebuild `X` from new data; None when it came as an array."""
 
 

@@ -7,23 +7,17 @@ import numpy as np
 from ..._base.errors import TruesizeError, listing, warn
 from ..._base.types import Array
 from .layout import Layout
-from .periods import period_text
 
 
 def usable_rows(
     layout: Layout, missing: Mapping[str, Mapping[str, Array]], lag_depth: int
 ) -> Array:
     """The sorted rows that every equation can use. `missing` is by equation, then variable."""
-    lost, early = _lost_rows(layout, missing, lag_depth)
-    rows = layout.order[~lost[layout.order]]
-    unexpected = lost & ~early
-    causes = _causes(layout, missing, unexpected) if unexpected.any() else ""
-    if len(rows) == 0:
-        raise _nothing_left(causes, lag_depth)
+    rows, early, causes = _complete_rows(layout, missing, lag_depth)
     _note_lags(layout, early, lag_depth)
     if causes:
         scope = " of every equation" if len(missing) > 1 else ""
-        count = int(unexpected.sum())
+        count = layout.count - len(rows) - int(early.sum())
         verb = "is" if count == 1 else "are"
         _report(layout, f"{count:,} of {layout.count:,} rows {verb} left out{scope}: {causes}.")
     return rows
@@ -37,12 +31,7 @@ def common_periods(layout: Layout, missing: Mapping[str, Array], lag_depth: int)
     if layout.periods is None:
         _require_equal_counts(layout, names)
     periods = layout.places if layout.periods is None else layout.periods.codes
-    lost, early = _lost_rows(layout, {"": missing}, lag_depth)
-    usable = layout.order[~lost[layout.order]]
-    unexpected = lost & ~early
-    causes = _causes(layout, {"": missing}, unexpected) if unexpected.any() else ""
-    if len(usable) == 0:
-        raise _nothing_left(causes, lag_depth)
+    usable, early, causes = _complete_rows(layout, {"": missing}, lag_depth)
     is_common = np.bincount(periods[usable])[periods[usable]] == len(names)
     rows = usable[is_common]
     if len(rows) == 0:
@@ -64,17 +53,21 @@ def common_periods(layout: Layout, missing: Mapping[str, Array], lag_depth: int)
     return rows.reshape(len(names), -1)
 
 
-def _lost_rows(
+def _complete_rows(
     layout: Layout, missing: Mapping[str, Mapping[str, Array]], lag_depth: int
-) -> tuple[Array, Array]:
-    """All the rows that cannot be used, and those of them that only start the lags."""
+) -> tuple[Array, Array, str]:
+    """The sorted rows that lack nothing, those that only start the lags, and what others lack."""
     lost = np.zeros(layout.count, dtype=bool)
     for masks in (layout.unplaced, *missing.values()):
         for mask in masks.values():
             lost |= mask
-    if lag_depth == 0:
-        return lost, np.zeros_like(lost)
-    return lost, lost & (layout.ages >= 0) & (layout.ages < lag_depth)
+    early = lost & (layout.ages >= 0) & (layout.ages < lag_depth) if lag_depth else lost & False
+    causes = _causes(layout, missing, lost & ~early) if (lost & ~early).any() else ""
+    if not lost.all():
+        return layout.order[~lost[layout.order]], early, causes
+    if causes:
+        raise TruesizeError(f"No row is complete: {causes}. Leave out the variables at fault.")
+    raise TruesizeError(f"A lag of {lag_depth:,} periods leaves no rows. Use a shorter lag.")
 
 
 def _causes(layout: Layout, missing: Mapping[str, Mapping[str, Array]], among: Array) -> str:
@@ -106,7 +99,7 @@ def _absences(layout: Layout, names: list[str]) -> str:
     texts = []
     for unit in short[:6]:
         absent = np.setdiff1d(np.arange(total), periods[units == unit])
-        shown = listing((period_text(layout.periods, code) for code in absent), most=4)
+        shown = listing(map(layout.periods.text, absent), most=4)
         texts.append(f"{names[unit]} has no row for {shown}")
     if len(short) > 6:
         texts.append(f"{len(short) - 6} more lack some periods")
@@ -127,12 +120,6 @@ def _require_equal_counts(layout: Layout, names: list[str]) -> None:
             f"{counts.max():,}, so rows cannot be matched by their order. Give time= to match "
             "them by period."
         )
-
-
-def _nothing_left(causes: str, lag_depth: int) -> TruesizeError:
-    if causes:
-        return TruesizeError(f"No row is complete: {causes}. Leave out the variables at fault.")
-    return TruesizeError(f"A lag of {lag_depth:,} periods leaves no rows. Use a shorter lag.")
 
 
 def _note_lags(layout: Layout, early: Array, lag_depth: int) -> None:

@@ -1,6 +1,6 @@
 """Regressions before their rows are chosen: what each lacks, and how to build it on given rows."""
 
-from typing import Any, Protocol
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,17 +13,6 @@ from .evaluation import Evaluator
 from .formula import Formula
 from .layout import Layout
 from .sample import Equation
-
-
-class Source(Protocol):
-    missing: dict[str, Array]
-    """For each variable, the rows that lack it."""
-    lag_depth: int
-
-    def settle(self, rows: Array) -> int:
-        """Fix the columns over `rows`, and count them."""
-
-    def equation(self, name: str, rows: Array) -> Equation: ...
 
 
 class FormulaSource:
@@ -81,9 +70,8 @@ class ArraySource:
         return len(self.terms)
 
     def equation(self, name: str, rows: Array) -> Equation:
-        if self.y is None:
-            return Equation(name, None, self.terms, None, self.X[rows])
-        return Equation(name, "y", self.terms, self.y[rows], self.X[rows])
+        response, y = (None, None) if self.y is None else ("y", self.y[rows])
+        return Equation(name, response, self.terms, y, self.X[rows])
 
 
 class GroupSource:
@@ -91,7 +79,7 @@ class GroupSource:
 
     lag_depth = 0
 
-    def __init__(self, groups: Any, layout: Layout) -> None:
+    def __init__(self, groups: object, layout: Layout) -> None:
         self.name, column = layout.key_column("groups", groups)
         self.labels = as_labels(column)
         self.missing = {self.name: self.labels.codes < 0}
@@ -103,3 +91,7 @@ class GroupSource:
     def equation(self, name: str, rows: Array) -> Equation:
         codes = level_codes(self.labels, self.levels)[rows, None].astype(np.float64)
         return Equation(name, None, self.levels, None, codes)
+
+
+Source: TypeAlias = FormulaSource | ArraySource | GroupSource
+"""`missing` has the rows that lack each variable; `settle` fixes the columns and counts them."""

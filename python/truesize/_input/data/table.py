@@ -1,27 +1,33 @@
 """One view of pandas and polars frames, Arrow tables and dicts."""
 
+from __future__ import annotations
+
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence, Sized
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._base.errors import TruesizeError
-from ..._base.types import Array
+from ..._base.types import Array, Data
 from .columns import Column, label_text, read_column
 from .names import resolve_name
+
+if TYPE_CHECKING:
+    import narwhals as nw
+    import pandas as pd
 
 
 class Table:
     """Reads a column when it is first asked for, so unused columns can hold anything."""
 
-    def __init__(self, data: Any) -> None:
-        self.index: Any = None
+    def __init__(self, data: Data) -> None:
+        self.index: pd.Index | None = None
         self._read: dict[str, Column] = {}
         self._index_levels: dict[str, int] = {}
-        self._fetch: Callable[[Any], Any]
+        self._fetch: Callable[[Any], object]
         pandas = sys.modules.get("pandas")
         if pandas is not None and isinstance(data, pandas.DataFrame):
             keys, self.count, self._fetch = list(data.columns), len(data), data.__getitem__
@@ -56,6 +62,7 @@ class Table:
             if name in self._keys:
                 values = self._fetch(self._keys[name])
             else:
+                assert self.index is not None
                 values = self.index.get_level_values(self._index_levels[name])
             self._read[name] = read_column(values, f"Column {name!r}")
         return self._read[name]
@@ -69,11 +76,11 @@ class Table:
         return labels.copy()
 
 
-def column_names(data: Any) -> list[str]:
+def column_names(data: Data) -> list[str]:
     return Table(data).names
 
 
-def shared_index(parts: list[Any], what: str) -> Any:
+def shared_index(parts: Sequence[object], what: str) -> pd.Index | None:
     """The index of the pandas objects among `parts`, which are matched by position."""
     pandas = sys.modules.get("pandas")
     if pandas is None:
@@ -87,8 +94,8 @@ def shared_index(parts: list[Any], what: str) -> Any:
     return indexes[0] if indexes else None
 
 
-def _common_length(columns: Mapping[Any, Any]) -> int:
-    first_of_length: dict[int, Any] = {}
+def _common_length(columns: Mapping[object, Sized]) -> int:
+    first_of_length: dict[int, object] = {}
     for name, values in columns.items():
         try:
             if isinstance(values, str | bytes | Mapping | set):
@@ -107,7 +114,7 @@ def _common_length(columns: Mapping[Any, Any]) -> int:
     return next(iter(first_of_length), 0)
 
 
-def _other_frame(data: Any) -> Any:
+def _other_frame(data: Data) -> nw.DataFrame:
     if data is None:
         raise TruesizeError("A formula or a column name needs data: pass a frame or a dict.")
     if isinstance(data, str | os.PathLike):

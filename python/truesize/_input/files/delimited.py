@@ -1,21 +1,25 @@
 """The cells of a CSV or TSV file."""
 
+from __future__ import annotations
+
 import csv
 import io
 import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..._base.errors import TruesizeError
-from .cells import Cells
+from .cells import SAMPLE_ROWS, Cell, Cells
 from .decoding import decode
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 # A tie goes to the earlier one, since commas also occur inside numbers.
 _SEPARATORS = "\t;|,"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
-_SAMPLE_LINES = 200
 
 
 def read_cells(content: bytes, name: str, encoding: str | None) -> Cells:
@@ -34,12 +38,12 @@ def read_cells(content: bytes, name: str, encoding: str | None) -> Cells:
     except TruesizeError:
         # Spaces after a closing quote are harmless, unless a stray quote has swallowed lines.
         cells = _split(text, name, separator, strict=False)
-        if any("\n" in cell or "\r" in cell for row in cells.rows for cell in row):
+        if any(re.search("[\r\n]", str(cell)) for row in cells.rows for cell in row):
             raise
         return cells
 
 
-def _reader(text: str, separator: str, strict: bool = False) -> Any:
+def _reader(text: str, separator: str, strict: bool = False) -> Reader:
     lines = io.StringIO(text, newline="")
     source = (line.strip() + "\n" for line in lines) if separator == " " else lines
     return csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
@@ -47,7 +51,7 @@ def _reader(text: str, separator: str, strict: bool = False) -> Any:
 
 def _split(text: str, name: str, separator: str, strict: bool) -> Cells:
     reader = _reader(text, separator, strict)
-    rows: list[Sequence[Any]] = []
+    rows: list[Sequence[Cell]] = []
     lines, line = [], 1
     try:
         for row in reader:
@@ -75,7 +79,7 @@ def _separator(text: str) -> str:
 
 def _regular_share(text: str, separator: str) -> float:
     try:
-        rows = list(itertools.islice(_reader(text, separator), _SAMPLE_LINES))
+        rows = list(itertools.islice(_reader(text, separator), SAMPLE_ROWS))
     except csv.Error:
         return 0
     widths = [len(row) for row in rows if "".join(row).strip()]

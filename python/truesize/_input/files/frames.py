@@ -3,16 +3,16 @@
 import datetime
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._base.errors import TruesizeError, warn
+from ..._base.types import Array
 from ..data.columns import label_text
 from ..data.dates import read_dates
 from ..data.periods import choose_reading
-from .cells import Cells, is_filled, is_placeholder, tidy_text
+from .cells import Cell, Cells, is_filled, is_placeholder, tidy_text
 from .numerals import NumberColumn
 from .regions import find_table
 
@@ -78,10 +78,10 @@ def _is_date(text: str, dayfirst: bool | None) -> bool:
 
 
 def _named_columns(
-    header: Sequence[Any], rows: list[Sequence[Any]]
-) -> tuple[list[str], list[Sequence[Any]]]:
+    header: Sequence[Cell], rows: list[Sequence[Cell]]
+) -> tuple[list[str], list[Sequence[Cell]]]:
     names: list[str] = []
-    columns: list[Sequence[Any]] = []
+    columns: list[Sequence[Cell]] = []
     for i, cell in enumerate(header):
         column = [row[i] if i < len(row) else "" for row in rows]
         name = tidy_text(label_text(cell))
@@ -91,7 +91,7 @@ def _named_columns(
     return names, columns
 
 
-def _total_label(rows: list[Sequence[Any]]) -> str | None:
+def _total_label(rows: list[Sequence[Cell]]) -> str | None:
     for i, cell in enumerate(rows[-1]):
         is_total = isinstance(cell, str) and _TOTAL.fullmatch(cell.strip())
         if is_total and not any(row[i] == cell for row in rows[:-1]):
@@ -99,7 +99,7 @@ def _total_label(rows: list[Sequence[Any]]) -> str | None:
     return None
 
 
-def _ends_with_totals(columns: list[Sequence[Any]], label: str | None) -> bool:
+def _ends_with_totals(columns: list[Sequence[Cell]], label: str | None) -> bool:
     """A labelled row needs one sum or mean to agree; an unlabelled one needs two."""
     if len(columns[0]) < 4 or (label is None and all(is_filled(c[-1]) for c in columns)):
         return False
@@ -135,12 +135,12 @@ def _mark(name: str, column: NumberColumn, in_file: set[str], cells: Cells, body
     )
 
 
-def _text_column(name: str, cells: Sequence[Any]) -> Any:
+def _text_column(name: str, cells: Sequence[Cell]) -> Array:
     tidied = {c: tidy_text(c) if isinstance(c, str) else c for c in dict.fromkeys(cells)}
     present = [value for value in tidied.values() if value not in _MISSING_TEXT]
     is_date = [isinstance(value, datetime.date) for value in present]
     if all(isinstance(value, str) and value.lower() in _TRUTH for value in present):
-        return np.array([_TRUTH.get(tidied[cell].lower(), np.nan) for cell in cells])
+        return np.array([_TRUTH.get(str(tidied[cell]).lower(), np.nan) for cell in cells])
     if all(is_date):
         dates = [None if isinstance(cell, str) else cell for cell in cells]
         return np.array(dates, dtype="datetime64[us]")

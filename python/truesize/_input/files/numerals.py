@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import Array
-from .cells import is_number, is_placeholder, tidy_text
+from .cells import Cell, is_number, is_placeholder, tidy_text
 
 _PLAIN = re.compile(r"[-+0-9.eE]*")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}|[-+]?[0-9]{1,3}|")
@@ -32,10 +32,10 @@ _GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 class NumberColumn:
     """A column's cells read under both decimal marks, before one is chosen."""
 
-    def __init__(self, cells: Sequence[Any]) -> None:
+    def __init__(self, cells: Sequence[Cell]) -> None:
         self.cells = cells
         self.plain = _plain_numbers(cells)
-        self.readings: dict[str, dict[Any, float | None]] = {}
+        self.readings: dict[str, dict[Cell, float | None]] = {}
         self.is_numeric = True
         self.marks: set[str] = set()
         """The decimal marks that some cell can only be using."""
@@ -61,7 +61,7 @@ class NumberColumn:
                 if point[cell] is None or comma[cell] is None:
                     self.marks.add("," if point[cell] is None else ".")
                 else:
-                    self.doubtful = self.doubtful or cell
+                    self.doubtful = self.doubtful or str(cell)
 
     def likeliest_mark(self) -> str:
         """The mark under which the fewest cells fail."""
@@ -100,12 +100,12 @@ def _plain_numbers(cells: Sequence[Any]) -> Array | None:
         return None
 
 
-def _is_month_and_year(cells: Sequence[Any]) -> bool:
+def _is_month_and_year(cells: Sequence[Cell]) -> bool:
     """01.2024 is January, not 1.2024."""
     return any(isinstance(cell, str) and _MONTH_AND_YEAR.fullmatch(cell) for cell in cells)
 
 
-def _number(cell: Any, mark: str) -> float | None:
+def _number(cell: Cell, mark: str) -> float | None:
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, int | float) else None
     text = cell.strip()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from ..._base.checks import choice, flag
 from ..._base.errors import TruesizeError
@@ -75,7 +75,7 @@ def read(
     return frames.with_dates(frames.frame_of(cells, decimal), dayfirst)
 
 
-def _content(path: Any) -> tuple[bytes, str]:
+def _content(path: object) -> tuple[bytes, str]:
     if isinstance(path, io.BufferedIOBase | io.RawIOBase):
         return path.read() or b"", os.path.basename(str(getattr(path, "name", "the file")))
     if not isinstance(path, str | os.PathLike):

@@ -3,12 +3,9 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 from ..._base.errors import TruesizeError, listing, warn
-from .cells import Cells, is_filled, is_number, is_placeholder, is_word
-
-_SAMPLE_ROWS = 200
+from .cells import SAMPLE_ROWS, Cell, Cells, is_filled, is_number, is_placeholder, is_word
 
 
 def find_table(cells: Cells) -> tuple[int, range]:
@@ -16,14 +13,14 @@ def find_table(cells: Cells) -> tuple[int, range]:
     rows = cells.rows
     if not rows:
         raise TruesizeError(f"There is nothing in {cells.source}. Check that it was saved.")
-    used = _used_columns(rows[:_SAMPLE_ROWS])
+    used = _used_columns(rows[:SAMPLE_ROWS])
     header = _header(cells, used)
     start, stop = header + 1, len(rows)
     while stop > start and len(used) > 1 and _is_remark(rows[stop - 1]):
         stop -= 1
     if start == stop:
         raise TruesizeError(f"There are no rows of data under the header of {cells.source}.")
-    numeric = _numeric_columns(rows[start : min(stop, start + _SAMPLE_ROWS)], used)
+    numeric = _numeric_columns(rows[start : min(stop, start + SAMPLE_ROWS)], used)
     _require_names(cells, header, numeric)
     _report(cells, range(header), "above the header")
     if _is_units(rows[start], numeric):
@@ -34,16 +31,16 @@ def find_table(cells: Cells) -> tuple[int, range]:
     return header, range(start, stop)
 
 
-def _at(row: Sequence[Any], columns: list[int]) -> list[Any]:
+def _at(row: Sequence[Cell], columns: list[int]) -> list[Cell]:
     return [row[i] if i < len(row) else "" for i in columns]
 
 
-def _used_columns(rows: list[Sequence[Any]]) -> list[int]:
+def _used_columns(rows: list[Sequence[Cell]]) -> list[int]:
     counts = Counter(i for row in rows for i, cell in enumerate(row) if is_filled(cell))
     return sorted(i for i, count in counts.items() if 3 * count >= max(counts.values()))
 
 
-def _numeric_columns(rows: list[Sequence[Any]], used: list[int]) -> list[int]:
+def _numeric_columns(rows: list[Sequence[Cell]], used: list[int]) -> list[int]:
     columns = zip(*(_at(row, used) for row in rows), strict=True)
     return [
         i
@@ -55,7 +52,7 @@ def _numeric_columns(rows: list[Sequence[Any]], used: list[int]) -> list[int]:
 def _header(cells: Cells, used: list[int]) -> int:
     """The row with the most distinct words, up to the first full row of data."""
     best, most = 0, -1
-    for position, row in enumerate(cells.rows[:_SAMPLE_ROWS]):
+    for position, row in enumerate(cells.rows[:SAMPLE_ROWS]):
         values = [cell for cell in _at(row, used) if is_filled(cell)]
         if 2 * len(values) <= len(used):
             continue
@@ -71,12 +68,12 @@ def _header(cells: Cells, used: list[int]) -> int:
     return best
 
 
-def _is_remark(row: Sequence[Any]) -> bool:
+def _is_remark(row: Sequence[Cell]) -> bool:
     filled = [cell for cell in row if is_filled(cell)]
     return len(filled) == 1 and is_word(filled[0])
 
 
-def _is_units(row: Sequence[Any], numeric: list[int]) -> bool:
+def _is_units(row: Sequence[Cell], numeric: list[int]) -> bool:
     values = _at(row, numeric)
     return sum(map(is_word, values)) > 1 and all(is_word(v) or is_placeholder(v) for v in values)
 

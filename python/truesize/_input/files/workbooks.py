@@ -1,17 +1,20 @@
 """The cells of an xlsx workbook."""
 
+from __future__ import annotations
+
 import io
 import itertools
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..._base.errors import TruesizeError, listing
 from ..data.names import resolve_name
 from .binary import needs_extra
-from .cells import Cells, is_filled, is_number
+from .cells import SAMPLE_ROWS, Cell, Cells, is_filled, is_number
 
-_SAMPLE_ROWS = 200
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
 
 
 def read_cells(content: bytes, name: str, sheet: str | int | None) -> Cells:
@@ -33,7 +36,7 @@ def read_cells(content: bytes, name: str, sheet: str | int | None) -> Cells:
         ) from None
 
 
-def _chosen(sheets: list[Any], name: str, wanted: str | int | None) -> Any:
+def _chosen(sheets: list[Sheet], name: str, wanted: str | int | None) -> Sheet:
     by_title = {sheet.title: sheet for sheet in sheets}
     if isinstance(wanted, str):
         return by_title[resolve_name(wanted, by_title, "sheet")]
@@ -55,16 +58,16 @@ def _chosen(sheets: list[Any], name: str, wanted: str | int | None) -> Any:
     return tables[0]
 
 
-def _holds_table(sheet: Any, name: str) -> bool:
+def _holds_table(sheet: Sheet, name: str) -> bool:
     """Three rows with a number beside another value, which a sheet of notes rarely has."""
-    rows = _cells(sheet, name, _SAMPLE_ROWS).rows
+    rows = _cells(sheet, name, SAMPLE_ROWS).rows
     return sum(any(map(is_number, row)) and sum(map(is_filled, row)) > 1 for row in rows) >= 3
 
 
-def _cells(sheet: Any, name: str, most: int | None = None) -> Cells:
+def _cells(sheet: Sheet, name: str, most: int | None = None) -> Cells:
     # Some programs record a wrong size, which would cut the table short.
     sheet.reset_dimensions()
-    rows: list[Sequence[Any]] = []
+    rows: list[Sequence[Cell]] = []
     lines = []
     for line, values in enumerate(itertools.islice(sheet.iter_rows(values_only=True), most), 1):
         row = ["" if value is None else value for value in values]
@@ -74,5 +77,5 @@ def _cells(sheet: Any, name: str, most: int | None = None) -> Cells:
             rows.append(row)
             lines.append(line)
     width = max(map(len, rows), default=0)
-    padded: list[Sequence[Any]] = [(*row, *[""] * (width - len(row))) for row in rows]
+    padded: list[Sequence[Cell]] = [(*row, *[""] * (width - len(row))) for row in rows]
     return Cells(f"sheet {sheet.title!r} of {name}", padded, lines)

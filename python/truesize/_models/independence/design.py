@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._base.engine import Errors, Run
@@ -11,6 +12,7 @@ from ..._core import independence as core
 from ..._inference.auto import WORK_LIMIT
 from ..._input.causes import explained
 from ..._input.data import Equation
+from ..._storage import storable
 
 STATISTICS = ("LM", "QLR_OLS", "QLR_GLS", "LR", "F_min", "F_x", "FS_min", "FS_x")
 HEADLINE = "LM"
@@ -21,6 +23,28 @@ SEQUENTIAL = STATISTICS[6:]
 DEFAULT_DRAWS = 9_999
 FIRST_RATIO = len(core.NAMES)
 """Where the equations' own F ratios start among the core's outputs."""
+
+
+@storable("independence setting")
+@dataclass(frozen=True, eq=False)
+class Setting:
+    ar1: bool
+    rho: tuple[float, ...] | None
+    """Zeros without `ar1`, and None when the coefficients are estimated."""
+    errors: Errors
+    """Its law is `sampler` for a user's own."""
+    steps: int
+    draws: int
+    seed: int
+
+    @property
+    def has_closed_forms(self) -> bool:
+        return self.rho is not None and self.errors.law == "normal"
+
+    @property
+    def law(self) -> Errors:
+        """A law that costs as much to simulate as this one."""
+        return Errors("t", 5.0) if self.errors.law == "sampler" else self.errors
 
 
 class Wanted(NamedTuple):

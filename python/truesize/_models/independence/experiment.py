@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.engine import Errors, Run
@@ -14,12 +15,12 @@ from ..._base.errors import TruesizeError, suggestion
 from ..._base.labelled import in_order
 from ..._base.types import Floats
 from ..._core import independence as core
+from ..._input.data import Equation
 from ..._input.rho import rho_values
 from ..._storage import storable
 from ..._study import NamedLaw, Outcomes, Request, Study, StudyMethods, run_study
-from .design import CHI_SQUARE, SEQUENTIAL, STATISTICS, Wanted, obstacles, prepared
+from .design import CHI_SQUARE, SEQUENTIAL, STATISTICS, Setting, Wanted, obstacles, prepared
 from .pvalues import chi_square_pvalue, sequential_pvalue
-from .result import Independence, Setting
 
 _INDUCED = {"F_bonferroni": "F_min", "FS_bonferroni": "FS_min", "FS_geometric": "FS_min"}
 _STATISTIC_OF = (
@@ -73,7 +74,7 @@ class IndependenceExperiment:
         first = rows[:, core.NAMES.index(_STATISTIC_OF[self.methods[0]])]
         return Outcomes(first, [-self._pvalues(method, rows) for method in self.methods])
 
-    def _pvalues(self, method: str, rows: Floats) -> Any:
+    def _pvalues(self, method: str, rows: Floats) -> Floats:
         count = len(self.regressors)
         place = core.NAMES.index(method if method in core.NAMES else _STATISTIC_OF[method])
         if method in self.simulated:
@@ -86,24 +87,31 @@ class IndependenceExperiment:
         return chi_square_pvalue(rows[:, place], count)
 
 
-def study(result: Independence, effects: Any, settings: dict[str, Any]) -> Study:
+def study(
+    equations: Sequence[Equation],
+    setting: Setting,
+    missing: Mapping[str, str],
+    rho: tuple[float, ...] | None,
+    effects: ArrayLike | None,
+    settings: dict[str, Any],
+) -> Study:
+    """`missing` says why a statistic was not computed, and `rho` is the data's own."""
     for name in settings:
         if name not in _SETTINGS:
             raise TruesizeError(f"This study has no option {name!r}. {suggestion(name, _SETTINGS)}")
-    setting, equations = result._setting, result._sample.equations
     if setting.errors.law == "sampler":
         raise TruesizeError(
             "A study cannot call your sampler inside each of its samples. Give the tests a named "
             "law, such as errors=('t', 5)."
         )
     design = prepared(equations, setting.rho, Run(0, 0))
-    undefined, names = obstacles(design, equations), result._names
-    fitted = {"rho": result._rho or setting.rho}
+    undefined, names = obstacles(design, equations), [equation.name for equation in equations]
+    fitted = {"rho": rho or setting.rho}
     pattern = {} if effects is None else {"sigma": np.ones((len(names), len(names)))}
 
     def experiment(request: Request) -> IndependenceExperiment:
         truth = request.true_values(fitted | pattern)
-        methods = _methods(request, setting, result._missing, undefined)
+        methods = _methods(request, setting, missing, undefined)
         closed = SEQUENTIAL if setting.has_closed_forms and not request.as_published else ()
         simulated = tuple(m for m in methods if m in STATISTICS and m not in closed)
         wanted = Wanted.of([_STATISTIC_OF[method] for method in methods], setting.steps)
@@ -142,7 +150,7 @@ def _methods(
     return methods
 
 
-def _pattern(sigma: Any, count: int, effects: Any) -> Floats:
+def _pattern(sigma: object, count: int, effects: object) -> Floats:
     if sigma is None:
         return np.eye(count)
     sigma = checks.numbers("sigma", sigma, (count, count))

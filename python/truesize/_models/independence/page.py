@@ -1,74 +1,68 @@
 """The tests of independence as people read them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from ..._base.errors import listing
 from ..._core.independence import RHO_BOUND
 from ..._output import figures
-from ..._output.grids import Page
+from ..._output.grids import Grid
 from ..._output.text import grid_of
-from .design import HEADLINE
+from .design import HEADLINE, Setting
 
-if TYPE_CHECKING:
-    from .result import Independence
-
+TITLE = "Tests of independence across equations"
+ADVICE = (
+    "Decide by one test chosen beforehand, not by the smallest p-value. The chi-square ones "
+    "are for comparison: in short samples they are too small. The FS tests depend on the "
+    "order of the equations."
+)
 _LEVEL = 0.05
 
 
-def page(result: Independence) -> Page:
+class Row(NamedTuple):
+    test: str
+    equation: str | None
+    against: str | None
+    statistic: float | None
+    p_value: float | None
+    p_chi2: float | None
+    method: str | None
+
+
+def grids(rows: Iterable[Row], exact: bool) -> list[Grid]:
     system, single = [], []
-    for row in result._records():
-        if row["p_value"] is None:
-            continue
-        value, pvalue = row["statistic"], figures.p_value(row["p_value"])
-        statistic = "" if value is None else figures.statistic(value)
-        if row["equation"] is None:
-            usual = "" if row["p_chi2"] is None else figures.p_value(row["p_chi2"])
-            name = row["test"] + " (headline)" * (row["test"] == HEADLINE)
-            system.append([name, statistic, pvalue, usual, row["method"]])
+    for row in (row for row in rows if row.p_value is not None):
+        pvalue = figures.p_value(row.p_value)
+        statistic = "" if row.statistic is None else figures.statistic(row.statistic)
+        if row.equation is None:
+            usual = "" if row.p_chi2 is None else figures.p_value(row.p_chi2)
+            name = row.test + " (headline)" * (row.test == HEADLINE)
+            system.append([name, statistic, pvalue, usual, row.method])
         else:
-            single.append([row["equation"], row["against"], statistic, pvalue, row["method"]])
-    heading = "exact p" if result.exact else "approximate p"
-    grids = [grid_of(["test", "statistic", heading, "chi-square p", "method"], system)]
+            single.append([row.equation, row.against, statistic, pvalue, row.method])
+    heading = "exact p" if exact else "approximate p"
+    tables = [grid_of(["test", "statistic", heading, "chi-square p", "method"], system)]
     if single:
-        grids.append(grid_of(["equation", "against", "F", heading, "method"], single))
-    return Page(
-        "Tests of independence across equations", _description(result), grids, _notes(result)
-    )
+        tables.append(grid_of(["equation", "against", "F", heading, "method"], single))
+    return tables
 
 
-def _description(result: Independence) -> list[str]:
-    setting = result._setting
-    law = (
-        "errors from your sampler"
-        if setting.errors.law == "sampler"
-        else f"{result._law_name} errors"
-    )
-    return [
-        f"{len(result._names)} equations, {len(result._sample.rows):,} periods; {law}, "
-        f"{setting.draws:,} draws, seed {setting.seed}.",
-        _verdict(result),
-    ]
-
-
-def _verdict(result: Independence) -> str:
-    evidence = f"at the {_LEVEL:.0%} level ({HEADLINE}, p = {figures.p_value(result.pvalue)})"
-    if (result._setting.draws + 1) * _LEVEL < 1:
+def verdict(pvalue: float, draws: int, missing: Mapping[str, str], same_regressors: bool) -> str:
+    evidence = f"at the {_LEVEL:.0%} level ({HEADLINE}, p = {figures.p_value(pvalue)})"
+    if (draws + 1) * _LEVEL < 1:
         return f"So few draws can never reject {evidence}. Use more."
-    if result.pvalue > _LEVEL:
+    if pvalue > _LEVEL:
         return (
             f"Independence is not rejected {evidence}. The data give no reason to prefer a system "
             "to fitting each equation alone, though a short sample can miss a modest correlation."
         )
     start = f"The errors are correlated across equations {evidence}."
-    if "singular" in result._missing.get("QLR_OLS", ""):
+    if "singular" in missing.get("QLR_OLS", ""):
         return (
             f"{start} Tests across equations must allow for that. The periods are too few for SUR; "
             "a pooled model can use ols(..., cov='pcse')."
         )
-    if result._same_regressors:
+    if same_regressors:
         return (
             f"{start} With the same regressors everywhere SUR gives the OLS estimates, but tests "
             "across equations need the system."
@@ -79,11 +73,13 @@ def _verdict(result: Independence) -> str:
     )
 
 
-def _notes(result: Independence) -> list[str]:
-    notes = list(result._sample.notes)
-    if (rho := result.rho) is not None:
+def notes(
+    setting: Setting, rho: Mapping[str, float] | None, missing: Mapping[str, str]
+) -> list[str]:
+    notes = []
+    if rho is not None:
         values = listing((f"{name} {value:.2f}" for name, value in rho.items()), 12)
-        if result.exact:
+        if setting.rho is not None:
             notes.append(f"The data are transformed with the known AR(1) coefficients: {values}.")
         else:
             notes.append(
@@ -91,15 +87,9 @@ def _notes(result: Independence) -> list[str]:
                 f"(median-unbiased, within -{RHO_BOUND} and {RHO_BOUND}): {values}."
             )
     by_reason: dict[str, list[str]] = {}
-    for name, reason in result.undefined.items():
+    for name, reason in missing.items():
         by_reason.setdefault(reason, []).append(name)
     notes += [f"No {', '.join(names)}: {reason}" for reason, names in by_reason.items()]
-    if result._setting.steps > 1 and "QLR_GLS" not in result._missing:
-        notes.append(f"QLR_GLS takes {result._setting.steps} GLS steps.")
-    notes += result._warnings()
-    notes.append(
-        "Decide by one test chosen beforehand, not by the smallest p-value. The chi-square ones "
-        "are for comparison: in short samples they are too small. The FS tests depend on the "
-        "order of the equations."
-    )
+    if setting.steps > 1 and "QLR_GLS" not in missing:
+        notes.append(f"QLR_GLS takes {setting.steps} GLS steps.")
     return notes

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._base.checks import numbers
 from ..._base.engine import Errors, Run
 from ..._base.errors import TruesizeError
-from ..._base.types import Floats
+from ..._base.types import Array, Floats, Values
 from ..._core import independence as core
 from .design import Wanted
 
-Sampler = Callable[[np.random.Generator, tuple[int, int, int]], Any]
+Sampler = Callable[[np.random.Generator, tuple[int, int, int]], ArrayLike]
 _BATCH = 2**20
 """The most errors asked of a user's sampler at a time."""
 
@@ -35,7 +35,7 @@ class Simulation:
         rho: Sequence[float],
         wanted: Wanted,
         columns: Sequence[int],
-    ) -> tuple[Floats, Any]:
+    ) -> tuple[Floats, Array]:
         """Each statistic's p-value and failed replications, for a design of these equations.
 
         The observed value takes a random place among its ties, which keeps the size exact under a
@@ -69,13 +69,13 @@ class Simulation:
             yield given, replace(self.run, count=shape[0])
 
 
-def chi_square_pvalue(statistic: Any, equations: int) -> Any:
+def chi_square_pvalue(statistic: Values, equations: int) -> Floats:
     from scipy import special
 
     return special.chdtrc(equations * (equations - 1) // 2, np.maximum(statistic, 0))
 
 
-def sequential_pvalue(name: str, statistic: Any, equations: int) -> Any:
+def sequential_pvalue(name: str, statistic: Values, equations: int) -> Floats:
     """Under normal errors the sequential tests' p-values are independent and uniform."""
     from scipy import special
 
@@ -85,17 +85,19 @@ def sequential_pvalue(name: str, statistic: Any, equations: int) -> Any:
     return -np.expm1((equations - 1) * np.log1p(-np.exp(-statistic)))
 
 
-def induced_pvalues(individual: Sequence[Any], sequential: Sequence[Any]) -> dict[str, Any]:
+def induced_pvalues(
+    individual: Sequence[float | None], sequential: Sequence[float | None]
+) -> dict[str, float | None]:
     """Tests that reject when any F test does at its share of the level. None spreads."""
     count = len(individual)
     # Dufour and Khalaf (3.19): the levels halve, except that the last two are equal.
     geometric = [2.0 ** min(i, count - 2) for i in range(1, count)]
-    rules: dict[str, tuple[Sequence[Any], Sequence[float]]] = {
+    rules: dict[str, tuple[Sequence[float | None], Sequence[float]]] = {
         "F_bonferroni": (individual, [count] * count),
         "FS_bonferroni": (sequential, [count - 1] * (count - 1)),
         "FS_geometric": (sequential, geometric),
     }
     return {
-        name: None if None in pvalues else min(1.0, float(np.multiply(pvalues, factors).min()))
+        name: None if None in pvalues else min(1.0, float((np.array(pvalues) * factors).min()))
         for name, (pvalues, factors) in rules.items()
     }

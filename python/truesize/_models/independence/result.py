@@ -5,44 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
+
 from ... import _storage
-from ..._base.engine import Errors
 from ..._base.errors import TruesizeError, listing
-from ..._base.types import Floats
+from ..._base.types import Floats, Matrix
 from ..._core.independence import RHO_BOUND
 from ..._input.data import Sample
 from ..._output.grids import Page
 from ..._output.records import Records
 from ..._storage import storable
-from .design import CHI_SQUARE, HEADLINE, SEQUENTIAL, STATISTICS
+from ..._study import Study
+from . import page
+from .design import CHI_SQUARE, HEADLINE, SEQUENTIAL, STATISTICS, Setting
+from .experiment import study
 from .pvalues import chi_square_pvalue, induced_pvalues
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..._study import Study
-
-
-@storable("independence setting")
-@dataclass(frozen=True, eq=False)
-class Setting:
-    ar1: bool
-    rho: tuple[float, ...] | None
-    """Zeros without `ar1`, and None when the coefficients are estimated."""
-    errors: Errors
-    """Its law is `sampler` for a user's own."""
-    steps: int
-    draws: int
-    seed: int
-
-    @property
-    def has_closed_forms(self) -> bool:
-        return self.rho is not None and self.errors.law == "normal"
-
-    @property
-    def law(self) -> Errors:
-        """A law that costs as much to simulate as this one."""
-        return Errors("t", 5.0) if self.errors.law == "sampler" else self.errors
 
 
 @storable("independence F test")
@@ -106,7 +86,7 @@ class Independence(Records):
         """The usual large-sample p-values of the first four statistics, for comparison only."""
         values, count = self.statistics, len(self._names)
         return {
-            name: None if values[name] is None else float(chi_square_pvalue(values[name], count))
+            name: None if (x := values[name]) is None else float(chi_square_pvalue(x, count))
             for name in CHI_SQUARE
         }
 
@@ -147,7 +127,7 @@ class Independence(Records):
         return dict(zip(self._names, self._rho or (), strict=True)) if self._setting.ar1 else None
 
     @property
-    def correlation(self) -> Any:
+    def correlation(self) -> Matrix:
         """The correlations of the OLS residuals, after any AR(1) transform."""
         self._require_response()
         assert self._correlation is not None
@@ -178,11 +158,9 @@ class Independence(Records):
         -------
         Study
         """
-        from .experiment import study
+        return self._study(None, settings)
 
-        return study(self, None, settings)
-
-    def power(self, effects: Any, **settings: Any) -> Study:
+    def power(self, effects: ArrayLike, **settings: Any) -> Study:
         """Simulate how often each test rejects when the errors are correlated.
 
         Parameters
@@ -198,9 +176,7 @@ class Independence(Records):
         -------
         Study
         """
-        from .experiment import study
-
-        return study(self, [] if effects is None else effects, settings)
+        return self._study([] if effects is None else effects, settings)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain values, in the layout of `to_json`."""
@@ -231,11 +207,15 @@ class Independence(Records):
             return "<Independence tests of regressors alone, for true_size() and power()>"
         return super().__repr__()
 
-    def _repr_html_(self) -> Any:
+    def _repr_html_(self) -> str | None:
         return None if self._correlation is None else self.to_html()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _storage.reduce(self)
+
+    def _study(self, effects: ArrayLike | None, settings: dict[str, Any]) -> Study:
+        equations = self._sample.equations
+        return study(equations, self._setting, self._missing, self._rho, effects, settings)
 
     def _require_response(self) -> None:
         if self._correlation is None:
@@ -269,34 +249,41 @@ class Independence(Records):
             )
         return messages
 
-    def _f_rows(self) -> list[dict[str, Any]]:
+    def _f_rows(self) -> list[dict[str, object]]:
         keys = ("kind", "equation", "against", "df1", "df2", "statistic")
         return [
             {key: getattr(t, key) for key in keys} | {"p_value": t.pvalue} for t in self._f_tests
         ]
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> dict[str, object]:
         return self.to_dict()
 
-    def _records(self) -> list[dict[str, Any]]:
+    def _records(self) -> list[dict[str, object]]:
+        return [row._asdict() for row in self._rows()]
+
+    def _rows(self) -> list[page.Row]:
         """A row per test: the system's, the induced ones, and those of single equations."""
-        keys = ("test", "equation", "against", "statistic", "p_value", "p_chi2", "method")
-        is_closed, chi2 = self._setting.has_closed_forms, self.chi2_pvalues
-        rows: list[tuple[Any, ...]] = []
+        is_closed, chi2, rows = self._setting.has_closed_forms, self.chi2_pvalues, []
         for name, value in self.statistics.items():
             method = "closed form" if is_closed and name in SEQUENTIAL else "Monte Carlo"
-            rows.append((name, None, None, value, self._pvalues.get(name), chi2.get(name), method))
-        rows += [(n, None, None, None, p, None, "bound") for n, p in self.induced_pvalues.items()]
-        for test in self._f_tests:
-            name = "FS" if test.kind == "sequential" else "F"
-            method = f"F({test.df1}, {test.df2})" if is_closed else "Monte Carlo"
-            rows.append(
-                (name, test.equation, test.against, test.statistic, test.pvalue, None, method)
-            )
-        rows = [row if row[4] is not None else (*row[:-1], None) for row in rows]
-        return [dict(zip(keys, row, strict=True)) for row in rows]
+            pvalue = self._pvalues.get(name)
+            rows.append(page.Row(name, None, None, value, pvalue, chi2.get(name), method))
+        for name, pvalue in self.induced_pvalues.items():
+            rows.append(page.Row(name, None, None, None, pvalue, None, "bound"))
+        for t in self._f_tests:
+            name = "FS" if t.kind == "sequential" else "F"
+            method = f"F({t.df1}, {t.df2})" if is_closed else "Monte Carlo"
+            rows.append(page.Row(name, t.equation, t.against, t.statistic, t.pvalue, None, method))
+        return [row._replace(method=None) if row.p_value is None else row for row in rows]
 
     def _page(self) -> Page:
-        from .page import page
-
-        return page(self)
+        setting, is_sampled = self._setting, self._setting.errors.law == "sampler"
+        law = "errors from your sampler" if is_sampled else f"{self._law_name} errors"
+        description = [
+            f"{len(self._names)} equations, {len(self._sample.rows):,} periods; {law}, "
+            f"{setting.draws:,} draws, seed {setting.seed}.",
+            page.verdict(self.pvalue, setting.draws, self._missing, self._same_regressors),
+        ]
+        own = page.notes(setting, self.rho, self.undefined)
+        notes = [*self._sample.notes, *own, *self._warnings(), page.ADVICE]
+        return Page(page.TITLE, description, page.grids(self._rows(), self.exact), notes)

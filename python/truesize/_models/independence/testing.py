@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..._base import checks
 from ..._base.engine import Errors, Run
 from ..._base.errors import CoreError, TruesizeError, warn
+from ..._base.types import ByName, Data, Equations, ErrorsLike, Floats, Labels
 from ..._core import independence as core
 from ..._inference.auto import WORK_LIMIT
 from ..._input.causes import explained
@@ -27,6 +27,7 @@ from .design import (
     INDIVIDUAL,
     SEQUENTIAL,
     STATISTICS,
+    Setting,
     Wanted,
     affordable,
     obstacles,
@@ -34,23 +35,23 @@ from .design import (
     require_testable,
 )
 from .pvalues import Sampler, Simulation, sequential_pvalue
-from .result import FTest, Independence, Setting
+from .result import FTest, Independence
 
 
 def independence(
-    equations: Any,
-    data: Any = None,
+    equations: Equations,
+    data: Data = None,
     *,
-    unit: Any = None,
-    time: Any = None,
+    unit: Labels = None,
+    time: Labels = None,
     ar1: bool = False,
-    rho: Any = None,
+    rho: ByName | None = None,
     consecutive: bool = False,
     draws: int = DEFAULT_DRAWS,
-    errors: str | tuple[str, float] | Sampler = "normal",
+    errors: ErrorsLike | Sampler = "normal",
     statistics: str | Sequence[str] | None = None,
     steps: int = 1,
-    against: Mapping[Any, Any] | None = None,
+    against: Mapping[str, str | Sequence[str]] | None = None,
     seed: int = 0,
     threads: int | None = None,
 ) -> Independence:
@@ -111,14 +112,14 @@ def independence_tests(
     sample: Sample,
     *,
     ar1: bool = False,
-    rho: Any = None,
-    draws: Any = DEFAULT_DRAWS,
-    errors: Any = "normal",
-    statistics: Any = None,
-    steps: Any = 1,
-    against: Any = None,
-    seed: Any = 0,
-    threads: Any = None,
+    rho: ByName | None = None,
+    draws: int = DEFAULT_DRAWS,
+    errors: ErrorsLike | Sampler = "normal",
+    statistics: str | Sequence[str] | None = None,
+    steps: int = 1,
+    against: Mapping[str, str | Sequence[str]] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
 ) -> Independence:
     """`independence` on a sample. `rho` is None unless the AR(1) coefficients are known."""
     equations = sample.equations
@@ -211,10 +212,10 @@ class _Figures:
     equations: Sequence[Equation]
     has_f_law: bool
     statistics: list[float]
-    pvalues: Any
+    pvalues: Floats
     failed: int
     rho: list[float]
-    correlation: Any
+    correlation: Floats
 
     @classmethod
     def of(
@@ -233,7 +234,7 @@ class _Figures:
             )
         except CoreError as error:
             raise explained(error, equations) from None
-        pvalues, failed = None, 0
+        pvalues, failed = np.empty(0), 0
         if simulation is not None:
             pvalues, failures = simulation.pvalues(
                 design, statistics, rho, simulated, list(columns)
@@ -279,17 +280,17 @@ def _chosen_test(
     return figures.f_test("chosen", 0, len(part) - 1, 0)
 
 
-def _listed(value: Any) -> list[Any]:
+def _listed(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def _chosen(statistics: Any) -> set[str] | None:
+def _chosen(statistics: object) -> set[str] | None:
     if statistics is None:
         return None
     return {HEADLINE, *(checks.choice("statistics", s, STATISTICS) for s in _listed(statistics))}
 
 
-def _chosen_sets(against: Any, names: list[str]) -> list[list[int]]:
+def _chosen_sets(against: object, names: list[str]) -> list[list[int]]:
     """For each chosen F test, the position of its equation and then those of the others."""
     if against is None:
         return []
