@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 import json
-import tracemalloc
 import warnings
 from functools import cache
 
@@ -12,6 +11,7 @@ import pytest
 from every_family import FAMILIES, named, sample_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from memory import added_memory
 
 import truesize as ts
 
@@ -229,11 +229,9 @@ def test_malformed_equations_and_identities(text):
     ],
 )
 def test_input_past_a_limit_is_refused_before_any_large_allocation(call):
-    tracemalloc.start()
-    try:
-        with pytest.raises(ts.TruesizeError, match=r"limit|nest more|whole number from"):
-            call()
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 20e6
+    with (
+        added_memory() as added,
+        pytest.raises(ts.TruesizeError, match=r"limit|nest more|whole number from"),
+    ):
+        call()
+    assert added.peak < 20e6

@@ -6,7 +6,6 @@ import json
 import multiprocessing
 import pickle
 import re
-import tracemalloc
 import warnings
 from xml.etree import ElementTree
 
@@ -17,6 +16,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from every_family import ESTIMATORS, FAMILIES, ROWS, named, sample_data
+from memory import added_memory
 from numpy.testing import assert_allclose, assert_array_equal
 
 import truesize as ts
@@ -213,13 +213,9 @@ def test_a_huge_statistic_has_a_tiny_p_value_under_every_method(model):
 @pytest.mark.parametrize("cov", ["hc2", "hc3"])
 def test_many_rows_need_no_square_matrix(cov):
     y, *columns = np.random.default_rng(0).normal(size=(4, 100_000))
-    tracemalloc.start()
-    try:
+    with added_memory() as added:
         test = ts.ols((y, np.column_stack(columns)), cov=cov).test("x0 = 0")
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert 0 < test.pvalue <= 1 and peak < 100e6
+    assert 0 < test.pvalue <= 1 and added.peak < 100e6
 
 
 @among()

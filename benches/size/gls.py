@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 import truesize as ts
+from truesize._inference import Options
 from truesize._replicate.gls import designs
 
 METHODS = ("uncorrected", "analytic", "auto")
@@ -117,11 +118,9 @@ def coverage():
         for y in random.normal(size=(200, 20)) * np.sqrt(cell.Z @ cell.gamma):
             # The true slope is 1, away from the zero that every interval's search tries.
             fit = ts.gls((y + cell.X[:, 1], cell.X), variance=cell.Z)
-            options = {"draws": DRAWS, "seed": len(covered), "threads": 1}
-            testers = (
-                fit._tester(fit._hypothesis("x1 = 0"), fit._named_options({"method": m, **options}))
-                for m in METHODS
-            )
+            slope = fit._hypothesis("x1 = 0")
+            options = (DRAWS, len(covered), 1, False, (("sigma_one", False),))
+            testers = (fit._plan(slope, Options(m, *options)).tester() for m in METHODS)
             low, high = np.transpose([tester.interval(0.05)[:2] for tester in testers])
             covered.append((low <= 1) & (high >= 1))
             widths.append((high - low) / (high - low)[0])

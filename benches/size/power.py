@@ -52,12 +52,14 @@ def examples() -> Iterator[Comparison]:
     sizes = np.bincount(GROUPS)
 
     def groupwise(y: np.ndarray, x: np.ndarray) -> list[float]:
-        estimate, std_error, _, shares = core.groupwise_example(y, x, GROUPS.tolist())
+        estimate, std_error, _, shares = vars(
+            core.groupwise_example(y, x, GROUPS.tolist())
+        ).values()
         terms = groupwise_expansion(np.array(shares), sizes)
         return [estimate, std_error, terms.V_S, terms.V_Z, terms.m]
 
     def autoregressive(y: np.ndarray, x: np.ndarray) -> list[float]:
-        estimate, std_error, _, _, terms = core.autoregressive_example(y, x)
+        estimate, std_error, _, _, *terms = vars(core.autoregressive_example(y, x)).values()
         return [estimate, std_error, *terms]
 
     def ar1(theta: Any) -> np.ndarray:

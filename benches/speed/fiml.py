@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import truesize as ts
-from truesize._base.engine import NORMAL, Run
+from truesize._base.engine import NORMAL, ErrorProcess, Run
 from truesize._core import engine
 from truesize._replicate.fiml import model, truth
 
@@ -53,7 +53,7 @@ def _gretl_seconds(data, fit, coef, sigma, loglik):
     columns = [fit._structure.endogenous.index(name) for name in ("c", "i", "w1")]
 
     def solved(normals):
-        return fit._system.solve(coef, np.linalg.cholesky(sigma) @ normals, True)[:, columns]
+        return fit._model.system.solve(coef, np.linalg.cholesky(sigma) @ normals, True)[:, columns]
 
     centre = solved(np.zeros((3, PERIODS)))
     response = solved(np.eye(3, PERIODS))[:3] - centre[:3]
@@ -77,9 +77,12 @@ def rows():
     fit, coef, sigma = model(data), truth()["coef"], truth()["sigma"]
 
     def draw_and_fit():
-        return fit._system.estimates((coef, sigma, NORMAL), Run(0, LOOPS, threads=1))
+        return fit._model.system.estimates(
+            coef, ErrorProcess(sigma=sigma), Run(0, LOOPS, threads=1)
+        )
 
-    loglik, unconverged = draw_and_fit()[:, len(coef) : len(coef) + 2].T
+    found = draw_and_fit()
+    loglik, unconverged = found.loglik, found.unconverged
     assert not unconverged.any()
     theirs = _gretl_seconds(data, fit, coef, sigma, loglik[0])
     yield Row(

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 import truesize as ts
-from truesize._base.engine import NORMAL, Run
+from truesize._base.engine import NORMAL, ErrorProcess, Run
 from truesize._core.engine import draw_errors
-from truesize._models.gls.experiment import Truth
 from truesize._replicate.gls import designs
 
 from ..harness import Row, cpu_seconds, peak_bytes
@@ -135,13 +134,13 @@ class Batched:
 def replication(name: str) -> Row:
     cell = list(designs(0))[-2]
     model = ts.gls((None, cell.X), variance=cell.Z, estimator=name)._model
-    truth = Truth(np.eye(4)[1:], cell.Z @ cell.gamma, np.zeros(3), NORMAL)
+    tested, truth = (np.eye(4)[1:], np.zeros(3)), ErrorProcess(scales=np.sqrt(cell.Z @ cell.gamma))
     run = Run(0, REPS, threads=1)
-    responses = draw_errors(NORMAL, 1, 20, run) * np.sqrt(truth.variances)
+    responses = draw_errors(NORMAL, 1, 20, run) * truth.scales
     baseline = getattr(Batched(cell.X, cell.Z), name)
 
     def ours():
-        return model.design.simulate_wald(truth, model.estimator, False, run)[:, 0]
+        return model.design.study(tested, truth, model.estimator, False, None, run).statistic
 
     def theirs(batches):
         return np.concatenate([baseline(batch) for batch in np.split(responses, batches)])

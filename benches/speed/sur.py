@@ -7,7 +7,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import truesize as ts
-from truesize._base.engine import NORMAL, Run
+from truesize._base.engine import NORMAL, ErrorProcess, Run
 from truesize._core.engine import draw_errors, instruction_sets
 
 from ..harness import Row, cpu_seconds, gretl, in_turns, installed, peak_bytes, wall_seconds
@@ -26,9 +26,9 @@ class Problem:
         self.model = ts.sur([(None, X) for X in self.X], ar1=ar1)._system.model
 
     def simulate(self, count: int, threads: int = 1, isa: str | None = None) -> np.ndarray:
-        truth = ([0.5 * self.ar1] * self.shape[0], self.sigma)
+        truth = ErrorProcess(sigma=self.sigma, rho=[0.5 * self.ar1] * self.shape[0])
         run = Run(0, count, threads=threads, isa=isa)
-        return self.model.simulate((self.H, np.zeros(1)), truth, NORMAL, (False, False, 0), run)
+        return self.model.study((self.H, np.zeros(1)), truth, None, None, run).statistic
 
     def seconds(self, count: int, isa: str | None = None) -> float:
         return cpu_seconds(partial(self.simulate, count, 1, isa)) / count
@@ -60,7 +60,7 @@ def numpy_seconds(problem: Problem, count: int) -> float:
         s2 = (total - np.einsum("bi,bi->b", score, solved[..., 0])) / (M * (T - k))
         return solved[..., 0] @ row / np.sqrt(s2 * (solved[..., 1] @ row))
 
-    assert_allclose(batch(), problem.simulate(count)[:, 0], rtol=1e-7, atol=1e-9)
+    assert_allclose(batch(), problem.simulate(count), rtol=1e-7, atol=1e-9)
     return cpu_seconds(batch) / count
 
 

@@ -9,12 +9,15 @@ from ._models.ols import OlsFit, ols
 from ._models.pcse import PcseFit
 from ._models.simultaneous import SimultaneousFit, simultaneous
 from ._models.sur import AR1Fit, SurFit, sur
+from ._moved import keep_pickled_names as _keep_pickled_names
 from ._output import Summary
 from ._power import PowerFunction
 from ._replicate import Replication, replicate
 from ._results.fit import Fit
 from ._results.test_result import TestResult
 from ._study import Study
+
+_keep_pickled_names()
 
 __all__ = [
     "AR1Fit",

@@ -7,15 +7,16 @@ keep that function's module and name.
 
 import dataclasses
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from ._base.errors import TruesizeError
 
 FIT_FORMAT = 1
+Reduced: TypeAlias = tuple[Callable[[int, object], object], tuple[int, object]]
 
 _Class = TypeVar("_Class", bound=type)
 _CLASS_OF_TAG: dict[str, type] = {}
@@ -36,7 +37,7 @@ def storable(tag: str) -> Callable[[_Class], _Class]:
     return register
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> object:
     """Reduce a value to (kind, content) pairs over scalars and arrays."""
     if isinstance(value, np.generic):
         return value.item()
@@ -44,7 +45,7 @@ def encode(value: Any) -> Any:
         return value
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return ("array", value.dtype.str, value.shape, value.tobytes())
-    if type(value) in _TAG_OF_CLASS:
+    if dataclasses.is_dataclass(value) and type(value) in _TAG_OF_CLASS:
         names = [field.name for field in dataclasses.fields(value) if field.init]
         return ("record", _TAG_OF_CLASS[type(value)], {n: encode(getattr(value, n)) for n in names})
     if isinstance(value, dict):
@@ -54,7 +55,7 @@ def encode(value: Any) -> Any:
     raise TypeError(f"{type(value).__name__} has no stored form")
 
 
-def _decode(stored: Any) -> Any:
+def _decode(stored: Any) -> object:
     match stored:
         case ("array", dtype, shape, content):
             return np.frombuffer(content, dtype=dtype).reshape(shape).copy()
@@ -69,7 +70,7 @@ def _decode(stored: Any) -> Any:
     return stored
 
 
-def restore(version: int, stored: Any) -> Any:
+def restore(version: int, stored: object) -> object:
     if version > FIT_FORMAT:
         raise TruesizeError(
             f"This fit is stored in format {version}, and this release reads formats up to "
@@ -78,17 +79,23 @@ def restore(version: int, stored: Any) -> Any:
     return _decode(stored)
 
 
-def reduce(value: Any) -> tuple[Callable[..., Any], tuple[int, Any]]:
+def reduce(value: object) -> Reduced:
     """What `__reduce__` returns for a storable value."""
     return restore, (FIT_FORMAT, encode(value))
 
 
-def fingerprint(value: Any) -> str:
+def fingerprint(value: object) -> str:
     """A digest of a storable value's content, the same in every process and every release."""
     return hashlib.sha256(repr(_without_defaults(encode(value))).encode()).hexdigest()
 
 
-def _without_defaults(stored: Any) -> Any:
+def record_fingerprint(tag: str, fields: Mapping[str, object]) -> str:
+    """The `fingerprint` of a record whose class is gone."""
+    content = [(name, _without_defaults(encode(fields[name]))) for name in sorted(fields)]
+    return hashlib.sha256(repr(("record", tag, content)).encode()).hexdigest()
+
+
+def _without_defaults(stored: Any) -> object:
     """Leave out the fields that hold their default, so that adding one changes no digest."""
     match stored:
         case ("record", tag, fields):

@@ -55,9 +55,9 @@ def test_against_the_textbook_likelihood(name):
     assert fit.loglik == pytest.approx(height(coef), abs=1e-9)
     assert_allclose(differences(height, coef, 1e-7) * fit.se, 0, atol=1e-4)
     elsewhere = coef + 0.02 * fit.se.to_numpy()
-    _, gradient, hessian = fit._system.derivatives(elsewhere)
+    _, gradient, hessian = vars(fit._model.system.derivatives(elsewhere)).values()
     assert_allclose(gradient, differences(height, elsewhere, 1e-7), rtol=1e-4, atol=1e-5)
-    slopes = differences(lambda a: np.array(fit._system.derivatives(a)[1]), elsewhere, 1e-7)
+    slopes = differences(lambda a: fit._model.system.derivatives(a).gradient, elsewhere, 1e-7)
     assert_allclose(hessian, -slopes, rtol=1e-4, atol=1e-4)
 
     # A restriction across equations, against a general-purpose optimiser.

@@ -9,10 +9,10 @@ from scipy import stats
 from textbook_fiml import EQUATIONS, MARKET, differences, dynamic_klein, klein, market
 
 import truesize as ts
-from truesize._base.engine import NORMAL, Errors, Run
+from truesize._base.engine import NORMAL, ErrorProcess, Errors, Resampling, Run
 from truesize._core import engine
+from truesize._models.simultaneous.model import TestSpec
 from truesize._models.simultaneous.pilot import pilot_sample
-from truesize._models.simultaneous.testing import TestSpec
 from truesize._replicate.fiml import Cell, design, model, truth
 
 DATA = ts.datasets.kmenta()
@@ -41,16 +41,17 @@ def test_the_default_holds_its_level_in_a_dynamic_model():
 
 
 def test_the_overidentification_bootstrap_has_the_reduced_form():
-    true = (FIT._estimate, FIT.sigma.to_numpy(), NORMAL)
-    row = FIT._system.estimates(true, Run(3, 1))[0]
+    found = FIT._model.system.estimates(
+        FIT._estimate, ErrorProcess(sigma=FIT.sigma.to_numpy()), Run(3, 1)
+    )
     refit = market(sample(FIT, Run(3, 1)))
-    assert 2 * (row[-1] - row[-3]) == pytest.approx(refit.overidentification().statistic, abs=1e-6)
+    assert found.statistic[0] == pytest.approx(refit.overidentification().statistic, abs=1e-6)
 
 
 def sample(fit, run):
     """The data of a run's first replication."""
     normals = engine.draw_errors(NORMAL, 2, 20, run).reshape(2, 20)
-    path = fit._system.solve(fit._estimate, np.linalg.cholesky(fit.sigma) @ normals, True)
+    path = fit._model.system.solve(fit._estimate, np.linalg.cholesky(fit.sigma) @ normals, True)
     return DATA.assign(q=path[:, 0], p=path[:, 1])
 
 
@@ -85,14 +86,15 @@ def test_a_replication_is_a_fit_of_its_sample(options):
 
 @pytest.mark.filterwarnings("ignore:The Jacobian")
 @pytest.mark.parametrize("model", [dynamic_klein, lambda: klein(None, LOGLINEAR)])
-def test_lanes_threads_and_runs_give_the_same_bits(model):
+@pytest.mark.parametrize("statistic", ["lr", "lm", "hc2", "opg"])
+def test_lanes_threads_and_runs_give_the_same_bits(model, statistic):
     fit = model()
-    spec = TestSpec(
-        fit._estimate, (np.eye(12)[[5]], np.zeros(1)), "fiml", ("lr", "lm", "hc2", "opg")
-    )
+    spec = TestSpec(fit._estimate, (np.eye(12)[[5]], np.zeros(1)), "fiml", statistic)
+    truth = ErrorProcess(sigma=fit.sigma.to_numpy())
 
     def rows(*run, **options):
-        return fit._system.bootstrap(spec, fit._estimate, False, Run(1, *run, **options))
+        found = fit._model.system.study(spec, fit._estimate, truth, None, Run(1, *run, **options))
+        return np.column_stack(list(vars(found).values()))
 
     expected = rows(70, threads=1)
     assert_array_equal(rows(70, threads=2), expected)
@@ -180,8 +182,8 @@ def test_the_restricted_maximum_is_found_far_from_a_weak_estimate():
     assert ratios == sorted(ratios) and ratios[-1] < 3
 
 
-def test_auto_skips_a_bootstrap_that_would_change_nothing():
-    assert market(DATA.iloc[np.arange(400) % 20]).test("[demand]p = 0").method == "analytic"
+def test_auto_keeps_the_bootstrap_on_a_long_sample():
+    assert market(DATA.iloc[np.arange(400) % 20]).test("[demand]p = 0").method == "bootstrap"
 
 
 def test_sign_flips_are_exact_under_heteroscedasticity():
@@ -192,17 +194,15 @@ def test_sign_flips_are_exact_under_heteroscedasticity():
         ts._study.Request(
             EVERYTHING, truth=truth(), options={"statistic": "lr", "resample": "signs"}
         )
-    )
+    ).sampler
     system, spec = (
         pilot.structure.system(pilot.data),
-        TestSpec(pilot.coef, EVERYTHING, "fiml", ("lr",)),
+        TestSpec(pilot.coef, EVERYTHING, "fiml", "lr"),
     )
+    process = ErrorProcess(given, pilot.sigma)
     normal, signs = (
-        np.mean(
-            system.study(spec, (pilot.coef, pilot.sigma, given), (flip, 19), Run(0, reps))[:, 3]
-            <= 0.05
-        )
-        for flip in (False, True)
+        np.mean(system.study(spec, pilot.coef, process, nested, Run(0, reps)).pvalue <= 0.05)
+        for nested in (Resampling(scheme, "two-sided", 19) for scheme in ("normal", "signs"))
     )
     assert normal > 0.09 and signs == pytest.approx(0.05, abs=0.022)
 
@@ -283,7 +283,7 @@ def test_a_nonlinear_study_needs_no_endogenous_values_to_start_from():
 def test_a_plan_keeps_every_period_on_one_solution():
     # The other solution has profits near zero. Some of these periods reach it from the first guess.
     plan = design(Cell("normal", "static", 420, loglinear=True), np.random.default_rng(0))
-    profits = pilot_sample(plan, **truth(loglinear=True)).path[:, 4]
+    profits = pilot_sample(plan._model, **truth(loglinear=True)).path[:, 4]
     assert plan._structure.endogenous[4] == "p" and profits.min() > 2
 
 

@@ -112,7 +112,9 @@ def test_derivatives_of_a_system_nonlinear_in_everything():
     }
     start = {f"a{k + 1}": value for k, value in enumerate(expected["at"])}
     fit = market(ts.datasets.kmenta(), equations, start=start)
-    loglik, gradient, hessian = fit._system.derivatives(np.array(expected["at"]))
+    loglik, gradient, hessian = vars(
+        fit._model.system.derivatives(np.array(expected["at"]))
+    ).values()
     assert loglik + fit._structure.log_jacobian(fit._data) == pytest.approx(
         expected["loglik"], abs=1e-8
     )

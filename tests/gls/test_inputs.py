@@ -2,13 +2,13 @@
 
 import json
 import pickle
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from memory import added_memory
 from numpy.testing import assert_allclose, assert_array_equal
 
 import truesize as ts
@@ -131,16 +131,14 @@ def test_a_distant_value_for_one_group_is_rejected(data):
         assert fit.test(([0, 1, 0], value), method="bootstrap", draws=99).pvalue == 0.01
 
 
-def test_many_rows_take_the_analytic_test_and_no_square_array():
+def test_many_rows_need_no_square_array():
     random = np.random.default_rng(0)
     X, groups = random.normal(size=(100_000, 2)), np.arange(100_000) % 200
     y = random.normal(size=100_000) * (1 + groups / 200)
-    tracemalloc.start()
-    result = ts.gls((y, X), groups=groups).test("x0 = 0")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert result.method == "analytic"
-    assert peak < 50 * y.nbytes
+    with added_memory() as added:
+        result = ts.gls((y, X), groups=groups).test("x0 = 0", method="analytic")
+    assert 0 < result.pvalue < 1
+    assert added.peak < 50 * y.nbytes
 
 
 def test_ar1_is_the_one_equation_case_of_sur(data):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import truesize as ts
-from truesize._base.engine import Errors, Run
+from truesize._base.engine import Errors, Question, Resampling, Run
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 CASES = [(data, case) for data in REFERENCE["datasets"] for case in data["cases"]]
@@ -52,7 +52,8 @@ def test_estimates_and_moments(data, case, name):
     close(fit.variances.min(), expected["min_variance"], name)
     close(fit.gamma_se**2 * fit.nobs, np.diag(expected["moments"]["Lambda"]), name)
     assert fit.repaired == (case["name"] == "linear_repaired")
-    for key, value in fit._core.moments().items():
+    symbols = ("Lambda", "mu", "lambda", "lambda0", "mu0")
+    for key, value in zip(symbols, vars(fit._core.moments()).values(), strict=True):
         close(value, expected["moments"][key], name)
     if "r_check" in expected:
         assert_allclose(fit.gamma, expected["r_check"]["gamma"], atol=1e-6)
@@ -77,7 +78,7 @@ def test_analytic_tests(data, case, name, kind):
         method = METHODS[label.removesuffix("_sigma_one").replace("chi2", "normal")]
         options = {"method": method, "sigma_one": label.endswith("_sigma_one")}
         result = fit.test(hypothesis, alternative=alternative, **options)
-        law = fit._tester(fit._hypothesis(hypothesis), fit._named_options(options)).law
+        law = fit._plan(*result._source[1:]).tester().law
         if method == "cornish-fisher":
             close(law.polynomial(result.statistic), figures["statistic"], name)
             assert result.details["folded"] == figures["folded"]
@@ -102,9 +103,10 @@ def test_score_statistic_and_its_draws(data, case, kind):
     if kind == "t":
         assert expected["sign"] * (0.5 - fit.test((H, h), alternative="greater").pvalue) > 0
 
-    test = fit._model.design.score_test(np.array(data["y"]), H)
     draws = np.array(data["draws"])
-    _, drawn = test.replicates(h, Errors(given=draws), Run(0, 3))
+    asked = Question(Resampling("normal", "two-sided", 3), Run(0, 3), shocks=Errors(given=draws))
+    drawn = fit._model.design.bootstrap(fit._model.y, H, h, (0, 1), asked)[0].statistics
+    drawn **= 2 if kind == "t" else 1
     # Draws stop iterating early. As data, the same samples are fitted in full.
     assert_allclose(drawn, expected["replicates"], rtol=1e-3, atol=1e-5)
     index = np.array(case["Z"]) @ details["null_gamma"]

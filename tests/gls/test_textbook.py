@@ -1,14 +1,15 @@
 """Against dense formulas and a general optimiser, and lanes against single fits."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import truesize as ts
-from truesize._base.engine import NORMAL, Run
+from truesize._base.engine import NORMAL, ErrorProcess, Question, Resampling, Run
 from truesize._core.engine import draw_errors, instruction_sets
-from truesize._models.gls.experiment import Truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")
 
@@ -94,7 +95,7 @@ def test_terms_against_the_derivatives_that_define_them(link, name, r):
         first = X.T @ np.diag(d[:, i] * d[:, j] / s) @ X
         C[i, j] = np.trace((first - 2 * A[i] @ G @ A[j] + bend * first / 2) @ P)
         D[i, j] = np.trace(A[i] @ P @ A[j] @ P) / 2
-    L, mu, shared, variance, bias = moments.values()
+    L, mu, shared, variance, bias = vars(moments).values()
     h1 = np.trace(L @ (C + D)) - c @ L @ c / 4 + c @ mu
     h1 += r * (c @ shared / 2 - bias - (r - 2) * variance / 4)
     h2 = np.trace(L @ D) + (c @ L @ c - (r + 2) * (2 * c @ shared - r * variance)) / 4
@@ -128,18 +129,30 @@ def test_one_variance_parameter_gives_the_classical_test(link, name):
         assert_allclose([result.details["q1"], result.details["q2"]], 0, atol=1e-10)
 
 
+class Truth(NamedTuple):
+    H: np.ndarray
+    variances: np.ndarray
+    effect: np.ndarray
+
+    def rows(self, model, run, nested=None):
+        tested, process = (self.H, self.effect), ErrorProcess(scales=np.sqrt(self.variances))
+        found = model.design.study(tested, process, model.estimator, True, nested, run)
+        return np.column_stack(list(vars(found).values()))
+
+
 @pytest.mark.parametrize(("link", "name"), KINDS)
 @pytest.mark.parametrize("r", [1, 3])
 def test_every_instruction_set_and_the_single_fit_agree(link, name, r):
     _, X, Z, _ = sample(4, rows=45, n=3, k=2)
     model = ts.gls((None, X), variance=Z, link=link, estimator=name)._model
-    truth = Truth(np.eye(3)[:r], Z.sum(1), np.full(r, 0.3), NORMAL)
+    truth = Truth(np.eye(3)[:r], Z.sum(1), np.full(r, 0.3))
+    nested = Resampling("normal", "two-sided", 19)
     runs = [Run(5, 19, isa=isa) for isa in instruction_sets()]
-    rows = model.design.simulate_wald(truth, model.estimator, True, runs[0])
-    drawn = model.design.simulate_bootstrap(truth, 19, np.ones(19, dtype=bool), runs[0])
+    rows = truth.rows(model, runs[0])
+    drawn = truth.rows(model, runs[0], nested)
     for run in runs[1:]:
-        assert_array_equal(model.design.simulate_wald(truth, model.estimator, True, run), rows)
-        again = model.design.simulate_bootstrap(truth, 19, np.ones(19, dtype=bool), run)
+        assert_array_equal(truth.rows(model, run), rows)
+        again = truth.rows(model, run, nested)
         assert_array_equal(again, drawn)
     for errors, row in zip(draw_errors(NORMAL, 1, 45, runs[0]), rows, strict=True):
         y = X[:, :r] @ truth.effect + np.sqrt(truth.variances) * errors
@@ -162,17 +175,17 @@ def test_rothenbergs_terms(link, name):
     d = precision @ X @ C[1]
     D = precision - precision @ X @ C @ X.T @ precision
     moved = (Z * s[:, None] if link == "exp" else Z) * d[:, None]
-    g, L = d @ moved / C[1, 1], moments["Lambda"]
+    g, L = d @ moved / C[1, 1], moments.covariance
     function = fit.approximate_power("x1 = 0")
     assert_allclose(function.std_error, np.sqrt(C[1, 1]))
     assert_allclose(function.terms["V_Z"], np.sum(L * (moved.T @ D @ moved)) / C[1, 1])
     # The estimate of sigma^2 is part of the estimated variance.
     assert_allclose(
-        function.terms["V_S"], g @ L @ g + 2 * g @ moments["lambda"] + moments["lambda0"]
+        function.terms["V_S"], g @ L @ g + 2 * g @ moments.with_sigma2 + moments.sigma2_variance
     )
     if name == "preml":
         bent = np.sum(L * (moved.T @ (Z * d[:, None]))) / C[1, 1] / 2 * (link == "exp")
-        assert_allclose(function.terms["m"], moments["mu"] @ g + bent - function.terms["V_Z"])
+        assert_allclose(function.terms["m"], moments.bias @ g + bent - function.terms["V_Z"])
 
 
 @pytest.mark.parametrize("link", ["linear", "exp"])
@@ -184,8 +197,9 @@ def test_draws_on_condensed_groups_are_those_on_all_rows(link, r):
     drawn = []
     for options in ({"groups": groups}, {"variance": np.eye(3)[groups]}):
         model = ts.gls((y, X), link=link, **options)._model
-        truth = Truth(np.eye(4)[:r], 1.0 + 9 * groups, np.ones(r), NORMAL)
-        _, scores = model.design.score_test(y, truth.H).replicates(truth.effect, NORMAL, Run(0, 40))
-        wald = model.design.simulate_wald(truth, model.estimator, True, Run(0, 40))
+        truth = Truth(np.eye(4)[:r], 1.0 + 9 * groups, np.ones(r))
+        asked = Question(Resampling("normal", "two-sided", 40), Run(0, 40), shocks=NORMAL)
+        scores = model.design.bootstrap(y, truth.H, truth.effect, (0, 1), asked)[0].statistics
+        wald = truth.rows(model, Run(0, 40))
         drawn.append(np.column_stack([scores, wald]))
     assert_allclose(*drawn, rtol=1e-7, atol=1e-9)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from truesize._inference import CORRECTIONS, Reference, Terms, accepted_hull, corrected_law
+from truesize._inference import CORRECTIONS, Reference, Terms, corrected_law
 
 terms = st.builds(
     Terms,
@@ -70,10 +70,3 @@ def test_pvalues_fall_to_zero_and_agree_with_critical_values(method, made):
     for alpha in (0.01, 0.1):
         critical = law.critical(alpha)
         assert law.pvalue(critical * (1 + 1e-9)) <= alpha < law.pvalue(critical * (1 - 1e-9))
-
-
-def test_the_hull_spans_holes_and_may_be_unbounded():
-    hull = accepted_hull(lambda h: -1 < h < 2.5 or 4 < h < 7, 0.5, 1.0)
-    assert hull[:2] == pytest.approx((-1, 7), abs=1e-3)
-    assert accepted_hull(lambda h: h > -1, 0.5, 1.0).high == np.inf
-    assert accepted_hull(lambda h: abs(h - 90) < 2 or h == 0, 90, 1.0).low < 0

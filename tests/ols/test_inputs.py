@@ -232,14 +232,6 @@ def test_refusals_of_a_test():
         fit.test("x = 0", draws=10**9)
 
 
-def test_joint_default_is_the_bootstrap_until_the_correction_is_negligible():
-    for cov in ("hc3", "newey-west"):
-        methods = [
-            ts.ols("y ~ x + z", frame(n), cov=cov).test("x = z = 0").method for n in (30, 5000)
-        ]
-        assert methods == ["bootstrap", "analytic"]
-
-
 def test_many_rows():
     rng = np.random.default_rng(0)
     X = np.column_stack([np.ones(100_000), rng.normal(size=100_000) + 50])

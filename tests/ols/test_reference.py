@@ -9,7 +9,8 @@ import pytest
 from scipy.special import ndtr
 
 import truesize as ts
-from truesize._base.engine import Errors, Run
+from truesize._base.engine import Errors, Question, Resampling, Run
+from truesize._models.ols.laws import Laws
 from truesize._power import OlsExpansion
 
 pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")
@@ -68,7 +69,7 @@ def check_power(power_function, expected):
 
 
 def check_known_sigma(fit, c, variances, rho, expected):
-    laws, sd = fit._laws(fit._hypothesis((c, 0))), np.sqrt(variances)
+    laws, sd = Laws(fit._model, fit._hypothesis((c, 0))), np.sqrt(variances)
     std_error, expansion = laws.expansion(sd, rho)
     assert std_error**2 == close(expected["V"])
     check_expansion(expansion, expected)
@@ -123,8 +124,9 @@ def test_wild_bootstrap_on_given_signs():
     signs = np.array([[1.0 if s == "+" else -1.0 for s in draw] for draw in expected["signs"]])
     contrast, given = fit._model.design.contrast(np.array([HET["c"]])), Errors(given=signs)
     for null, pvalue in zip(expected["nulls"], expected["p"], strict=True):
-        found = contrast.bootstrap(fit._model.solved, np.array([null], float), Run(0, 19), given)
-        assert found == (pytest.approx(pvalue), 0)
+        asked = Question(Resampling("signs", "two-sided", 19), Run(0, 19), shocks=given)
+        found = contrast.bootstrap(fit._model.solved, [null], asked)[0]
+        assert (found.pvalue, found.failed) == (pytest.approx(pvalue), 0)
 
 
 @pytest.mark.parametrize("name", SERIAL)

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import truesize as ts
-from truesize._base.engine import NORMAL, Errors, Run
+from truesize._base.engine import NORMAL, Errors, Question, Resampling, Run
 from truesize._core.engine import draw_errors, instruction_sets
 from truesize._study import Request
 
@@ -169,8 +169,9 @@ def test_joint_bootstrap(cov):
     count = sum(wald(cov, fit.lags, u, X, H, 0) >= observed for u in errors)
     contrast = fit._model.design.contrast(H)
     assert 0 < count < 99
-    found = contrast.bootstrap(fit._model.solved, h, Run(0, 99), Errors(given=draws))
-    assert found == ((1 + count) / 100, 0)
+    asked = Question(Resampling("normal", "two-sided", 99), Run(0, 99), shocks=Errors(given=draws))
+    found = contrast.bootstrap(fit._model.solved, h, asked)[0]
+    assert (found.pvalue, found.failed) == ((1 + count) / 100, 0)
 
 
 @pytest.mark.parametrize(("cov", "lags"), ESTIMATORS)
@@ -188,5 +189,5 @@ def test_a_study_gives_each_sample_the_pvalue_of_its_own_fit(cov, lags):
         fit = ts.ols((0.3 * X[:, 1] + factor @ draws, X), cov=cov, lags=lags)
         assert runs[0].statistic[i] == pytest.approx(fit.test("x1 = 0").statistic)
         for method, scores in zip(methods, runs[0].scores, strict=True):
-            if not experiment._has_fixed_quantiles(method):
+            if experiment.sampler.fixed_law(method) is None:
                 assert -scores[i] == pytest.approx(fit.test("x1 = 0", method=method).pvalue, 4e-3)

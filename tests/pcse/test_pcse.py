@@ -177,12 +177,6 @@ def test_many_units_need_no_matrix_of_units_by_units():
     assert test.method == "bootstrap" and abs(test.statistic) < 4
 
 
-def test_auto_says_when_the_bootstrap_is_too_much_work(monkeypatch):
-    monkeypatch.setattr("truesize._models.pcse.fit.WORK_LIMIT", 1e3)
-    with pytest.warns(ts.TruesizeWarning, match="uncorrected test stands in"):
-        assert grunfeld().test("value = 0").method == "uncorrected"
-
-
 def test_the_summary_says_what_to_worry_about():
     notes = " ".join(grunfeld(UNBALANCED).summary().notes)
     assert "unbalanced" in notes and "IBM 15, Chrysler 16, US Steel 19" in notes
@@ -190,7 +184,7 @@ def test_the_summary_says_what_to_worry_about():
     with pytest.warns(ts.TruesizeWarning, match=r"unit root for .*Goodyear \(1.100\)"):
         fit = grunfeld(ar1=True, rho="unit")
     assert fit.rho["Goodyear"] == 0.999 and fit.rho_raw["Goodyear"] > 1.09
-    assert "bound on rho" in " ".join(fit.summary(draws=199).notes)
+    assert "bound of 0.98" in " ".join(fit.summary(draws=199).notes)
 
 
 def test_gaps_are_closed_only_on_request():

@@ -140,12 +140,6 @@ def test_the_analytic_test_removes_most_of_the_size_error(options):
     assert analytic == pytest.approx(0.05, abs=0.007)
 
 
-def test_auto_skips_the_bootstrap_when_the_correction_is_negligible_or_the_work_too_great():
-    assert sur(*textbook.random_system(0, T=2000), ar1=True).test("x1 = 1").method == "analytic"
-    with pytest.warns(ts.TruesizeWarning, match="operations"):
-        assert firms().test("[IBM]value", draws=10**7).method == "analytic"
-
-
 def stored_fit():
     return firms(formula="invest ~ value + log(capital)", restrict="[IBM]value = [Chrysler]value")
 

@@ -6,7 +6,7 @@ import textbook_sur as textbook
 from numpy.testing import assert_allclose
 
 import truesize as ts
-from truesize._base.engine import NORMAL, Run
+from truesize._base.engine import NORMAL, ErrorProcess, Run
 from truesize._core.engine import draw_errors, instruction_sets
 from truesize._models.sur.estimator import RHO_ESTIMATORS
 
@@ -94,14 +94,15 @@ def test_every_instruction_set_and_a_single_fit_agree_on_the_same_errors(options
     rho, Sigma = np.array([0.7, 0.0, -0.4]), 0.4 + np.diag([1, 2, 3.0])
 
     def simulated(isa, terms=False):
-        run = Run(1, 37, isa=isa)
-        return model.simulate((H, np.zeros(2)), (rho, Sigma), NORMAL, (terms, False, 0), run)
+        truth, form = ErrorProcess(NORMAL, Sigma, rho=rho), False if terms else None
+        found = model.study((H, np.zeros(2)), truth, form, None, Run(1, 37, isa=isa))
+        return np.column_stack(list(vars(found).values()))
 
     scalar = simulated("scalar", terms=True)
     for isa in instruction_sets():
         assert (simulated(isa) == scalar[:, :2]).all()
     normals = draw_errors(NORMAL, 3, 24, Run(1, 3)).reshape(3, 3, 24)
-    for z, (F, s2, xi1, xi2, _) in zip(normals, scalar, strict=False):
+    for z, (F, s2, xi1, xi2) in zip(normals, scalar, strict=False):
         fit = sur(textbook.stationary(z, rho, Sigma), Xs, **options)
         test = fit.test((H, 0), method="analytic")
         shown = F * s2 if "dof" in options else F

@@ -1,14 +1,15 @@
 """Checks of option values, and the limits that the package states."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any
+from typing import ParamSpec, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
 from .errors import TruesizeError, suggestion
-from .types import Floats
+from .types import Alternative, Floats
 
 MAX_EQUATIONS = 500
 MAX_COEFFICIENTS = 5_000
@@ -17,6 +18,12 @@ MAX_REPLICATIONS = 10**12
 MAX_THREADS = 1_024
 MAX_TEXT_LENGTH = 200_000
 MAX_NESTING = 50
+ALTERNATIVES = get_args(Alternative)
+
+Choices: TypeAlias = Mapping[str, tuple[str, ...] | tuple[bool, ...]]
+"""The values that each of a model's own options may take, default first."""
+_P = ParamSpec("_P")
+_Result = TypeVar("_Result")
 
 
 def choice(option: str, value: object, allowed: Collection[str]) -> str:
@@ -32,18 +39,31 @@ def flag(option: str, value: object) -> bool:
     raise TruesizeError(f"{option} must be True or False, not {value!r}.")
 
 
-def own_options(
-    given: Mapping[str, Any], allowed: Mapping[str, tuple[Any, ...]], shared: Collection[str]
-) -> dict[str, Any]:
-    """A value for each of a family's options, whose allowed values start with the default."""
-    for name in given:
-        if name not in allowed:
-            hint = suggestion(name, [*shared, *allowed])
-            raise TruesizeError(f"There is no option {name!r} here. {hint}")
-    checked: dict[str, Any] = {}
+def own_options(given: Mapping[str, object], allowed: Choices) -> dict[str, str | bool]:
+    """A value for each of a model's options. None, in `given`, stands for the default."""
+    for name, value in given.items():
+        if value is not None and name not in allowed:
+            raise TruesizeError(f"There is no option {name!r} for this model. Leave it out.")
+    checked: dict[str, str | bool] = {}
     for name, values in allowed.items():
-        value, is_flag = given.get(name, values[0]), isinstance(values[0], bool)
-        checked[name] = flag(name, value) if is_flag else choice(name, value, values)
+        value = values[0] if given.get(name) is None else given[name]
+        is_flag = isinstance(values[0], bool)
+        checked[name] = flag(name, value) if is_flag else choice(name, value, [*map(str, values)])
+    return checked
+
+
+def with_hints(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
+    """Answer a misspelt keyword with the nearest known one."""
+    code = function.__code__
+    known = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
+
+    @wraps(function)
+    def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _Result:
+        for name in keywords:
+            if name not in known:
+                raise TruesizeError(f"There is no option {name!r} here. {suggestion(name, known)}")
+        return function(*arguments, **keywords)
+
     return checked
 
 

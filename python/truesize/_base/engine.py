@@ -1,7 +1,9 @@
 """The settings that the core's replication engine reads."""
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from .._storage import storable
 from .types import Floats
@@ -22,6 +24,11 @@ class Run:
     """The most threads to use; 0 means one per processor."""
     isa: str | None = field(default_factory=_forced_isa)
     """An instruction set to use in place of the best one. It never changes a result."""
+    chosen: Sequence[int] | None = None
+    """The replications' places after `first`, unless they are the first `count`."""
+
+    def only(self, chosen: Sequence[int]) -> "Run":
+        return replace(self, count=len(chosen), chosen=chosen)
 
 
 @storable("errors")
@@ -37,3 +44,30 @@ class Errors:
 
 
 NORMAL = Errors()
+
+
+class ErrorProcess(NamedTuple):
+    """What a study draws. The innovations have covariance `sigma`, `root root'` or the identity."""
+
+    errors: Errors = NORMAL
+    sigma: Floats | None = None
+    root: Floats | None = None
+    rho: Sequence[float] = ()
+    scales: Floats | None = None
+    """A last factor for each row."""
+
+
+class Resampling(NamedTuple):
+    scheme: str
+    alternative: str
+    draws: int
+
+
+class Question(NamedTuple):
+    """What a bootstrap is asked for: a test, and with `alpha` an interval too."""
+
+    resampling: Resampling
+    run: Run
+    alpha: float | None = None
+    shocks: Errors | None = None
+    """Stand in for the scheme's own, and have every draw's statistic returned."""

@@ -42,15 +42,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Choose from {listing(map(repr, by_folded.values()), most=12)}."
 
 
-class CoreError(TruesizeError):
-    """A failure in the compiled core, with the facts that let a model name its cause."""
-
-    def __init__(self, message: str, cause: str, equation: int, indices: list[int]) -> None:
-        super().__init__(message, cause, equation, indices)
-        self.cause, self.equation, self.indices = cause, equation, indices
+class InternalError(RuntimeError):
+    """A bug. It is no `TruesizeError`, so that nothing takes it for bad input."""
 
     def __str__(self) -> str:
-        return f"The computation failed: {self.args[0]}. Check the data and the options."
+        return f"An internal check failed ({self.args[0]}). Please report this bug in truesize."
 
 
 class UntestableError(TruesizeError):

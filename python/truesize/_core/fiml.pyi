@@ -1,13 +1,11 @@
 from collections.abc import Sequence
-from typing import Any, TypeAlias, final
+from typing import final, type_check_only
 
-from .._base.engine import Errors, Run
+from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Array, Floats
-from .._models.simultaneous.testing import TestSpec
+from .engine import Verdict
 
 __all__ = ["System"]
-
-_Truth: TypeAlias = tuple[Floats, Floats, Errors]
 
 @final
 class System:
@@ -22,14 +20,49 @@ class System:
     ) -> System: ...
     def is_linear(self) -> bool: ...
     def residuals(self, coef: Floats) -> Floats: ...
-    def fit(
-        self, method: str, cov: str, start: str, values: Floats | None, run: Run
-    ) -> dict[str, Any]: ...
-    def derivatives(self, coef: Floats) -> tuple[float, list[float], Floats]: ...
+    def fit(self, method: str, cov: str, start: str, values: Floats | None, run: Run) -> Fit: ...
+    def derivatives(self, coef: Floats) -> object: ...
     def solve(self, coef: Floats, errors: Floats, dynamic: bool) -> Floats: ...
-    def observe(self, test: TestSpec) -> dict[str, Any]: ...
-    def bootstrap(self, test: TestSpec, coef: Floats, signs: bool, run: Run) -> Floats: ...
+    def observe(self, test: object) -> Observed: ...
+    def bootstrap(
+        self, test: object, observed: Observed, centre: tuple[float, float], question: Question
+    ) -> list[Verdict]: ...
+    def hull(
+        self, test: object, observed: Observed, centre: tuple[float, float], critical: float
+    ) -> Hull: ...
     def study(
-        self, test: TestSpec, truth: _Truth, nested: tuple[bool, int] | None, run: Run
-    ) -> Floats: ...
-    def estimates(self, truth: _Truth, run: Run) -> Floats: ...
+        self, test: object, coef: Floats, truth: ErrorProcess, nested: Resampling | None, run: Run
+    ) -> Samples: ...
+    def overidentification(
+        self, coef: Floats, statistic: float, question: Question
+    ) -> list[Verdict]: ...
+    def estimates(self, coef: Floats, truth: ErrorProcess, run: Run) -> object: ...
+
+@type_check_only
+class Fit:
+    """The fields of `Estimate`."""
+
+    jacobian_changes_sign: bool
+
+@type_check_only
+class Observed:
+    statistic: float
+    loglik: float
+    null_loglik: float
+    cost: float
+    converged: bool
+    null_holds: bool
+    unidentified: int
+    null_coef: Floats
+
+@type_check_only
+class Hull:
+    low: float
+    high: float
+
+@type_check_only
+class Samples:
+    statistic: Floats
+    unconverged: Floats
+    unsolved: Floats
+    pvalue: Floats

@@ -1,7 +1,8 @@
-from typing import final
+from typing import final, type_check_only
 
-from .._base.engine import Errors, Run
+from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Floats
+from .engine import Verdict
 
 __all__ = [
     "RHO_BOUND",
@@ -21,16 +22,12 @@ class Design:
     def leverage(self) -> Floats: ...
     def partial_leverage(self, rows: list[int]) -> Floats: ...
     def fit(self, y: Floats) -> Fit: ...
+    def estimates(self, fit: Fit) -> Estimates: ...
     def contrast(self, rows: Floats) -> Contrast: ...
 
 @final
 class Fit:
-    def coefficients(self) -> Floats: ...
-    def std_errors(self) -> Floats: ...
-    def correlations(self) -> Floats: ...
     def residuals(self) -> Floats: ...
-    def rho(self) -> float: ...
-    def error_sd(self) -> float: ...
 
 @final
 class Contrast:
@@ -38,22 +35,19 @@ class Contrast:
     def cost(self) -> float: ...
     def relative_mean(self) -> float: ...
     def degrees_of_freedom(self) -> float: ...
-    def wald(self, fit: Fit, null: Floats) -> tuple[float, float]: ...
-    def estimated_terms(self, fit: Fit) -> list[float]: ...
-    def moments(self, sd: Floats, rho: float) -> list[list[float]]: ...
+    def wald(self, fit: Fit, values: Floats) -> Wald: ...
+    def estimated_terms(self, fit: Fit) -> Terms: ...
+    def moments(self, sd: Floats, rho: float) -> list[Moments]: ...
     def law(self, sd: Floats, rho: float, limit: int) -> RatioLaw: ...
-    def bootstrap(
-        self, fit: Fit, null: Floats, run: Run, given: Errors | None = None
-    ) -> tuple[float, int]: ...
-    def bootstrap_draws(self, fit: Fit, run: Run) -> Floats: ...
+    def bootstrap(self, fit: Fit, values: Floats, question: Question) -> list[Verdict]: ...
     def study(
         self,
-        truth: tuple[Floats, float, Errors],
         effect: Floats,
-        estimates: bool,
-        draws: int,
+        truth: ErrorProcess,
+        with_estimates: bool,
+        nested: Resampling | None,
         run: Run,
-    ) -> Floats: ...
+    ) -> Samples: ...
 
 @final
 class RatioLaw:
@@ -63,9 +57,57 @@ class RatioLaw:
     def critical(self, alpha: float) -> float: ...
     def power(self, t: float, deltas: list[float]) -> Floats: ...
 
-def groupwise_example(
-    y: Floats, x: Floats, groups: list[int]
-) -> tuple[float, float, list[float], list[float]]: ...
-def autoregressive_example(
-    y: Floats, x: Floats
-) -> tuple[float, float, float, float, list[float]]: ...
+def groupwise_example(y: Floats, x: Floats, groups: list[int]) -> Groupwise: ...
+def autoregressive_example(y: Floats, x: Floats) -> Autoregressive: ...
+
+@type_check_only
+class Estimates:
+    coefficients: Floats
+    std_errors: Floats
+    correlations: Floats
+    rho: float
+    error_sd: float
+
+@type_check_only
+class Wald:
+    statistic: float
+    std_error: float
+
+@type_check_only
+class Terms:
+    a: float
+    b: float
+    v_w: float
+
+@type_check_only
+class Moments:
+    variance: float
+    link: float
+    mean: float
+    square: float
+
+@type_check_only
+class Samples:
+    statistic: Floats
+    rho: Floats
+    a: Floats
+    b: Floats
+    v_w: Floats
+    pvalue: Floats
+
+@type_check_only
+class Groupwise:
+    estimate: float
+    std_error: float
+    variances: list[float]
+    shares: list[float]
+
+@type_check_only
+class Autoregressive:
+    estimate: float
+    std_error: float
+    rho: float
+    variance: float
+    v_s: float
+    v_z: float
+    m: float

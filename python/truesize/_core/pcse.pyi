@@ -1,12 +1,12 @@
 from collections.abc import Sequence
-from typing import final
+from typing import final, type_check_only
 
-from .._base.engine import Errors, Run
+from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Floats
+from .engine import Verdict
 
-__all__ = ["KNOTS", "RHO_BOUND", "Model", "Test"]
+__all__ = ["RHO_BOUND", "Model"]
 
-KNOTS: int
 RHO_BOUND: float
 
 @final
@@ -14,25 +14,28 @@ class Model:
     def __new__(
         cls,
         x: Floats,
-        lengths: Sequence[int],
-        periods: Sequence[int],
+        lengths: list[int],
+        periods: list[int],
         rho: Sequence[float] | None,
         by_unit: bool,
     ) -> Model: ...
-    def fit(self, y: Floats) -> tuple[Floats, Floats, list[float], list[float], Floats]: ...
+    def fit(self, y: Floats) -> object:
+        """The fields of `Estimates`."""
     def cost(self, restrictions: int) -> float: ...
+    def mean_rho(self, rho: Floats) -> float: ...
+    def statistic(self, y: Floats, matrix: Floats, values: Floats) -> float: ...
+    def bootstrap(
+        self, y: Floats, matrix: Floats, values: Floats, question: Question
+    ) -> list[Verdict]: ...
     def study(
         self,
-        matrix: Floats,
-        effect: Sequence[float],
-        truth: tuple[Floats, Sequence[float], Errors],
-        draws: int,
+        tested: tuple[Floats, Floats],
+        truth: ErrorProcess,
+        nested: Resampling | None,
         run: Run,
-    ) -> Floats: ...
+    ) -> Samples: ...
 
-@final
-class Test:
-    def __new__(cls, model: Model, y: Floats, matrix: Floats) -> Test: ...
-    def statistic(self, h: Sequence[float]) -> float: ...
-    def null_law(self, h: Sequence[float], run: Run) -> tuple[int, float]: ...
-    def simulate(self, law: int, run: Run) -> Floats: ...
+@type_check_only
+class Samples:
+    statistic: Floats
+    pvalue: Floats

@@ -1,26 +1,13 @@
 from collections.abc import Sequence
-from typing import TypeAlias, TypedDict, final, type_check_only
+from typing import final, type_check_only
 
-from .._base.engine import Errors, Run
+from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Floats
-from .._models.sur.estimator import Estimator
+from .engine import Verdict
 
 __all__ = ["RHO_BOUND", "Fit", "Model"]
 
 RHO_BOUND: float
-_Test: TypeAlias = tuple[float, int, list[float]]
-
-@type_check_only
-class Estimates(TypedDict):
-    coefficients: Floats
-    covariance: Floats
-    s2: float
-    rho: Floats
-    raw_rho: Floats
-    sigma: Floats
-    residuals: Floats
-    log_likelihood: float
-    iterations: int
 
 @final
 class Model:
@@ -28,29 +15,59 @@ class Model:
         cls,
         regressors: Sequence[Floats],
         restrictions: tuple[Floats, Floats] | None,
-        estimator: Estimator,
+        estimator: object,
     ) -> Model: ...
     @property
     def df(self) -> int: ...
     @property
     def cost(self) -> float: ...
     def fit(self, response: Floats) -> Fit: ...
-    def assume(self, rho: Sequence[float], sigma: Floats) -> Fit: ...
-    def simulate(
+    def assume(self, rho: list[float], sigma: Floats) -> Fit: ...
+    def study(
         self,
         tested: tuple[Floats, Floats],
-        truth: tuple[Sequence[float], Floats],
-        errors: Errors,
-        wanted: tuple[bool, bool, int],
+        truth: ErrorProcess,
+        as_published: bool | None,
+        nested: Resampling | None,
         run: Run,
-    ) -> Floats: ...
+    ) -> Samples: ...
 
 @final
 class Fit:
     def estimates(self) -> Estimates: ...
-    def wald(self, matrix: Floats, values: Floats) -> tuple[float, float]: ...
-    def terms(self, matrix: Floats, as_published: bool) -> list[float]: ...
-    def bootstrap(self, matrix: Floats, values: Floats, run: Run) -> _Test: ...
-    def intervals(
-        self, matrix: Floats, values: Floats, alpha: float, run: Run
-    ) -> list[tuple[_Test, list[float], bool]]: ...
+    def wald(self, matrix: Floats, values: Floats) -> Wald: ...
+    def terms(self, matrix: Floats, as_published: bool) -> Terms: ...
+    def bootstrap(
+        self, matrices: list[Floats], values: Floats, question: Question
+    ) -> list[Verdict]: ...
+
+@type_check_only
+class Estimates:
+    coefficients: Floats
+    covariance: Floats
+    rho: Floats
+    raw_rho: Floats
+    sigma: Floats
+    residuals: Floats
+    s2: float
+    log_likelihood: float
+    iterations: int
+
+@type_check_only
+class Wald:
+    statistic: float
+    std_error: float
+
+@type_check_only
+class Terms:
+    xi1: float
+    xi2: float
+    V_Z: float
+
+@type_check_only
+class Samples:
+    statistic: Floats
+    s2: Floats
+    xi1: Floats
+    xi2: Floats
+    pvalue: Floats

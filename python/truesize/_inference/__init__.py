@@ -1,26 +1,29 @@
-"""From a hypothesis and a family's terms to p-values and intervals."""
+"""From a hypothesis and a model's terms to p-values and intervals."""
 
 from .auto import auto_method
-from .hull import accepted_hull
 from .hypothesis import Hypothesis, coefficient_hypothesis, read_hypothesis
 from .laws import (
     CORRECTIONS,
     CornishFisher,
     Edgeworth,
+    Folded,
     Law,
     Reference,
+    Tail,
     Terms,
     corrected_law,
     sided_pvalue,
 )
 from .names import Names
-from .tester import METHODS, Interval, Options, Outcome, Tester, Wald, WaldTester, wald
+from .plan import TestPlan, hull, question
+from .tester import METHODS, Interval, Options, Outcome, Tester, Wald, WaldTester, without_variance
 
 __all__ = [
     "CORRECTIONS",
     "METHODS",
     "CornishFisher",
     "Edgeworth",
+    "Folded",
     "Hypothesis",
     "Interval",
     "Law",
@@ -28,15 +31,18 @@ __all__ = [
     "Options",
     "Outcome",
     "Reference",
+    "Tail",
     "Terms",
+    "TestPlan",
     "Tester",
     "Wald",
     "WaldTester",
-    "accepted_hull",
     "auto_method",
     "coefficient_hypothesis",
     "corrected_law",
+    "hull",
+    "question",
     "read_hypothesis",
     "sided_pvalue",
-    "wald",
+    "without_variance",
 ]

@@ -1,7 +1,6 @@
 """A linear hypothesis H b = h, reduced to independent restrictions."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -34,7 +33,7 @@ def coefficient_hypothesis(position: int, names: Names) -> Hypothesis:
     return Hypothesis(H, np.zeros(1), f"{names.labels[position]} = 0")
 
 
-def read_hypothesis(given: Any, names: Names, imposed: Hypothesis | None = None) -> Hypothesis:
+def read_hypothesis(given: object, names: Names, imposed: Hypothesis | None = None) -> Hypothesis:
     """From text, a list of texts, or a pair (H, h). Redundant restrictions go, with a note."""
     if isinstance(given, list | tuple) and given and all(isinstance(g, str) for g in given):
         given = ", ".join(given)
@@ -79,7 +78,7 @@ def _from_text(text: str, names: Names) -> tuple[Floats, Floats, list[bool]]:
     return H, np.array([row.value + 0.0 for row in rows]), [row.repeated for row in rows]
 
 
-def _from_pair(matrix: Any, values: Any, count: int) -> tuple[Floats, Floats]:
+def _from_pair(matrix: object, values: object, count: int) -> tuple[Floats, Floats]:
     H, h = numbers("H", matrix), numbers("h", values)
     H = H[None] if H.ndim == 1 else H
     if H.ndim != 2 or H.shape[1] != count or len(H) == 0:

@@ -1,4 +1,4 @@
-"""The map from correction terms to critical values and p-values, for every family.
+"""The map from correction terms to critical values and p-values, for every model.
 
 A law describes the *magnitude* of a statistic: |t| for one restriction and F for several. Every
 p-value falls as the magnitude grows. Terms and magnitudes may be arrays, one entry per sample.
@@ -7,25 +7,29 @@ p-value falls as the magnitude grows. Terms and magnitudes may be arrays, one en
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+
+from .._base.types import Details, Values
 
 CORRECTIONS = ("edgeworth", "edgeworth-asymptotic", "cornish-fisher", "analytic")
 
 
-class Law(Protocol):
-    def pvalue(self, magnitude: Any) -> Any:
+class Tail(Protocol):
+    def pvalue(self, magnitude: Values) -> Values:
         """Two-sided for t."""
 
-    def critical(self, alpha: Any) -> Any:
+
+class Law(Tail, Protocol):
+    def critical(self, alpha: Values) -> Values:
         """The smallest magnitude whose p-value is at most `alpha`."""
 
-    def describe(self, magnitude: float) -> tuple[dict[str, Any], tuple[str, ...]]:
+    def describe(self, magnitude: float) -> tuple[Details, tuple[str, ...]]:
         """Details of a test at this magnitude, and warnings about it."""
 
 
-def sided_pvalue(two_sided: Any, t: Any, alternative: str) -> Any:
+def sided_pvalue(two_sided: Values, t: Values, alternative: str) -> Values:
     """The p-value of a symmetric statistic against `greater`, `less` or `two-sided`."""
     if alternative == "two-sided":
         return two_sided
@@ -38,8 +42,8 @@ class Reference:
     """F / scale follows F(restrictions, df). An infinite `df` gives the normal or chi-square."""
 
     restrictions: int
-    df: Any = math.inf
-    scale: Any = 1.0
+    df: Values = math.inf
+    scale: Values = 1.0
 
     @property
     def power(self) -> int:
@@ -53,7 +57,7 @@ class Reference:
         df = f"{self.df:.0f}" if self.df >= 1000 else f"{self.df:.4g}"
         return f"t({df})" if self.restrictions == 1 else f"F({self.restrictions}, {df})"
 
-    def pvalue(self, magnitude: Any) -> Any:
+    def pvalue(self, magnitude: Values) -> Values:
         from scipy import special
 
         F = (magnitude * magnitude if self.restrictions == 1 else magnitude) / self.scale
@@ -61,7 +65,7 @@ class Reference:
             return special.chdtrc(self.restrictions, self.restrictions * F)
         return special.fdtrc(self.restrictions, self.df, F)
 
-    def critical(self, alpha: Any) -> Any:
+    def critical(self, alpha: Values) -> Values:
         from scipy import special
 
         m = self.restrictions
@@ -73,7 +77,7 @@ class Reference:
             F = self.df / m * share / special.betaincinv(self.df / 2, m / 2, alpha)
         return (F * self.scale) ** (1 / self.power)
 
-    def density(self, magnitude: Any) -> Any:
+    def density(self, magnitude: Values) -> Values:
         from scipy import stats
 
         m = self.restrictions
@@ -81,7 +85,7 @@ class Reference:
         of_F = m * stats.chi2.pdf(m * F, m) if math.isinf(self.df) else stats.f.pdf(F, m, self.df)
         return of_F * self.power * F / magnitude
 
-    def describe(self, magnitude: float) -> tuple[dict[str, Any], tuple[str, ...]]:
+    def describe(self, magnitude: float) -> tuple[Details, tuple[str, ...]]:
         return {"law": self.name, "nu": float(self.df), "scale": float(self.scale)}, ()
 
 
@@ -95,12 +99,12 @@ class Edgeworth:
     """
 
     reference: Reference
-    c1: Any
-    c2: Any
-    c3: Any = 0.0
+    c1: Values
+    c2: Values
+    c3: Values = 0.0
     fallback: Reference | None = None
 
-    def _corrected(self, x: Any) -> Any:
+    def _corrected(self, x: Values) -> Values:
         power = self.reference.power
         turns = (np.asarray(self.c2) < 0) & (np.asarray(self.c3) == 0)
         bend = np.where(turns, -0.75 * self.c1 / ((power + 1) * np.minimum(self.c2, -1e-300)), 1)
@@ -108,26 +112,29 @@ class Edgeworth:
         u = inner**power
         return inner * (self.c1 + u * (self.c2 + self.c3 * u)) + (x - inner) * self.c1 / 4
 
-    def pvalue(self, magnitude: Any) -> Any:
+    def pvalue(self, magnitude: Values) -> Values:
         with np.errstate(all="ignore"):
             x = _inverse(self._corrected, magnitude, np.minimum(4 * magnitude / self.c1, 1e60))
             other = np.nan if self.fallback is None else self.fallback.pvalue(magnitude)
             return np.where(self.c1 > 0, self.reference.pvalue(x), other)
 
-    def expansion_pvalue(self, magnitude: Any) -> Any:
+    def expansion_pvalue(self, magnitude: Values) -> Values:
         """The tail of the expansion itself: (42), (44), (58) and (60) of Symeonides, Karavias and
         Tzavalis (2017). It can leave [0, 1], so it serves only to rerun their tables."""
         u = magnitude**self.reference.power
         shift = magnitude * (self.c1 - 1 + u * (self.c2 + self.c3 * u))
         return self.reference.pvalue(magnitude) + shift * self.reference.density(magnitude)
 
-    def critical(self, alpha: Any) -> Any:
+    def critical(self, alpha: Values) -> Values:
         with np.errstate(all="ignore"):
             other = np.nan if self.fallback is None else self.fallback.critical(alpha)
             return np.where(self.c1 > 0, self._corrected(self.reference.critical(alpha)), other)
 
-    def describe(self, magnitude: float) -> tuple[dict[str, Any], tuple[str, ...]]:
-        details = {"law": self.reference.name, "critical_value": float(self.critical(0.05))}
+    def describe(self, magnitude: float) -> tuple[Details, tuple[str, ...]]:
+        details: Details = {
+            "law": self.reference.name,
+            "critical_value": float(self.critical(0.05)),
+        }
         warning = "The Edgeworth map has no inverse on this sample; the analytic test stands in."
         return details, () if self.c1 > 0 else (warning,)
 
@@ -141,42 +148,38 @@ class CornishFisher:
     """
 
     reference: Reference
-    c1: Any
-    c2: Any
+    c1: Values
+    c2: Values
     fallback: Law
 
     @property
-    def turning_point(self) -> Any:
+    def turning_point(self) -> Values:
         power = self.reference.power
         u = np.maximum(self.c1, 0) / ((power + 1) * np.maximum(self.c2, 1e-100))
         return u ** (1 / power)
 
-    def polynomial(self, magnitude: Any) -> Any:
+    def polynomial(self, magnitude: Values) -> Values:
         """The corrected magnitude as the papers print it, fold included."""
         return magnitude * (self.c1 - self.c2 * magnitude**self.reference.power)
 
-    def folded_pvalue(self, magnitude: Any) -> Any:
-        """The papers' own p-value, which is not monotone. It serves only to rerun their tables."""
-        return self.reference.pvalue(np.maximum(self.polynomial(magnitude), 0))
-
-    def pvalue(self, magnitude: Any) -> Any:
+    def pvalue(self, magnitude: Values) -> Values:
         turn = self.turning_point
-        held = self.folded_pvalue(np.minimum(magnitude, turn))
+        held = Folded(self).pvalue(np.minimum(magnitude, turn))
         return np.where(magnitude > turn, np.minimum(held, self.fallback.pvalue(magnitude)), held)
 
-    def critical(self, alpha: Any) -> Any:
+    def critical(self, alpha: Values) -> Values:
         x, turn = self.reference.critical(alpha), self.turning_point
         with np.errstate(all="ignore"):
             rising = _inverse(self.polynomial, x, np.minimum(turn, 2 * x / self.c1))
         beyond = np.maximum(turn, self.fallback.critical(alpha))
         return np.where(self.polynomial(turn) >= x, rising, beyond)
 
-    def describe(self, magnitude: float) -> tuple[dict[str, Any], tuple[str, ...]]:
+    def describe(self, magnitude: float) -> tuple[Details, tuple[str, ...]]:
         turn = float(self.turning_point)
-        details = {
+        details: Details = {
             "law": self.reference.name,
             "corrected_statistic": float(self.polynomial(min(magnitude, turn))),
-            "folded": magnitude > turn,
+            "folded": bool(magnitude > turn),
         }
         warning = (
             "The statistic is past the turning point of the Cornish-Fisher polynomial, which is "
@@ -186,7 +189,17 @@ class CornishFisher:
         return details, (warning,) if magnitude > turn else ()
 
 
-def _inverse(rising: Callable[[Any], Any], target: Any, high: Any) -> Any:
+@dataclass(frozen=True)
+class Folded:
+    """The papers' own Cornish-Fisher p-value, which is not monotone, to rerun their tables."""
+
+    law: CornishFisher
+
+    def pvalue(self, magnitude: Values) -> Values:
+        return self.law.reference.pvalue(np.maximum(self.law.polynomial(magnitude), 0))
+
+
+def _inverse(rising: Callable[[Values], Values], target: Values, high: Values) -> Values:
     """Bisection on a logarithmic scale below `high`."""
     factor = 1e-32
     for _ in range(58):
@@ -207,19 +220,19 @@ class Terms:
     restrictions: int
     df: int
     periods: int
-    xi1: Any
-    xi2: Any
+    xi1: Values
+    xi2: Values
     equations: int = 1
     """The residual degrees of freedom that one more period adds."""
     effective_periods: float | None = None
     """What the analytic test divides by in place of `periods`."""
 
     @property
-    def q1(self) -> Any:
+    def q1(self) -> Values:
         return self.xi1 / self.restrictions + (self.restrictions - 2) / (2 * self.equations)
 
     @property
-    def q2(self) -> Any:
+    def q2(self) -> Values:
         return self.xi2 / (self.restrictions + 2) - self.restrictions / (2 * self.equations)
 
     def analytic(self) -> Reference:

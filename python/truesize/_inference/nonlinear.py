@@ -30,6 +30,7 @@ class NonlinearHypothesis(Hypothesis):
 
 
 def read_restrictions(given: object, names: Names) -> Hypothesis:
+    """A hypothesis that may be linear or not."""
     if isinstance(given, list | tuple) and given and all(isinstance(g, str) for g in given):
         given = ", ".join(given)
     if not isinstance(given, str):

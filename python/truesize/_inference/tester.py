@@ -1,14 +1,12 @@
-"""What a family supplies for one hypothesis and method, and the form that Wald tests share."""
+"""The test of one hypothesis by one method, and the form that Wald tests share."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._base.errors import UntestableError
-from .._base.types import Floats
-from .hypothesis import Hypothesis
+from .._base.types import Details, Values
 from .laws import CORRECTIONS, Law, sided_pvalue
 
 METHODS = ("uncorrected", "asymptotic", *CORRECTIONS, "bootstrap")
@@ -22,8 +20,12 @@ class Options(NamedTuple):
     seed: int = 0
     threads: int = 0
     as_published: bool = False
-    extra: tuple[tuple[str, Any], ...] = ()
-    """The family's own options, as (name, value) pairs."""
+    extra: tuple[tuple[str, str | bool], ...] = ()
+    """The model's own options, as (name, value) pairs."""
+
+    @property
+    def own(self) -> dict[str, str | bool]:
+        return dict(self.extra)
 
 
 class Outcome(NamedTuple):
@@ -32,7 +34,7 @@ class Outcome(NamedTuple):
     pvalue: float
     method: str
     """The method that was used, never `auto`."""
-    details: dict[str, Any]
+    details: Details
     warnings: tuple[str, ...] = ()
 
 
@@ -62,24 +64,14 @@ class Wald(NamedTuple):
     def name(self) -> str:
         return "t" if self.restrictions == 1 else "F"
 
+    def without(self, variance: float) -> "Wald":
+        """With this factor of the covariance taken to be 1."""
+        statistic = float(without_variance(self.statistic, variance, self.restrictions))
+        return self._replace(statistic=statistic, std_error=self.std_error / math.sqrt(variance))
 
-def wald(hypothesis: Hypothesis, estimate: Floats, covariance: Floats) -> Wald:
-    """The Wald statistic from coefficients and their covariance."""
-    H, h = hypothesis.H, hypothesis.h
-    with np.errstate(all="ignore"):
-        value, variance = H @ estimate, H @ covariance @ H.T
-        errors = np.sqrt(variance.diagonal())
-        scores = (value - h) / errors
-        if (errors > 0).all() and np.isfinite(variance).all() and not np.isnan(scores).any():
-            if len(h) == 1:
-                return Wald(float(scores[0]), 1, float(value[0]), float(errors[0]))
-            spread, axes = np.linalg.eigh(variance / errors / errors[:, None])
-            if spread[0] > 1e-14:
-                return Wald(float(((scores @ axes) ** 2 / spread).mean()), len(h))
-    raise UntestableError(
-        f"{hypothesis.text!r:.200} cannot be tested: the estimated covariance of its restrictions "
-        "is singular or overflows. Test fewer restrictions, or rescale them."
-    )
+
+def without_variance(statistic: Values, variance: Values, restrictions: int) -> Values:
+    return statistic * (np.sqrt(variance) if restrictions == 1 else variance)
 
 
 @dataclass(frozen=True)
@@ -89,8 +81,10 @@ class WaldTester:
     wald: Wald
     law: Law
     method: str
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    shown: float | None = None
+    """The statistic to report, if not the one tested."""
 
     def test(self, alternative: str) -> Outcome:
         statistic = self.wald.statistic
@@ -98,7 +92,8 @@ class WaldTester:
         pvalue = float(sided_pvalue(self.law.pvalue(magnitude), statistic, alternative))
         details, warnings = self.law.describe(magnitude)
         details, warnings = details | self.details, self.warnings + warnings
-        return Outcome(self.wald.name, statistic, pvalue, self.method, details, warnings)
+        shown = statistic if self.shown is None else self.shown
+        return Outcome(self.wald.name, shown, pvalue, self.method, details, warnings)
 
     def interval(self, alpha: float) -> Interval:
         reach = float(self.law.critical(alpha)) * self.wald.std_error

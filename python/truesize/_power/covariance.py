@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._base.errors import CoreError, TruesizeError
+from .._base.errors import TruesizeError
 from .._base.types import Data, Floats, HypothesisLike, Regression
 from .._core import ols as core
 from .._inference import Names, read_hypothesis
-from .._input.causes import explained
+from .._input.causes import explaining
 from .._input.data import single_sample
 from .examples import GlsTest
 from .expansion import GlsExpansion
@@ -68,10 +68,8 @@ def covariance_test(
 
     # In whitened terms Sigma is I, D is the residual maker M, and d is the direction w.
     whitened = sigma.whitener @ X
-    try:
+    with explaining(sample.equations):
         core.Design(whitened, "classical", None)
-    except CoreError as error:
-        raise explained(error, sample.equations) from None
     Q, R = np.linalg.qr(whitened)
     w, M = Q @ np.linalg.solve(R.T, parsed.H[0]), np.eye(n) - Q @ Q.T
     std_error = float(np.hypot.reduce(np.abs(w)))

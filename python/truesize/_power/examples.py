@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base import checks
-from .._base.errors import CoreError, TruesizeError, listing, warn
+from .._base.causes import CoreError, NoGroupVariance
+from .._base.errors import TruesizeError, listing, warn
 from .._base.types import Alternative, ByName, Data, Floats, Labels, Regression
 from .._core import ols as core
 from .._inference import Edgeworth, sided_pvalue
-from .._input.causes import explained
+from .._input.causes import explaining
 from .._input.data import Sample, single_sample
 from .closed_forms import groupwise_expansion
 from .expansion import GlsExpansion
@@ -94,19 +95,20 @@ def groupwise_test(
         raise TruesizeError("groups must name a column, or give each row's group.")
     sample = single_sample(formula, data, groups=groups)
     labels, codes = sample.extras["groups"].terms, sample.extras["groups"].X[:, 0].astype(int)
-    try:
-        found = core.groupwise_example(*_one_regressor(sample), codes.tolist())
-    except CoreError as error:
-        if error.cause != "no group variance":
-            raise explained(error, sample.equations) from None
-        raise TruesizeError(
-            f"No variance can be estimated in group {listing(labels[j] for j in error.indices)}: "
+
+    def own_cause(error: CoreError) -> str | None:
+        if not isinstance(error, NoGroupVariance):
+            return None
+        return (
+            f"No variance can be estimated in group {listing(labels[j] for j in error.groups)}: "
             "it has a single row, or its own regression fits exactly. Merge it with another."
-        ) from None
-    estimate, std_error, variances, shares = found
-    expansion = groupwise_expansion(np.array(shares), np.bincount(codes).astype(float))
-    parameters = {"variances": dict(zip(labels, variances, strict=True))}
-    return _slope_test(sample, estimate, std_error, null, parameters, expansion)
+        )
+
+    with explaining(sample.equations, own_cause):
+        found = core.groupwise_example(*_one_regressor(sample), codes.tolist())
+    expansion = groupwise_expansion(np.array(found.shares), np.bincount(codes).astype(float))
+    parameters = {"variances": dict(zip(labels, found.variances, strict=True))}
+    return _slope_test(sample, found.estimate, found.std_error, null, parameters, expansion)
 
 
 def ar1_test(
@@ -133,17 +135,16 @@ def ar1_test(
     y, x = _one_regressor(sample)
     if len(y) < 4:
         raise TruesizeError(f"AR(1) errors need at least 4 rows, and there are {len(y)}. Add rows.")
-    try:
-        estimate, std_error, rho, variance, terms = core.autoregressive_example(y, x)
-    except CoreError as error:
-        raise explained(error, sample.equations) from None
-    if abs(rho) >= core.RHO_BOUND:
+    with explaining(sample.equations):
+        found = core.autoregressive_example(y, x)
+    if abs(found.rho) >= core.RHO_BOUND:
         warn(
-            f"The estimate of rho is held at its bound, {rho}. So near a unit root the size of "
-            "the test has not been measured. Consider differencing the data."
+            f"The estimate of rho is held at its bound, {found.rho}. So near a unit root the size "
+            "of the test has not been measured. Consider differencing the data."
         )
-    parameters, expansion = {"rho": rho, "sigma2": variance}, GlsExpansion(len(y), *terms)
-    return _slope_test(sample, estimate, std_error, null, parameters, expansion)
+    parameters = {"rho": found.rho, "sigma2": found.variance}
+    expansion = GlsExpansion(len(y), found.v_s, found.v_z, found.m)
+    return _slope_test(sample, found.estimate, found.std_error, null, parameters, expansion)
 
 
 def _one_regressor(sample: Sample) -> tuple[Floats, Floats]:

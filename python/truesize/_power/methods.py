@@ -1,10 +1,10 @@
 """The public `approximate_power` of the fits that have Rothenberg's expansion."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._base.errors import TruesizeError
-from .._base.types import Floats
+from .._base.types import Alternative, Floats, HypothesisLike, Truth
 from .._inference import Hypothesis
 from .._study import Request
 from .expansion import Expansion
@@ -18,13 +18,13 @@ class PowerTerms(NamedTuple):
     """Of H b, were the errors' covariance known."""
     expansion: Expansion
     exact: Callable[[float, Floats], Floats] | None = None
-    """P(|T| > critical) from a critical value and values of delta, where the family has it."""
+    """P(|T| > critical) from a critical value and values of delta, where the model has it."""
 
 
 class PowerMethods:
     """Gives a fit `approximate_power`, in return for `_power_terms`. List it after `Fit`."""
 
-    def _hypothesis(self, given: Any) -> Hypothesis:
+    def _hypothesis(self, given: object) -> Hypothesis:
         raise NotImplementedError
 
     def _power_terms(self, hypothesis: Hypothesis, request: Request) -> PowerTerms:
@@ -36,11 +36,11 @@ class PowerMethods:
 
     def approximate_power(
         self,
-        hypothesis: Any,
+        hypothesis: HypothesisLike,
         *,
         alpha: float = 0.05,
-        alternative: str = "two-sided",
-        truth: Mapping[str, Any] | None = None,
+        alternative: Alternative = "two-sided",
+        truth: Truth | None = None,
     ) -> PowerFunction:
         """Rothenberg's power function of the size-corrected t test, without simulation.
 

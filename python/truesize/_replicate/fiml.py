@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from .._base.types import Data, Floats
 from .._models.simultaneous import SimultaneousFit, simultaneous
 from ..datasets import klein
 from .table import Replication, Row
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DESIGNS = 200
 """The most sets of random regressors among which a cell's replications are shared."""
@@ -94,7 +97,7 @@ def _rows_with_logarithms(cell: Cell, generator: np.random.Generator) -> Floats:
         with warnings.catch_warnings():
             # Rows without a solution are the ones to draw again.
             warnings.simplefilter("ignore", TruesizeWarning)
-            solved = fit.predict(_columns(rows))
+            solved = cast("pd.DataFrame", fit.predict(_columns(rows)))
         least = np.minimum(solved["p"], solved["w1"] + _columns(rows)["w2"])
         kept = np.vstack([kept, rows[least >= np.maximum(_MARGIN, solved["c"] / 10)]])
     return kept[: cell.periods]

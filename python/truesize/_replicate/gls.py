@@ -6,14 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.types import Floats
+from .._base.types import Floats, Method
 from .._models.gls import GlsFit, gls
 from .._models.gls.model import Estimator
 from .table import Replication, Row
 
 _SLOPES = ((0, 0, 0), (1, 0, 0), (0, 0, 1), (1, 1, 0), (1, 0, 1), (1, 1, 1))
 _CORRELATIONS = (0.0, 0.1, 0.5, 0.9)
-_METHODS = ("asymptotic", "edgeworth-asymptotic", "uncorrected", "edgeworth", "cornish-fisher")
+_METHODS: tuple[Method, ...] = (
+    "asymptotic",
+    "edgeworth-asymptotic",
+    "uncorrected",
+    "edgeworth",
+    "cornish-fisher",
+)
 _DRAWS = 79
 
 # The columns for the 5% level, with a line for each gamma and a part for each A. A dash marks a

@@ -143,7 +143,7 @@ def _rates(
             study = tests.true_size(**settings)
         else:
             study = tests.power(1, truth={"sigma": sigma}, **settings)
-        for row in study._records():
+        for row in study.rejections.to_dict("records"):
             if row["effect"] == (sigma is not None):
                 rates[row["method"]] += 100 * row["rate"] * count / reps
     return dict(rates)

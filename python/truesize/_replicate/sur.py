@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.engine import Run
+from .._base.engine import NORMAL, Run
 from .._base.types import Floats
 from .._inference import CornishFisher, Edgeworth, Reference, corrected_law
 from .._inference.laws import Law
 from .._models.sur import sur
-from .._models.sur.experiment import SurExperiment
+from .._models.sur.sampler import SurSampler
 from .._study import Request, statistic_score
 from .._study.progress import ProgressBar
 from .table import Replication, Row
@@ -55,11 +55,11 @@ def regressors(cell: Cell, generator: np.random.Generator) -> list[Floats]:
     return [np.column_stack([np.ones(cell.periods), pair]) for pair in (x[:, :2], x[:, 2:])]
 
 
-def _published_rejections(experiment: SurExperiment, run: Run) -> list[int]:
+def _published_rejections(sampler: SurSampler, alternative: str, run: Run) -> list[int]:
     """By the rules that the paper's figures imply."""
-    system, m, alternative = experiment.system, experiment.restrictions, experiment.alternative
-    statistic, _, xi1, xi2, *_ = experiment.simulate(np.zeros(m), run).T
-    terms = system.terms(m, xi1, xi2, True)
+    m = len(sampler.H)
+    found = sampler.simulate(np.zeros(m), NORMAL, True, None, run)
+    statistic, terms = found.statistic, sampler.system.terms(m, found.xi1, found.xi2, True)
     score = statistic_score(statistic, alternative)
     tail = LEVEL if alternative == "two-sided" else 2 * LEVEL
     plain: dict[str, Law] = {"asymptotic": Reference(m), "uncorrected": Reference(m, terms.df)}
@@ -72,7 +72,7 @@ def _published_rejections(experiment: SurExperiment, run: Run) -> list[int]:
             counts.append(np.sum((score > 0) & (law.expansion_pvalue(abs(score)) <= tail)))
         else:
             counts.append(np.sum(score >= law.critical(tail)))
-    return counts
+    return [int(count) for count in counts]
 
 
 def sizes(table: Table, cell: Cell, run: Run) -> Floats:
@@ -87,11 +87,10 @@ def sizes(table: Table, cell: Cell, run: Run) -> Floats:
         count = min(SAMPLES_PER_DESIGN, run.count - start)
         part = replace(run, first=run.first + start, count=count)
         equations = [(None, X) for X in regressors(cell, generator)]
-        theirs = sur(equations, ar1=True, sigma="ul")._experiment(
-            request(_METHODS, as_published=True)
-        )
+        planned = sur(equations, ar1=True, sigma="ul")
+        theirs = planned._sampler(planned._hypothesis((H, effect)), request(as_published=True))
         ours = sur(equations, ar1=True)._experiment(request(("auto",)))
-        rejected[:-1] += _published_rejections(theirs, part)
+        rejected[:-1] += _published_rejections(theirs, table.alternative, part)
         rejected[-1] += np.sum(ours.run(effect, part).scores[0] >= -LEVEL)
     return 100 * rejected / run.count
 

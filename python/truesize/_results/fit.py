@@ -1,22 +1,33 @@
-"""What every fit has. A family supplies estimates and testers; the rest is written here."""
+"""What every fit has. A model supplies its estimates, a test plan and a sampler."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import numpy as np
 
 from .. import _storage
 from .._base import checks
 from .._base.errors import TruesizeError, warn
-from .._base.types import Floats
-from .._inference import METHODS, Hypothesis, Names, Options, Tester, read_hypothesis
+from .._base.types import (
+    Alternative,
+    Data,
+    FimlCovariance,
+    FimlStatistic,
+    Floats,
+    HypothesisLike,
+    Matrix,
+    Method,
+    Resample,
+    Vector,
+)
+from .._inference import METHODS, Hypothesis, Names, Options, TestPlan, read_hypothesis
 from .._input.caveats import lagged_response
 from .._input.data import Sample
 from .._output import Summary
-from .._study import StudyMethods
+from .._study import FitExperiment, Request, Sampler, StudyMethods
 from .maketables import MaketablesHooks
 from .prediction import by_row, linear_prediction
 from .table import Table, coefficient_table
@@ -25,7 +36,6 @@ from .test_result import TestResult
 if TYPE_CHECKING:
     import pandas as pd
 
-_ALTERNATIVES = ("two-sided", "greater", "less")
 _TIDY_FIGURES = ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
 _TABLES_KEPT = 8
 
@@ -37,7 +47,7 @@ class Fit(StudyMethods, MaketablesHooks):
     came from arrays.
     """
 
-    # A family subclasses this as a frozen, `storable` dataclass with `eq=False, repr=False` and
+    # A model subclasses this as a frozen, `storable` dataclass with `eq=False, repr=False` and
     # private fields, and supplies the members from here to `coef`.
     _sample: Sample
     _is_system: ClassVar[bool] = False
@@ -57,13 +67,15 @@ class Fit(StudyMethods, MaketablesHooks):
         """Rows by equations for a system, and a vector otherwise."""
         raise NotImplementedError
 
-    def _tester(self, hypothesis: Any, options: Options) -> Tester:
-        """The test under `options.method`, which is `auto` or one of `_methods`."""
+    def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
         raise NotImplementedError
 
-    def _table_testers(self, options: Options) -> Callable[[int, Hypothesis], Tester]:
-        """The tester of the coefficient at a position, for a family whose table shares work."""
-        return lambda _, hypothesis: self._tester(hypothesis, options)
+    def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], TestPlan]:
+        """The plan of the coefficient at a position, for a model whose table shares work."""
+        return lambda _, hypothesis: self._plan(hypothesis, options)
+
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> Sampler:
+        raise NotImplementedError
 
     def _description(self, options: Options) -> tuple[str, ...]:
         """A title, then a line or two on the estimator, its divisor and the reference law."""
@@ -72,11 +84,11 @@ class Fit(StudyMethods, MaketablesHooks):
     def _covariance_name(self) -> str:
         raise NotImplementedError
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self, options: Options) -> tuple[str, ...]:
         """What to worry about, beyond the sample's own notes."""
         return ()
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, object]:
         """Plain values for the JSON export."""
         return {}
 
@@ -84,19 +96,15 @@ class Fit(StudyMethods, MaketablesHooks):
     def _methods(self) -> tuple[str, ...]:
         return METHODS
 
-    def _methods_for(self, hypothesis: Any) -> tuple[str, ...]:
+    def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]:
         """Those of `_methods` that apply to a hypothesis of this kind."""
         return self._methods
-
-    def _own_options(self) -> dict[str, tuple[Any, ...]]:
-        """The values that each of the family's own test options may take, default first."""
-        return {}
 
     @cached_property
     def _names(self) -> Names:
         return Names.of(self._sample.equations, self._is_system)
 
-    def _hypothesis(self, given: Any) -> Hypothesis:
+    def _hypothesis(self, given: object) -> Hypothesis:
         return read_hypothesis(given, self._names)
 
     @property
@@ -104,25 +112,25 @@ class Fit(StudyMethods, MaketablesHooks):
         return all(equation.y is not None for equation in self._sample.equations)
 
     @property
-    def coef(self) -> Any:
+    def coef(self) -> Vector:
         """The estimated coefficients."""
         self._require_response()
         return self._labelled(self._estimate, self._names.labels, "estimate")
 
     @property
-    def se(self) -> Any:
+    def se(self) -> Vector:
         """The coefficients' standard errors, before any correction."""
         self._require_response()
         return self._labelled(self._std_errors, self._names.labels, "std_error")
 
     @property
-    def cov(self) -> Any:
+    def cov(self) -> Matrix:
         """The coefficients' estimated covariance."""
         self._require_response()
         return self._labelled(self._covariance, self._names.labels)
 
     @property
-    def resid(self) -> Any:
+    def resid(self) -> Vector | Matrix:
         """The residuals in the response's own units, with a column per equation in a system."""
         self._require_response()
         return by_row(self._sample, self._residuals, "resid")
@@ -132,17 +140,21 @@ class Fit(StudyMethods, MaketablesHooks):
         """The number of rows used; in a system, the rows of each equation."""
         return len(self._sample.rows)
 
+    @checks.with_hints
     def test(
         self,
-        hypothesis: Any,
+        hypothesis: HypothesisLike,
         *,
-        method: str = "auto",
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
+        method: Method = "auto",
         draws: int | None = None,
         seed: int = 0,
         threads: int | None = None,
         as_published: bool = False,
-        **options: Any,
+        resample: Resample | None = None,
+        statistic: FimlStatistic | None = None,
+        cov: FimlCovariance | None = None,
+        sigma_one: bool | None = None,
     ) -> TestResult:
         """Test a hypothesis about the coefficients.
 
@@ -161,27 +173,49 @@ class Fit(StudyMethods, MaketablesHooks):
             a result.
         as_published
             Use a paper's correction as printed, errors included.
-        **options
-            Options of one model family, such as `statistic` after `simultaneous`.
+        resample, statistic, cov
+            After `simultaneous`: the bootstrap's errors, the statistic, and Wald's covariance.
+        sigma_one
+            After `gls`: have the asymptotic methods take the variances' common factor to be 1.
         """
-        checked = self._options(method, draws, seed, threads, as_published, options)
-        return self._test(hypothesis, checked, alternative)
+        return self._test(hypothesis, self._options(locals()), alternative)
 
-    def summary(self, *, level: float = 0.95, tests: Any = (), **options: Any) -> Summary:
+    @checks.with_hints
+    def summary(
+        self,
+        *,
+        level: float = 0.95,
+        tests: HypothesisLike | TestResult | Sequence[HypothesisLike | TestResult] = (),
+        method: Method = "auto",
+        draws: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        as_published: bool = False,
+        resample: Resample | None = None,
+        statistic: FimlStatistic | None = None,
+        cov: FimlCovariance | None = None,
+        sigma_one: bool | None = None,
+    ) -> Summary:
         """The table of coefficients, to print or export.
 
         `tests` lists further hypotheses, or results of `test`, to show under it. The other options
-        are those of `test`, except `alternative`.
+        are those of `test`.
         """
-        checked = self._named_options(options)
+        checked = self._options(locals())
         table = self._table(checked, level)
         is_pair = isinstance(tests, tuple) and len(tests) == 2 and hasattr(tests[0], "shape")
-        if is_pair or isinstance(tests, str) or not isinstance(tests, Sequence):
-            tests = [tests]
-        results = [t if isinstance(t, TestResult) else self._test(t, checked) for t in tests]
+        is_list = isinstance(tests, Sequence) and not (is_pair or isinstance(tests, str))
+        listed = cast(Sequence[object], tests if is_list else [tests])
+        results = [t if isinstance(t, TestResult) else self._test(t, checked) for t in listed]
         title, *description = self._description(checked)
         caveats = lagged_response(self._sample) if self._has_fixed_regressors else ()
-        notes = (*self._sample.notes, *caveats, *self._notes(), *table.warnings, *table.notes)
+        notes = (
+            *self._sample.notes,
+            *caveats,
+            *self._notes(checked),
+            *table.warnings,
+            *table.notes,
+        )
         return Summary(
             title,
             tuple(description),
@@ -192,18 +226,46 @@ class Fit(StudyMethods, MaketablesHooks):
             {"nobs": self.nobs, **self._facts()},
         )
 
-    def tidy(self, *, level: float = 0.95, **options: Any) -> pd.DataFrame:
+    @checks.with_hints
+    def tidy(
+        self,
+        *,
+        level: float = 0.95,
+        method: Method = "auto",
+        draws: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        as_published: bool = False,
+        resample: Resample | None = None,
+        statistic: FimlStatistic | None = None,
+        cov: FimlCovariance | None = None,
+        sigma_one: bool | None = None,
+    ) -> pd.DataFrame:
         """A frame with a row per coefficient. The options are those of `summary`."""
         import pandas as pd
 
-        rows = self._warned_table(options, level)
+        rows = self._warned_table(self._options(locals()), level)
         frame = pd.DataFrame(rows, columns=["equation", "term", *_TIDY_FIGURES, "method"])
         return frame.astype(dict.fromkeys(_TIDY_FIGURES, float))
 
-    def confint(self, level: float = 0.95, **options: Any) -> Any:
+    @checks.with_hints
+    def confint(
+        self,
+        level: float = 0.95,
+        *,
+        method: Method = "auto",
+        draws: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        as_published: bool = False,
+        resample: Resample | None = None,
+        statistic: FimlStatistic | None = None,
+        cov: FimlCovariance | None = None,
+        sigma_one: bool | None = None,
+    ) -> Matrix:
         """Each coefficient's interval: the values that `test`, with these options, accepts."""
         columns = ["conf_low", "conf_high"]
-        rows = self._warned_table(options, level)
+        rows = self._warned_table(self._options(locals()), level)
         ends = np.array([[row[name] for name in columns] for row in rows], dtype=float)
         if not self._sample.labelled:
             return ends
@@ -211,7 +273,7 @@ class Fit(StudyMethods, MaketablesHooks):
 
         return pd.DataFrame(ends, index=list(self._names.labels), columns=columns)
 
-    def predict(self, data: Any = None) -> Any:
+    def predict(self, data: Data = None) -> Vector | Matrix:
         """X b on the fitted rows, or on new data in the form that the model was given."""
         self._require_response()
         return linear_prediction(self._sample, self._estimate, data, self._is_system)
@@ -224,7 +286,7 @@ class Fit(StudyMethods, MaketablesHooks):
     def _repr_html_(self) -> str | None:
         return self.summary().to_html() if self._has_response else None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> _storage.Reduced:
         return _storage.reduce(self)
 
     def _require_response(self) -> None:
@@ -238,7 +300,9 @@ class Fit(StudyMethods, MaketablesHooks):
     def _std_errors(self) -> Floats:
         return np.sqrt(self._covariance.diagonal())
 
-    def _labelled(self, values: Floats, labels: Sequence[str], name: str | None = None) -> Any:
+    def _labelled(
+        self, values: Floats, labels: Sequence[str], name: str | None = None
+    ) -> Vector | Matrix:
         """A copy of a vector or a square matrix, with labels unless the model came as arrays."""
         if not self._sample.labelled:
             return values.copy()
@@ -251,37 +315,28 @@ class Fit(StudyMethods, MaketablesHooks):
     def _response_name(self) -> str:
         return ", ".join(dict.fromkeys(e.response or e.name for e in self._sample.equations))
 
-    def _options(
-        self, method: Any, draws: Any, seed: Any, threads: Any, as_published: Any, own: Any
-    ) -> Options:
+    def _options(self, given: Mapping[str, object]) -> Options:
+        """From the keywords of `test`."""
         self._require_response()
-        shared = ("method", "draws", "seed", "threads", "as_published")
-        extra = checks.own_options(own, self._own_options(), shared).items()
+        draws = self._default_draws if given["draws"] is None else given["draws"]
         return Options(
-            checks.choice("method", method, ("auto", *self._methods)),
-            self._default_draws
-            if draws is None
-            else checks.whole_number("draws", draws, 1, checks.MAX_DRAWS),
-            checks.seed(seed),
-            checks.threads(threads),
-            checks.flag("as_published", as_published),
-            tuple(extra),
+            checks.choice("method", given["method"], ("auto", *self._methods)),
+            checks.whole_number("draws", draws, 1, checks.MAX_DRAWS),
+            checks.seed(given["seed"]),
+            checks.threads(given["threads"]),
+            checks.flag("as_published", given["as_published"]),
+            tuple(self._checked_own(given).items()),
         )
 
-    def _named_options(self, given: dict[str, Any]) -> Options:
-        defaults = {"method": "auto", "draws": None, "seed": 0, "threads": None}
-        shared = {name: given.pop(name, value) for name, value in defaults.items()}
-        return self._options(**shared, as_published=given.pop("as_published", False), own=given)
-
-    def _test(self, given: Any, options: Options, alternative: Any = "two-sided") -> TestResult:
-        alternative = checks.choice("alternative", alternative, _ALTERNATIVES)
+    def _test(self, given: object, options: Options, alternative: str = "two-sided") -> TestResult:
+        alternative = checks.choice("alternative", alternative, checks.ALTERNATIVES)
         hypothesis = self._hypothesis(given)
         if alternative != "two-sided" and len(hypothesis.h) > 1:
             raise TruesizeError(
                 f"A one-sided test takes one restriction, and {hypothesis.text!r:.200} has "
                 f"{len(hypothesis.h)}. Test them one at a time, or leave out alternative=."
             )
-        outcome = self._tester(hypothesis, options).test(alternative)
+        outcome = self._plan(hypothesis, options).tester().test(alternative)
         for message in outcome.warnings:
             warn(message)
         return TestResult(
@@ -293,29 +348,29 @@ class Fit(StudyMethods, MaketablesHooks):
             _source=(self, hypothesis, options),
         )
 
-    def _uncorrected_pvalue(
-        self, hypothesis: Any, options: Options, alternative: str
-    ) -> float | None:
-        tester = self._tester(hypothesis, options._replace(method="uncorrected"))
-        return tester.test(alternative).pvalue
+    def _experiment(self, request: Request) -> FitExperiment:
+        sampler = self._sampler(self._hypothesis(request.hypothesis), request)
+        return FitExperiment.of(sampler, request, self._methods)
 
     @cached_property
     def _tables(self) -> dict[tuple[Options, float], Table]:
         return {}
 
-    def _table(self, options: Options, level: Any) -> Table:
+    def _table(self, options: Options, level: float) -> Table:
         key = (options._replace(threads=0), checks.probability("level", level))
         table = self._tables.get(key)
         if table is None:
-            table = coefficient_table(self, options, key[1])
+            table = coefficient_table(
+                self._names, self._estimate, self._std_errors, self._table_plans(options), key[1]
+            )
             if len(self._tables) >= _TABLES_KEPT:
                 self._tables.clear()
             self._tables[key] = table
         return table
 
-    def _warned_table(self, options: dict[str, Any], level: Any) -> list[dict[str, Any]]:
+    def _warned_table(self, options: Options, level: float) -> list[dict[str, object]]:
         """The rows, for a result that has no place for the table's warnings."""
-        table = self._table(self._named_options(options), level)
+        table = self._table(options, level)
         for message in table.warnings:
             warn(message)
         return list(table.rows)

@@ -1,8 +1,13 @@
 """The attributes through which the maketables package reads a fit."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _COLUMNS = {
     "b": "estimate",
@@ -14,13 +19,19 @@ _COLUMNS = {
 }
 
 
-class MaketablesHooks:
-    """For a class with `tidy()`, `nobs`, `_response_name()` and `_covariance_name()`."""
+class _Tabled(Protocol):
+    @property
+    def nobs(self) -> int: ...
+    def tidy(self) -> pd.DataFrame: ...
+    def _response_name(self) -> str: ...
+    def _covariance_name(self) -> str: ...
 
+
+class MaketablesHooks:
     __slots__ = ()
 
     @property
-    def __maketables_coef_table__(self: Any) -> Any:
+    def __maketables_coef_table__(self: _Tabled) -> pd.DataFrame:
         import pandas as pd
 
         tidy = self.tidy()
@@ -32,17 +43,17 @@ class MaketablesHooks:
         }
         return pd.DataFrame(columns, index=pd.Index(names, name="Coefficient"))
 
-    def __maketables_stat__(self: Any, key: str) -> Any:
+    def __maketables_stat__(self: _Tabled, key: str) -> int | str | None:
         if key == "N":
             return self.nobs
         return self._covariance_name() if key == "se_type" else None
 
     @property
-    def __maketables_depvar__(self: Any) -> str:
+    def __maketables_depvar__(self: _Tabled) -> str:
         return self._response_name()
 
     @property
-    def __maketables_vcov_info__(self: Any) -> dict[str, Any]:
+    def __maketables_vcov_info__(self: _Tabled) -> dict[str, str | None]:
         return {"vcov_type": self._covariance_name(), "clustervar": None}
 
     @property

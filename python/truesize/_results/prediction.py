@@ -1,14 +1,21 @@
 """Values by row, such as residuals and predictions, in the form that the model was given."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.types import Floats
+from .._base.types import Data, Floats, Matrix, Vector
 from .._input.data import Sample, new_regressors
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def by_row(sample: Sample, values: Floats, name: str, index: Any = None) -> Any:
+
+def by_row(
+    sample: Sample, values: Floats, name: str, index: pd.Index | None = None
+) -> Vector | Matrix:
     """A copy of a vector or of a column per equation, labelled unless the model came as arrays."""
     if not sample.labelled:
         return values.copy()
@@ -25,7 +32,9 @@ def by_row(sample: Sample, values: Floats, name: str, index: Any = None) -> Any:
     return pd.DataFrame(values, index=index, columns=columns, copy=True)
 
 
-def linear_prediction(sample: Sample, estimate: Floats, data: Any, is_system: bool) -> Any:
+def linear_prediction(
+    sample: Sample, estimate: Floats, data: Data, is_system: bool
+) -> Vector | Matrix:
     """X b. New data in long form gets one value per row, from that row's own equation."""
     widths = [len(equation.terms) for equation in sample.equations]
     parts = np.split(estimate, np.cumsum(widths)[:-1])

@@ -1,50 +1,51 @@
 """The tests and intervals of all of a fit's coefficients."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 from .._base.errors import UntestableError, listing
-from .._inference.hypothesis import coefficient_hypothesis
-
-if TYPE_CHECKING:
-    from .._inference.tester import Options
-    from .fit import Fit
+from .._base.types import Floats
+from .._inference import Hypothesis, Names, TestPlan, coefficient_hypothesis
 
 _HOLE = "Zero is rejected although the interval spans it, because the accepted set has a hole"
 
 
 class Table(NamedTuple):
-    rows: tuple[dict[str, Any], ...]
+    rows: tuple[dict[str, object], ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
-def coefficient_table(fit: Fit, options: Options, level: float) -> Table:
+def coefficient_table(
+    names: Names,
+    estimate: Floats,
+    errors: Floats,
+    plan_of: Callable[[int, Hypothesis], TestPlan],
+    level: float,
+) -> Table:
     # Rounded, so that a level of 0.9 and a simulated p-value of exactly 0.1 agree.
     alpha = round(1 - level, 14)
-    names, errors, tester_of = fit._names, fit._std_errors, fit._table_testers(options)
     rows, remarks, warnings = [], dict[str, list[str]](), list[str]()
     for position, label in enumerate(names.labels):
-        row: dict[str, Any] = {
+        row: dict[str, object] = {
             "equation": names.equations[position],
             "term": names.terms[position],
-            "estimate": float(fit._estimate[position]),
+            "estimate": float(estimate[position]),
             "std_error": float(errors[position]) if errors[position] >= 0 else None,
             **dict.fromkeys(["statistic", "p_value", "conf_low", "conf_high", "method"]),
             "p_uncorrected": None,
         }
         rows.append(row)
-        hypothesis = coefficient_hypothesis(position, names)
         try:
-            tester = tester_of(position, hypothesis)
+            plan = plan_of(position, coefficient_hypothesis(position, names))
+            tester = plan.tester()
             interval, outcome = tester.interval(alpha), tester.test("two-sided")
         except UntestableError as error:
             warnings.append(str(error))
             continue
         row.update(statistic=outcome.statistic, p_value=outcome.pvalue, method=outcome.method)
         row.update(conf_low=interval.low, conf_high=interval.high)
-        row["p_uncorrected"] = fit._uncorrected_pvalue(hypothesis, options, "two-sided")
+        row["p_uncorrected"] = plan.closed_form("uncorrected").test("two-sided").pvalue
         in_hole = outcome.pvalue <= alpha and interval.low < 0 < interval.high
         for note in (*interval.notes, *[_HOLE] * in_hole):
             remarks.setdefault(note, []).append(label)

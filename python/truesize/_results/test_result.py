@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
 from .._base.errors import TruesizeError, warn
+from .._base.types import Details
+from .._inference import Hypothesis, Options, TestPlan
 from .._output.text import wrap
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from .._inference.tester import Options
-    from .fit import Fit
+
+
+class Tested(Protocol):
+    """The fit that a result came from."""
+
+    def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan: ...
+
+    def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,9 +53,9 @@ class TestResult:
     statistic: float
     pvalue: float
     method: str
-    details: dict[str, Any]
+    details: Details
     notes: tuple[str, ...]
-    _source: tuple[Fit, Any, Options] = field(kw_only=True)
+    _source: tuple[Tested, Hypothesis, Options] = field(kw_only=True)
 
     def compare(self) -> pd.DataFrame:
         """Every method on this hypothesis: a frame of `method`, `statistic` and `p_value`."""
@@ -56,24 +65,25 @@ class TestResult:
         rows = []
         for method in fit._methods_for(hypothesis):
             try:
-                outcome = fit._tester(hypothesis, options._replace(method=method))
-                result = outcome.test(self.alternative)
+                tester = fit._plan(hypothesis, options._replace(method=method)).tester()
+                result = tester.test(self.alternative)
             except TruesizeError as error:
                 warn(f"The comparison leaves out method={method!r}. {error}")
             else:
                 rows.append((method, result.statistic, result.pvalue, " ".join(result.warnings)))
         return pd.DataFrame(rows, columns=["method", "statistic", "p_value", "note"])
 
-    def _row(self) -> dict[str, Any]:
+    def _row(self) -> dict[str, object]:
         """The test as a summary lists it."""
         fit, hypothesis, options = self._source
+        usual = fit._plan(hypothesis, options).closed_form("uncorrected")
         sided = "" if self.alternative == "two-sided" else f" (against {self.alternative})"
         return {
             "hypothesis": self.hypothesis + sided,
             "statistic_name": self.statistic_name,
             "statistic": self.statistic,
             "p_value": self.pvalue,
-            "p_uncorrected": fit._uncorrected_pvalue(hypothesis, options, self.alternative),
+            "p_uncorrected": usual.test(self.alternative).pvalue,
             "method": self.method,
             "restrictions": self.restrictions,
         }
@@ -82,7 +92,7 @@ class TestResult:
         row = self._row()
         line = f"{self.statistic_name} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
         line += f" ({self.method})"
-        if self.method != "uncorrected" and row["p_uncorrected"] is not None:
+        if self.method != "uncorrected":
             line += f"; uncorrected p = {row['p_uncorrected']:.4g}"
         texts = (f"H0: {row['hypothesis']}", line, *self.notes)
         return "\n".join(part for text in texts for part in wrap(text))

@@ -1,17 +1,21 @@
-"""Studies of size and power, for every model family. `experiment` states what a family supplies."""
+"""Studies of size and power. `sampling` states what a model supplies."""
 
 from .experiment import Experiment, NamedLaw, Outcomes
 from .methods import StudyMethods
 from .request import Request, error_law
 from .result import Study
+from .sampling import FitExperiment, Sampler, Samples
 from .scores import critical_scores, pvalue_score, statistic_score, t_or_f
 from .settings import run_study
 
 __all__ = [
     "Experiment",
+    "FitExperiment",
     "NamedLaw",
     "Outcomes",
     "Request",
+    "Sampler",
+    "Samples",
     "Study",
     "StudyMethods",
     "critical_scores",

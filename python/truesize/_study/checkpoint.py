@@ -1,43 +1,47 @@
 """A study's progress on disk.
 
-The file is a NumPy `.npz` archive without pickles. Format 1 holds `truesize_checkpoint` (the
-format's number), `study` (a digest of the plan) and the arrays of `Counts`. The digest covers the
-counted levels, so a change to those, to the digest or to the random streams needs a new format and
-a way to carry on from the old one.
+The file is a NumPy `.npz` archive without pickles. It holds `truesize_checkpoint` (the format's
+number), `study` (a digest of the plan) and the arrays of `Counts`. The digest covers the counted
+levels, so a change to those, to the digest or to the random streams needs a new format and a way to
+carry on from the old one. A file of format 1 stays in it; see `released`.
 """
 
 import dataclasses
 import os
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._base.errors import TruesizeError
+from .._base.types import Array
 from .._storage import fingerprint
 from .plan import Counts, Plan
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 _SAVE_SECONDS = 1.0
 _ARRAYS = tuple(field.name for field in dataclasses.fields(Counts))
 
 
 class Checkpoint:
-    def __init__(self, path: str | os.PathLike[str], plan: Plan) -> None:
-        self.path, self.plan = Path(os.path.realpath(os.path.expanduser(path))), plan
-        identity = (plan.effects, plan.counted_levels, plan.reps, plan.seed, plan.kept)
-        self.study = fingerprint(([fingerprint(e) for e in plan.experiments], *identity))
-        self.saved = -1
-        self.due = 0.0
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(os.path.realpath(os.path.expanduser(path)))
+        self.stored = self._read() if os.path.exists(self.path) and not self._is_empty() else {}
+        self.format = int(self.stored.get("truesize_checkpoint", CHECKPOINT_FORMAT))
+        self.study, self.saved, self.due = "", -1, 0.0
 
-    def open(self) -> Counts:
+    def open(self, plan: Plan) -> Counts:
         """The saved counts. A new file is written at once, so that a bad path fails early."""
-        counts = Counts.empty(self.plan)
-        if not os.path.exists(self.path) or self._is_empty():
+        digests = [getattr(e, "released_digest", "") or fingerprint(e) for e in plan.experiments]
+        identity = (plan.effects, plan.counted_levels, plan.reps, plan.seed, plan.kept)
+        self.study, counts, stored = (
+            fingerprint((digests, *identity)),
+            Counts.empty(plan),
+            self.stored,
+        )
+        if not stored:
             self.save(counts)
             return counts
-        stored = self._read()
         if str(stored["study"]) != self.study:
             raise TruesizeError(
                 f"The checkpoint {self.path} belongs to another study: the data, the model, the "
@@ -54,7 +58,7 @@ class Checkpoint:
     def _is_empty(self) -> bool:
         return self.path.is_file() and self.path.stat().st_size == 0
 
-    def _read(self) -> dict[str, Any]:
+    def _read(self) -> dict[str, Array]:
         from zipfile import BadZipFile
 
         if not self.path.is_file():
@@ -63,7 +67,9 @@ class Checkpoint:
             with open(self.path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:
                 version = int(archive["truesize_checkpoint"])
                 if version <= CHECKPOINT_FORMAT:
-                    return {name: archive[name] for name in ("study", *_ARRAYS)}
+                    return {
+                        name: archive[name] for name in ("truesize_checkpoint", "study", *_ARRAYS)
+                    }
         except (OSError, ValueError, TypeError, KeyError, EOFError, RuntimeError, BadZipFile) as e:
             raise self._unreadable() from e
         raise TruesizeError(
@@ -91,7 +97,7 @@ class Checkpoint:
         arrays = {name: getattr(counts, name) for name in _ARRAYS}
         try:
             with open(draft, "xb") as file:
-                np.savez(file, truesize_checkpoint=CHECKPOINT_FORMAT, study=self.study, **arrays)
+                np.savez(file, truesize_checkpoint=self.format, study=self.study, **arrays)
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(draft, self.path)

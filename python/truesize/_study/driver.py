@@ -1,15 +1,14 @@
 """Running a plan on this thread, on several, or on the user's executor."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 
-from .. import _core
 from .._base.engine import Run
 from .._base.errors import TruesizeError
+from .._core.engine import processors
 from .checkpoint import Checkpoint
 from .plan import Counts, Piece, Plan, Tally, count_piece
 from .progress import ProgressBar
@@ -29,11 +28,10 @@ def simulate(
     plan: Plan,
     threads: int,
     executor: Executor | None,
-    path: str | os.PathLike[str] | None,
+    checkpoint: Checkpoint | None,
     progress: bool | None,
 ) -> Counts:
-    checkpoint = None if path is None else Checkpoint(path, plan)
-    counts = Counts.empty(plan) if checkpoint is None else checkpoint.open()
+    counts = Counts.empty(plan) if checkpoint is None else checkpoint.open(plan)
     finished = _finished_pieces(plan, counts.done.tolist(), threads, executor)
     bar = ProgressBar(plan.cells * plan.reps, int(counts.done.sum()), progress)
     consistent = True
@@ -62,7 +60,7 @@ def _finished_pieces(
         executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         yield from _run_on(executor, _Cutter(plan, done, threads or 1))
         return
-    threads = threads or _core.engine.processors()
+    threads = threads or processors()
     cutter = _Cutter(plan, done, 1)
     # Threads of our own also share out the p-values and the counting. But they are deaf to Ctrl-C,
     # so slow replications are left to the core's threads.
@@ -158,7 +156,7 @@ class _Window:
     SMALLEST, LARGEST = 8, 2_048
 
     def __init__(self) -> None:
-        self.size = min(max(self.SMALLEST, 2 * _core.engine.processors()), self.LARGEST)
+        self.size = min(max(self.SMALLEST, 2 * processors()), self.LARGEST)
         self.since, self.pieces, self.busy_seconds = time.perf_counter(), 0, 0.0
 
     def learn(self, seconds: float) -> None:

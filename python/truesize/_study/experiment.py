@@ -1,15 +1,6 @@
-"""What a model family supplies for a study of size or power.
+"""What the driver of a study runs.
 
-A family's fit inherits `StudyMethods` and defines one hook, which does all checking and setting up:
-
-    def _experiment(self, request: Request) -> Experiment:
-        truth = request.true_values({"rho": self.rho, "sigma": self.sigma})
-        methods = request.chosen_methods(available=METHODS, default=("uncorrected", "auto"))
-        return SurExperiment(...)
-
-The driver cuts the replications into runs, hands them to threads, processes or machines, and keeps
-counts. A study that has no hypothesis calls `run_study` with such a hook of its own.
-`scores` turns a t or F statistic and its law into scores and critical values.
+It cuts the replications into runs, hands them to threads, processes or machines, and keeps counts.
 """
 
 from collections.abc import Mapping, Sequence

@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._base import checks
 from .._base.errors import TruesizeError
+from .._base.types import (
+    Alternative,
+    ErrorsLike,
+    FimlCovariance,
+    FimlStatistic,
+    HypothesisLike,
+    Method,
+    Resample,
+    Truth,
+)
 from .experiment import Experiment
 from .request import Request
 from .settings import LEVELS, run_study
@@ -15,29 +25,36 @@ from .settings import LEVELS, run_study
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from numpy.typing import ArrayLike
+
     from .result import Study
+
+_OWN = ("resample", "statistic", "cov", "sigma_one")
 
 
 class StudyMethods:
     """Gives a fit its studies, in return for `_experiment`."""
 
-    def _own_options(self) -> dict[str, tuple[Any, ...]]:
-        """The values that each of the family's own test options may take, default first."""
+    def _own_options(self) -> checks.Choices:
         return {}
+
+    def _checked_own(self, given: Mapping[str, object]) -> dict[str, str | bool]:
+        return checks.own_options({name: given[name] for name in _OWN}, self._own_options())
 
     def _experiment(self, request: Request) -> Experiment:
         raise NotImplementedError
 
+    @checks.with_hints
     def true_size(
         self,
-        hypothesis: Any,
+        hypothesis: HypothesisLike,
         *,
         reps: int = 10_000,
-        methods: str | Sequence[str] | None = None,
-        truth: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
-        errors: str | tuple[str, float] = "normal",
+        methods: Method | Sequence[Method] | None = None,
+        truth: Truth | Sequence[Truth] | None = None,
+        errors: ErrorsLike = "normal",
         levels: float | Sequence[float] = LEVELS,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         draws: int = 199,
         as_published: bool = False,
         keep_statistics: bool = False,
@@ -46,7 +63,10 @@ class StudyMethods:
         executor: Executor | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | None = None,
-        **options: Any,
+        resample: Resample | None = None,
+        statistic: FimlStatistic | None = None,
+        cov: FimlCovariance | None = None,
+        sigma_one: bool | None = None,
     ) -> Study:
         """Simulate how often each test rejects a true hypothesis, on this fit's regressors.
 
@@ -82,56 +102,50 @@ class StudyMethods:
             A file in which progress is saved. The same call resumes from it.
         progress : bool, optional
             Whether to show a bar. By default a long study shows one in a terminal or notebook.
-        **options
-            Further keywords of this model's `test`.
+        resample, statistic, cov, sigma_one
+            As for `test`.
 
         Returns
         -------
         Study
         """
-        return run_study(
-            self._experiment,
-            hypothesis,
-            reps=reps,
-            methods=methods,
-            truth=truth,
-            errors=errors,
-            levels=levels,
-            alternative=alternative,
-            draws=draws,
-            as_published=as_published,
-            keep_statistics=keep_statistics,
-            seed=seed,
-            threads=threads,
-            executor=executor,
-            checkpoint=checkpoint,
-            progress=progress,
-            options=checks.own_options(options, self._own_options(), _SETTINGS),
-        )
+        return self._study(locals())
 
-    def power(self, hypothesis: Any, effects: Any = None, **settings: Any) -> Study:
+    @checks.with_hints
+    def power(
+        self,
+        hypothesis: HypothesisLike,
+        effects: ArrayLike | None = None,
+        *,
+        reps: int = 10_000,
+        methods: Method | Sequence[Method] | None = None,
+        truth: Truth | Sequence[Truth] | None = None,
+        errors: ErrorsLike = "normal",
+        levels: float | Sequence[float] = LEVELS,
+        alternative: Alternative = "two-sided",
+        draws: int = 199,
+        as_published: bool = False,
+        keep_statistics: bool = False,
+        seed: int = 0,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+        resample: Resample | None = None,
+        statistic: FimlStatistic | None = None,
+        cov: FimlCovariance | None = None,
+        sigma_one: bool | None = None,
+    ) -> Study:
         """Simulate how often each test rejects a false hypothesis, on this fit's regressors.
 
-        Parameters
-        ----------
-        hypothesis : str or (H, h)
-            As for `test`.
-        effects : float or list
-            True values of H b - h: for ``"x = 1"``, the effect 0.2 makes the coefficient 1.2. Each
-            is a number, used for every restriction, or a list with a number per restriction. The
-            effect 0 is always simulated too, to give the size and the size-adjusted power.
-        **settings
-            The keywords of `true_size`.
-
-        Returns
-        -------
-        Study
+        `effects` are true values of H b - h: for ``"x = 1"``, the effect 0.2 makes the coefficient
+        1.2. Each is a number, used for every restriction, or a list with a number per restriction.
+        The effect 0 is always simulated too, to give the size and the size-adjusted power. The
+        other arguments are those of `true_size`.
         """
         if effects is None:
             raise TruesizeError("power needs effects, such as effects=[0.1, 0.2].")
-        shared = {name: settings.pop(name) for name in _SETTINGS if name in settings}
-        options = checks.own_options(settings, self._own_options(), _SETTINGS)
-        return run_study(self._experiment, hypothesis, effects=effects, options=options, **shared)
+        return self._study(locals())
 
-
-_SETTINGS = tuple(StudyMethods.true_size.__kwdefaults__ or ())
+    def _study(self, given: Mapping[str, object]) -> Study:
+        return run_study(self._experiment, given, self._checked_own(given))

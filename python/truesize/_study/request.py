@@ -1,9 +1,8 @@
-"""What the user asked of a study, as a model family sees it."""
+"""What the user asked of a study, as a model sees it."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
 
 from .._base import checks
 from .._base.engine import NORMAL, Errors
@@ -14,13 +13,13 @@ _USUAL_DF = {"normal": 0.0, "t": 5.0, "multivariate-t": 5.0, "skewed": 2.0}
 
 @dataclass(frozen=True)
 class Request:
-    """One point of a study's grid. The family checks `hypothesis` and the values it is handed."""
+    """One point of a study's grid. The model checks `hypothesis` and the values it is handed."""
 
-    hypothesis: Any = None
+    hypothesis: object = None
     """As the user gave it."""
     methods: tuple[str, ...] | None = None
     """Read through `chosen_methods`."""
-    truth: Mapping[str, Any] = field(default_factory=dict)
+    truth: Mapping[str, object] = field(default_factory=dict)
     """Read through `true_values`."""
     errors: Errors = NORMAL
     alternative: str = "two-sided"
@@ -28,16 +27,18 @@ class Request:
     draws: int = 199
     """The draws of a bootstrap or Monte Carlo test inside each replication."""
     as_published: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, str | bool] = field(default_factory=dict)
     """A checked value for each of the fit's `_own_options`."""
+    is_released: bool = False
+    """Whether the study resumes from a checkpoint of format 1."""
 
     def chosen_methods(self, available: Collection[str], default: Sequence[str]) -> tuple[str, ...]:
         if self.methods is None:
             return tuple(default)
         return tuple(checks.choice("methods", method, available) for method in self.methods)
 
-    def true_values(self, fitted: Mapping[str, Any]) -> dict[str, Any]:
-        """The family's nuisance parameters, with the user's values in place of the fitted ones.
+    def true_values(self, fitted: Mapping[str, object]) -> dict[str, object]:
+        """The model's nuisance parameters, with the user's values in place of the fitted ones.
 
         A fitted value is None where there is no response to estimate it from. The user must then
         give it.

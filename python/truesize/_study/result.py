@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from .._base.engine import Errors
 from .._base.errors import TruesizeError
-from .._base.types import Floats
+from .._base.types import Array, Floats
 from .._output.grids import Page
 from .._output.records import Records
 from .._output.text import grid_of
 from .plan import Counts, Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 
 class Setting(NamedTuple):
@@ -24,7 +28,7 @@ class Setting(NamedTuple):
     alternative: str
     errors: Errors
     as_published: bool
-    truths: tuple[dict[str, Any], ...]
+    truths: tuple[dict[str, object], ...]
     is_grid: bool
 
 
@@ -57,7 +61,7 @@ class Study(Records):
         self._statistics.flags.writeable = False
 
     @property
-    def rejections(self) -> Any:
+    def rejections(self) -> pd.DataFrame:
         """A pandas frame with a row per method, effect and level.
 
         `rate` is the share of all samples in which the test rejected, and `std_error` its
@@ -83,12 +87,12 @@ class Study(Records):
 
     def plot(
         self,
-        kind: str | None = None,
+        kind: Literal["size", "power", "distribution"] | None = None,
         *,
         level: float | None = None,
         size_adjusted: bool = False,
-        ax: Any = None,
-    ) -> Any:
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> Axes | Array:
         """Draw the study with matplotlib, in a panel for each entry of `truth`.
 
         Parameters
@@ -149,7 +153,7 @@ class Study(Records):
         label = ", ".join(shown) or "as fitted"
         return label if len(label) <= 44 or len(truths) == 1 else f"truth[{point}]"
 
-    def _records(self) -> list[dict[str, Any]]:
+    def _records(self) -> list[dict[str, object]]:
         rates = {level: self._rates_at(level) for level in self.levels}
         adjusted = {level: self._size_adjusted(level) for level in self.levels if self._has_effects}
         names, records = self._truth_columns(), []
@@ -157,7 +161,7 @@ class Study(Records):
             for method, effect in np.ndindex(len(self.methods), len(self._effects)):
                 for level in self.levels:
                     rate = float(rates[level][point, effect, method])
-                    record = {
+                    record: dict[str, object] = {
                         **{name: truth.get(name) for name in names},
                         "method": self.methods[method],
                         "effect": self._effects[effect],
@@ -174,7 +178,7 @@ class Study(Records):
     def _std_error(self, rate: float) -> float:
         return math.sqrt(rate * (1 - rate) / self.reps)
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> dict[str, object]:
         setting = self._setting
         return {
             "hypothesis": setting.subject,
@@ -237,7 +241,7 @@ def _law_name(errors: Errors) -> str:
     return f"{errors.law}({errors.df:g})" if errors.df else errors.law
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """A parameter's value as numbers, text and tuples, which later changes to it cannot reach."""
     if isinstance(value, Mapping):
         return tuple((str(key), _plain(item)) for key, item in value.items())
@@ -253,7 +257,7 @@ def _plain_effect(effect: Floats) -> float | tuple[float, ...]:
     return distinct.pop() if len(distinct) == 1 else tuple(effect.tolist())
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     if isinstance(value, tuple):
         text = ", ".join(map(_short, value[:20]))
         return f"[{text}]" if len(text) <= 60 else "[...]"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._base.types import Floats
-from .._inference.laws import Law, sided_pvalue
+from .._inference.laws import Law, Tail, sided_pvalue
 from .experiment import NamedLaw
 
 
@@ -20,14 +20,15 @@ def critical_scores(law: Law, levels: Floats, alternative: str) -> Floats:
     """The critical values that go with `statistic_score`."""
     with np.errstate(divide="ignore", over="ignore"):
         if alternative == "two-sided":
-            return law.critical(levels)
+            return np.asarray(law.critical(levels))
         return np.copysign(law.critical(2 * np.minimum(levels, 1 - levels)), 0.5 - levels)
 
 
-def pvalue_score(law: Law, statistic: Floats, alternative: str) -> Floats:
+def pvalue_score(law: Tail, statistic: Floats, alternative: str) -> Floats:
     """The score of a test whose law has terms that differ between replications."""
     with np.errstate(all="ignore"):
-        return -sided_pvalue(law.pvalue(np.abs(statistic)), statistic, alternative)
+        pvalues = sided_pvalue(law.pvalue(np.abs(statistic)), statistic, alternative)
+    return np.where(np.isnan(statistic), np.nan, -pvalues)
 
 
 def t_or_f(restrictions: int, df: float) -> NamedLaw:

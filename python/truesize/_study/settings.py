@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from .experiment import Experiment
 from .request import Request, error_law
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from .result import Study
 
 LEVELS = (0.01, 0.05, 0.1)
@@ -25,79 +28,68 @@ MAX_KEPT_STATISTICS = 500_000_000
 
 def run_study(
     experiment_for: Callable[[Request], Experiment],
-    hypothesis: Any = None,
-    *,
+    given: Mapping[str, object],
+    options: Mapping[str, str | bool],
     subject: str | None = None,
-    effects: Any = None,
-    reps: Any = 10_000,
-    methods: Any = None,
-    truth: Any = None,
-    errors: Any = "normal",
-    levels: Any = LEVELS,
-    alternative: Any = "two-sided",
-    draws: Any = 199,
-    as_published: Any = False,
-    keep_statistics: Any = False,
-    seed: Any = 0,
-    threads: Any = None,
-    executor: Any = None,
-    checkpoint: Any = None,
-    progress: Any = None,
-    options: Mapping[str, Any] | None = None,
 ) -> Study:
-    """Check the options, which `StudyMethods.true_size` describes, and run the study.
+    """Check the arguments of `true_size` or `power`, and run the study.
 
-    `subject` says in the printed result what is tested, where `hypothesis` is not text.
+    `subject` says in the printed result what is tested, where there is no hypothesis.
     """
+    from .checkpoint import Checkpoint
     from .driver import simulate
     from .plan import Plan
     from .result import Setting, Study
 
-    reps = checks.whole_number("reps", reps, 1, checks.MAX_REPLICATIONS)
-    seed, threads = checks.seed(seed), checks.threads(threads)
-    keep_statistics = checks.flag("keep_statistics", keep_statistics)
-    progress = None if progress is None else checks.flag("progress", progress)
-    levels, truths, law = _levels(levels), _truths(truth), error_law(errors)
-    _check_places(executor, checkpoint)
-    shared: dict[str, Any] = {
-        "methods": _methods(methods),
-        "errors": law,
-        "alternative": checks.choice("alternative", alternative, ("two-sided", "greater", "less")),
-        "draws": checks.whole_number("draws", draws, 1, checks.MAX_DRAWS),
-        "as_published": checks.flag("as_published", as_published),
-        "options": options or {},
-    }
-    experiments = tuple(experiment_for(Request(hypothesis, truth=t, **shared)) for t in truths)
-    if alternative != "two-sided" and experiments[0].restrictions > 1:
+    reps = checks.whole_number("reps", given["reps"], 1, checks.MAX_REPLICATIONS)
+    seed, threads = checks.seed(given["seed"]), checks.threads(given["threads"])
+    keep_statistics = checks.flag("keep_statistics", given["keep_statistics"])
+    progress = None if given["progress"] is None else checks.flag("progress", given["progress"])
+    levels, truths, executor = _levels(given["levels"]), _truths(given["truth"]), given["executor"]
+    path = _checked_places(executor, given["checkpoint"])
+    checkpoint = None if path is None else Checkpoint(path)
+    request = Request(
+        given.get("hypothesis"),
+        _methods(given["methods"]),
+        {},
+        error_law(given["errors"]),
+        checks.choice("alternative", given.get("alternative", "two-sided"), checks.ALTERNATIVES),
+        checks.whole_number("draws", given["draws"], 1, checks.MAX_DRAWS),
+        checks.flag("as_published", given["as_published"]),
+        options,
+        is_released=checkpoint is not None and checkpoint.format == 1,
+    )
+    experiments = tuple(experiment_for(replace(request, truth=truth)) for truth in truths)
+    if request.alternative != "two-sided" and experiments[0].restrictions > 1:
         raise TruesizeError(
             f"A one-sided test takes one restriction, not {experiments[0].restrictions}. Study "
             "them one at a time, or leave out alternative=."
         )
-    sizes = _effects(effects, experiments[0].restrictions)
+    sizes = _effects(given.get("effects"), experiments[0].restrictions)
     cells = len(experiments) * len(sizes)
     checks.within_limit("combinations of truth and effect", cells, MAX_CELLS)
     if keep_statistics:
         checks.within_limit("statistics to keep", cells * reps, MAX_KEPT_STATISTICS)
 
     plan = Plan(experiments, sizes, levels, reps, seed, keep_statistics)
-    counts = simulate(plan, threads, executor, checkpoint, progress)
+    counts = simulate(plan, threads, cast("Executor | None", executor), checkpoint, progress)
     if counts.failed.max() > _TOLERATED_FAILURES * reps:
         warn(
             f"Up to {counts.failed.max() / reps:.1%} of the samples failed, so the rates may be "
             "off by as much. The column `failed` counts them."
         )
-    text = subject or (hypothesis if isinstance(hypothesis, str) else "H b = h")
-    is_grid = not (truth is None or isinstance(truth, Mapping))
-    setting = Setting(text, shared["alternative"], law, shared["as_published"], truths, is_grid)
-    return Study(plan, counts, setting)
+    text = subject or (request.hypothesis if isinstance(request.hypothesis, str) else "H b = h")
+    is_grid = not (given["truth"] is None or isinstance(given["truth"], Mapping))
+    facts = (request.alternative, request.errors, request.as_published, truths, is_grid)
+    return Study(plan, counts, Setting(text, *facts))
 
 
-def _as_list(value: Any) -> list[Any]:
-    is_single = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
-    return [value] if is_single or getattr(value, "ndim", 1) == 0 else list(value)
+def _as_list(value: object) -> list[Any]:
+    is_single = isinstance(value, str | Mapping) or getattr(value, "ndim", 1) == 0
+    return list(value) if isinstance(value, Iterable) and not is_single else [value]
 
 
-def _methods(methods: Any) -> tuple[str, ...] | None:
+def _methods(methods: object) -> tuple[str, ...] | None:
     if methods is None:
         return None
     names = _as_list(methods)
@@ -106,14 +98,14 @@ def _methods(methods: Any) -> tuple[str, ...] | None:
     return tuple(dict.fromkeys(names))
 
 
-def _levels(levels: Any) -> tuple[float, ...]:
+def _levels(levels: object) -> tuple[float, ...]:
     checked = {checks.probability("Each of levels", level) for level in _as_list(levels)}
     if not checked:
         raise TruesizeError("levels is empty; give one or more, such as levels=[0.05].")
     return tuple(sorted(checked))
 
 
-def _truths(truth: Any) -> tuple[dict[str, Any], ...]:
+def _truths(truth: object) -> tuple[dict[str, object], ...]:
     points = _as_list({} if truth is None else truth)
     named = all(isinstance(p, Mapping) and all(isinstance(k, str) for k in p) for p in points)
     if not points or not named:
@@ -125,7 +117,7 @@ def _truths(truth: Any) -> tuple[dict[str, Any], ...]:
     return tuple(dict(point) for point in points)
 
 
-def _effects(effects: Any, restrictions: int) -> Floats:
+def _effects(effects: object, restrictions: int) -> Floats:
     """A row per distinct effect. The first is zero."""
     rows = [(0.0,) * restrictions]
     if effects is not None:
@@ -139,7 +131,7 @@ def _effects(effects: Any, restrictions: int) -> Floats:
     return np.array(list(dict.fromkeys(rows)))
 
 
-def _check_places(executor: Any, checkpoint: Any) -> None:
+def _checked_places(executor: object, checkpoint: object) -> str | os.PathLike[str] | None:
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise TruesizeError(
             f"executor must be a concurrent.futures executor, not {executor!r:.80}. To use several "
@@ -147,3 +139,4 @@ def _check_places(executor: Any, checkpoint: Any) -> None:
         )
     if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
         raise TruesizeError(f"checkpoint must be the path of a file, not {checkpoint!r:.80}.")
+    return checkpoint

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use truesize_core::engine::Interrupt;
 use truesize_core::{Error, Result};
 
-pyo3::import_exception!(truesize._base.errors, CoreError);
+pyo3::import_exception!(truesize._base.errors, InternalError);
 
 pub fn detached<T: Send>(
     py: Python<'_>,
@@ -27,19 +27,46 @@ pub fn detached<T: Send>(
     if let Some(raised) = signal.into_inner() {
         return Err(raised);
     }
-    let bug = || Error::Invalid("an internal check failed; please report this as a bug".into());
-    outcome.unwrap_or_else(|_| Err(bug())).map_err(exception)
+    let bug = |panic: Box<dyn std::any::Any + Send>| {
+        let formatted = panic.downcast_ref::<String>().map(String::as_str);
+        let cause = formatted.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+        InternalError::new_err(cause.to_owned())
+    };
+    outcome.map_err(bug)?.map_err(exception)
 }
 
+/// The exception of the variant's name in `truesize._base.causes`, with its facts as attributes.
 pub fn exception(error: Error) -> PyErr {
-    let message = error.to_string();
-    let (cause, equation, indices) = match error {
-        Error::Collinear { equation, columns } => ("collinear", equation, columns),
-        Error::SingularCovariance { equations } => ("singular covariance", 0, equations),
-        Error::ExactFit { equation } => ("exact fit", equation, vec![]),
-        Error::Model { cause, indices } => (cause, 0, indices),
-        Error::NoConvergence { iterations } => ("no convergence", 0, vec![iterations]),
-        Error::Invalid(_) | Error::Interrupted => ("invalid", 0, vec![]),
-    };
-    CoreError::new_err((message, cause, equation, indices))
+    let raised = Python::attach(|py| -> PyResult<PyErr> {
+        let (causes, message) = (py.import("truesize._base.causes")?, error.to_string());
+        macro_rules! by_name {
+            ($($name:ident { $($fact:ident),* })*) => {
+                match error {
+                    $(Error::$name { $($fact,)* .. } => {
+                        let raised = causes.getattr(stringify!($name))?.call1((message,))?;
+                        $(raised.setattr(stringify!($fact), $fact)?;)*
+                        Ok(PyErr::from_value(raised))
+                    })*
+                }
+            };
+        }
+        by_name! {
+            Collinear { equation, columns } SingularCovariance { equations } ExactFit { equation }
+            NoConvergence { iterations } DependentRestrictions {} Invalid {} Interrupted {}
+            CollinearUnderRestrictions { coefficients } ExtremeResponse { equation }
+            IllConditioned {} TooManyRestrictions {} NoConstant {} UnidentifiedVariance { rows }
+            ZeroResidual { rows } ZeroVariance { row } NoGroupVariance { groups }
+            LeverageOne { rows } NoPairs {} SaturatedUnits { units } PeriodEffects {}
+            OrderCondition { equation, coefficients, instruments } RankCondition { coefficients }
+            TooFewPeriods { needed, instruments } DependentVariables { variables }
+            RedundantIdentity { identity } Undefined { equation, period } SingularJacobian {}
+            IrrelevantInstruments {} NeedsFiml {}
+        }
+    });
+    raised.unwrap_or_else(|failure| failure)
+}
+
+/// For a name that Python should have checked.
+pub fn unknown<T>(name: &str) -> PyResult<T> {
+    Err(InternalError::new_err(format!("the core does not know {name:?}")))
 }

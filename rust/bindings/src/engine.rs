@@ -2,29 +2,30 @@
 
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
-use truesize_core::Error;
 use truesize_core::engine::{ErrorLaw, Interrupt, PlainErrors, Run};
 use truesize_core::simd::Isa;
 
-use crate::call::{detached, exception};
+use crate::call::{detached, unknown};
 
 /// `truesize._base.engine.Run`.
 #[derive(FromPyObject)]
 pub struct RunSpec {
     seed: u64,
     first: u64,
-    pub count: usize,
+    count: usize,
     threads: usize,
+    chosen: Option<Vec<usize>>,
     isa: Option<String>,
 }
 
 impl RunSpec {
-    pub fn run<'a>(&self, interrupt: &'a Interrupt<'a>) -> Run<'a> {
+    pub fn run<'a>(&'a self, interrupt: &'a Interrupt<'a>) -> Run<'a> {
         let named = |isa: &Isa| Some(isa.name()) == self.isa.as_deref();
         Run {
             seed: self.seed,
             first: self.first,
             count: self.count,
+            chosen: self.chosen.as_deref(),
             threads: self.threads,
             isa: Isa::available().into_iter().find(named).unwrap_or_else(Isa::best),
             interrupt: Some(interrupt),
@@ -44,11 +45,12 @@ impl ErrorsSpec<'_> {
     pub fn law(&self) -> PyResult<ErrorLaw<'_>> {
         Ok(match (self.law.as_str(), &self.given) {
             (_, Some(values)) => ErrorLaw::Given(values.as_slice()?),
+            ("signs", _) => ErrorLaw::Signs,
             ("normal", _) => ErrorLaw::Normal,
             ("t", _) if self.df > 2.0 => ErrorLaw::StudentT(self.df),
             ("multivariate-t", _) if self.df > 2.0 => ErrorLaw::MultivariateT(self.df),
             ("skewed", _) if self.df >= 1.0 => ErrorLaw::ChiSquare(self.df),
-            (other, _) => return Err(exception(Error::Invalid(format!("no error law {other}")))),
+            (other, _) => return unknown(other),
         })
     }
 }

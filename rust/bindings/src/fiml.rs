@@ -1,24 +1,21 @@
 //! Bindings of the simultaneous-equations family.
 
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
-use truesize_core::Error;
+use truesize_core::engine::Run;
 use truesize_core::fiml::{
-    self, Covariance, Data, Estimator, FitOptions, Graph, Hypothesis, Id, Lag, Node, Resampling,
-    Start, Statistic, Test, TestOptions, Truth,
+    self, Covariance, Data, Estimator, FitOptions, Graph, Hypothesis, Id, Lag, Node, Null,
+    Overidentification, Refit, Start, Statistic, Test, TestOptions,
 };
+use truesize_core::resample::{Scheme, Side, Simulation};
 
-use crate::call::{detached, exception};
-use crate::engine::{ErrorsSpec, RunSpec};
+use crate::call::{detached, unknown};
+use crate::engine::RunSpec;
+use crate::records::{Matrix, NewMatrix, Record, record};
+use crate::resample::{ErrorProcess, Question, Resampling, samples};
 
 /// An operation and two numbers: its value, the place of an input, or earlier steps.
 type Step = (String, f64, f64);
-type Matrix<'py> = Bound<'py, PyArray2<f64>>;
-
-fn unknown<T>(name: &str) -> PyResult<T> {
-    Err(exception(Error::Invalid(format!("{name} is not known here"))))
-}
 
 /// The graph of the steps, and the nodes of the steps named in `roots`.
 fn graph(steps: &[Step], roots: &[usize]) -> PyResult<(Graph, Vec<Id>)> {
@@ -69,25 +66,20 @@ fn covariance(name: &str) -> PyResult<Covariance> {
     })
 }
 
-fn resampling(signs: bool) -> Resampling {
-    if signs { Resampling::Signs } else { Resampling::Normal }
-}
-
 #[derive(FromPyObject)]
 enum HypothesisSpec<'py> {
-    Linear(PyReadonlyArray2<'py, f64>, PyReadonlyArray1<'py, f64>),
+    Linear(Matrix<'py>, Vec<f64>),
     Nonlinear(Vec<Step>, Vec<usize>),
 }
 
-/// `truesize._models.simultaneous.testing.TestSpec`.
+/// `truesize._models.simultaneous.model.TestSpec`.
 #[derive(FromPyObject)]
 struct TestSpec<'py> {
     reference: Vec<f64>,
     restrictions: HypothesisSpec<'py>,
     estimator: String,
     /// `lr`, `lm`, or the covariance of a Wald statistic.
-    statistics: Vec<String>,
-    side: f64,
+    statistic: String,
 }
 
 /// What [`Test::new`] needs, free of Python.
@@ -96,30 +88,31 @@ struct Prepared(Vec<f64>, Hypothesis, TestOptions);
 impl TestSpec<'_> {
     fn prepare(self) -> PyResult<Prepared> {
         let hypothesis = match self.restrictions {
-            HypothesisSpec::Linear(rows, targets) => Hypothesis::Linear {
-                rows: rows.as_array().to_owned(),
-                targets: targets.as_array().to_owned(),
-            },
+            HypothesisSpec::Linear(rows, targets) => {
+                Hypothesis::Linear { rows: rows.as_array().to_owned(), targets }
+            }
             HypothesisSpec::Nonlinear(steps, roots) => {
                 let (graph, roots) = graph(&steps, &roots)?;
                 Hypothesis::Nonlinear { graph, roots }
             }
         };
-        let statistic = |name: &String| match name.as_str() {
-            "lr" => Ok(Statistic::LikelihoodRatio),
-            "lm" => Ok(Statistic::Score),
-            other => covariance(other).map(Statistic::Wald),
+        let statistic = match self.statistic.as_str() {
+            "lr" => Statistic::LikelihoodRatio,
+            "lm" => Statistic::Score,
+            other => Statistic::Wald(covariance(other)?),
         };
-        let statistics = self.statistics.iter().map(statistic).collect::<PyResult<_>>()?;
-        let options =
-            TestOptions { estimator: estimator(&self.estimator)?, statistics, side: self.side };
+        let options = TestOptions { estimator: estimator(&self.estimator)?, statistic };
         Ok(Prepared(self.reference, hypothesis, options))
     }
 }
 
 impl Prepared {
+    fn values(&self) -> Vec<f64> {
+        if let Hypothesis::Linear { targets, .. } = &self.1 { targets.clone() } else { vec![] }
+    }
+
     fn on(self, system: &fiml::System) -> truesize_core::Result<Test<'_>> {
-        Test::new(system, &self.0, &self.1, self.2)
+        Test::new(system, &self.0, self.1, self.2)
     }
 }
 
@@ -136,8 +129,8 @@ impl System {
         steps: Vec<Step>,
         roots: (Vec<usize>, Vec<usize>),
         coefficients: usize,
-        path: PyReadonlyArray2<'_, f64>,
-        exogenous: PyReadonlyArray2<'_, f64>,
+        path: Matrix<'_>,
+        exogenous: Matrix<'_>,
         lags: Vec<(usize, PyReadonlyArray1<'_, i64>)>,
     ) -> PyResult<Self> {
         let (graph, nodes) = graph(&steps, &[&roots.0[..], &roots.1].concat())?;
@@ -158,7 +151,7 @@ impl System {
         self.0.is_linear()
     }
 
-    fn residuals<'py>(&self, py: Python<'py>, coef: Vec<f64>) -> PyResult<Matrix<'py>> {
+    fn residuals<'py>(&self, py: Python<'py>, coef: Vec<f64>) -> PyResult<NewMatrix<'py>> {
         Ok(detached(py, |_| Ok(self.0.residuals(&coef)))?.into_pyarray(py))
     }
 
@@ -171,7 +164,7 @@ impl System {
         start: &str,
         values: Option<Vec<f64>>,
         run: RunSpec,
-    ) -> PyResult<Bound<'py, PyDict>> {
+    ) -> PyResult<Record<'py>> {
         let start = match (values, start) {
             (Some(values), _) => Start::Values(values),
             (None, "2sls") => Start::Default,
@@ -183,114 +176,154 @@ impl System {
             let random_starts = run.run(interrupt);
             fiml::fit(&self.0, &FitOptions { estimator, covariance, start, random_starts })
         })?;
-        let result = PyDict::new(py);
-        result.set_item("coef", fit.coef.into_pyarray(py))?;
-        result.set_item("covariance", fit.covariance.into_pyarray(py))?;
-        result.set_item("residuals", fit.residuals.into_pyarray(py))?;
-        result.set_item("loglik", fit.loglik)?;
-        result.set_item("converged", fit.converged)?;
-        result.set_item("iterations", fit.iterations)?;
-        result.set_item("instruments", fit.instruments)?;
-        result.set_item("reduced_form", fit.reduced_form)?;
-        result.set_item("kappa", fit.kappa.into_pyarray(py))?;
-        result.set_item("leverage", fit.leverage.map(|l| (l.largest, l.period, l.shortfall)))?;
-        result.set_item("jacobian_changes_sign", fit.jacobian_changes_sign)?;
-        result.set_item("several_solutions", fit.several_solutions)?;
-        result.set_item("random_gain", fit.random_gain)?;
-        Ok(result)
+        let fiml::Fit { loglik, converged, iterations, instruments, reduced_form, .. } = fit;
+        let fiml::Fit { jacobian_changes_sign, several_solutions, random_gain, .. } = fit;
+        record!(
+            py,
+            loglik,
+            converged,
+            iterations,
+            instruments,
+            reduced_form,
+            jacobian_changes_sign,
+            several_solutions,
+            random_gain,
+            coef = fit.coef.into_pyarray(py),
+            covariance = fit.covariance.into_pyarray(py),
+            residuals = fit.residuals.into_pyarray(py),
+            kappa = fit.kappa.into_pyarray(py),
+            leverage = fit.leverage.map(|l| (l.largest, l.period, l.shortfall)),
+        )
     }
 
-    fn derivatives<'py>(
-        &self,
-        py: Python<'py>,
-        coef: Vec<f64>,
-    ) -> PyResult<(f64, Vec<f64>, Matrix<'py>)> {
+    fn derivatives<'py>(&self, py: Python<'py>, coef: Vec<f64>) -> PyResult<Record<'py>> {
         let found = detached(py, |_| fiml::derivatives(&self.0, &coef))?;
-        Ok((found.loglik, found.gradient.to_vec(), found.hessian.into_pyarray(py)))
+        let (gradient, hessian) = (found.gradient.into_pyarray(py), found.hessian.into_pyarray(py));
+        record!(py, loglik = found.loglik, gradient, hessian)
     }
 
     fn solve<'py>(
         &self,
         py: Python<'py>,
         coef: Vec<f64>,
-        errors: PyReadonlyArray2<'py, f64>,
+        errors: Matrix<'py>,
         dynamic: bool,
-    ) -> PyResult<Matrix<'py>> {
+    ) -> PyResult<NewMatrix<'py>> {
         let errors = errors.as_array();
         Ok(detached(py, |_| self.0.solve(&coef, errors, dynamic))?.into_pyarray(py))
     }
 
-    fn observe<'py>(&self, py: Python<'py>, test: TestSpec<'py>) -> PyResult<Bound<'py, PyDict>> {
+    fn observe<'py>(&self, py: Python<'py>, test: TestSpec<'py>) -> PyResult<Record<'py>> {
         let test = test.prepare()?;
         let (observed, cost) = detached(py, |_| test.on(&self.0).map(|t| (t.observe(), t.cost())))?;
-        let result = PyDict::new(py);
-        result.set_item("statistics", observed.statistics)?;
-        result.set_item("converged", observed.converged)?;
-        result.set_item("loglik", observed.loglik)?;
-        result.set_item("null_coef", observed.null_coef.into_pyarray(py))?;
-        result.set_item("null_loglik", observed.null_loglik)?;
-        result.set_item("null_holds", observed.null_holds)?;
-        result.set_item("unidentified", observed.unidentified)?;
-        result.set_item("cost", cost)?;
-        Ok(result)
+        let fiml::Observed { statistic, converged, loglik, null_loglik, null_holds, .. } = observed;
+        record!(
+            py,
+            statistic,
+            converged,
+            loglik,
+            null_loglik,
+            null_holds,
+            cost,
+            unidentified = observed.unidentified,
+            null_coef = observed.null_coef.into_pyarray(py),
+        )
     }
 
-    /// The rows of `Test::simulate` in the bootstrap world of the data at `coef`.
+    /// `centre` is the estimate and the standard error from which to look for an interval.
     fn bootstrap<'py>(
         &self,
         py: Python<'py>,
         test: TestSpec<'py>,
-        coef: Vec<f64>,
-        signs: bool,
-        run: RunSpec,
-    ) -> PyResult<Matrix<'py>> {
-        let test = test.prepare()?;
-        let rows = detached(py, |interrupt| {
-            let truth = Truth::resampled(&self.0, &coef, resampling(signs))?;
-            test.on(&self.0)?.simulate(&truth, &run.run(interrupt))
-        })?;
-        Ok(rows.into_pyarray(py))
+        observed: Observed,
+        centre: (f64, f64),
+        question: Question<'py>,
+    ) -> PyResult<Vec<Record<'py>>> {
+        let (test, own) = (test.prepare()?, (observed.statistic, &observed.null_coef[..]));
+        let values = test.values();
+        question.answer(py, |asked| {
+            asked.of(
+                &mut [Null { test: &test.on(&self.0)?, own, scheme: asked.scheme, centre }],
+                &values,
+            )
+        })
     }
 
-    /// Samples from `truth`, which is (coefficients, covariance, law). With `nested`, which is
-    /// (signs, draws), each has its own bootstrap.
+    /// The hull of the values at which the statistic's root is at most `critical`.
+    fn hull<'py>(
+        &self,
+        py: Python<'py>,
+        test: TestSpec<'py>,
+        observed: Observed,
+        centre: (f64, f64),
+        critical: f64,
+    ) -> PyResult<Record<'py>> {
+        let (test, own) = (test.prepare()?, (observed.statistic, &observed.null_coef[..]));
+        let values = test.values();
+        let [low, high] = detached(py, |stop| {
+            let mut null = Null { test: &test.on(&self.0)?, own, scheme: Scheme::Normal, centre };
+            null.hull(values[0], critical, &Run::idle(stop))
+        })?;
+        record!(py, low, high)
+    }
+
     fn study<'py>(
         &self,
         py: Python<'py>,
         test: TestSpec<'py>,
-        truth: (Vec<f64>, PyReadonlyArray2<'py, f64>, ErrorsSpec<'py>),
-        nested: Option<(bool, usize)>,
+        coef: Vec<f64>,
+        truth: ErrorProcess<'py>,
+        nested: Option<Resampling>,
         run: RunSpec,
-    ) -> PyResult<Matrix<'py>> {
-        let test = test.prepare()?;
-        let truth =
-            Truth::new(&self.0, &truth.0, truth.1.as_array(), truth.2.law()?).map_err(exception)?;
-        let rows = detached(py, |interrupt| {
-            let (test, run) = (test.on(&self.0)?, run.run(interrupt));
-            match nested {
-                Some((signs, draws)) => {
-                    test.simulate_bootstrap(&truth, (resampling(signs), draws), &run)
-                }
-                None => test.simulate(&truth, &run),
-            }
+    ) -> PyResult<Record<'py>> {
+        let (test, truth, nested) =
+            (test.prepare()?, truth.on(self.0.layout())?, Resampling::of(nested)?);
+        let rows = detached(py, |stop| {
+            Refit { test: &test.on(&self.0)?, coef: &coef }.study(truth, nested, &run.run(stop))
         })?;
-        Ok(rows.into_pyarray(py))
+        samples(py, rows, nested, &["statistic", "unconverged", "unsolved"])
     }
 
-    /// FIML on samples from `truth`: the rows of `simulate_estimates`.
+    /// The bootstrap of the likelihood ratio against the reduced form, at the estimate `coef`.
+    fn overidentification<'py>(
+        &self,
+        py: Python<'py>,
+        coef: Vec<f64>,
+        statistic: f64,
+        question: Question<'py>,
+    ) -> PyResult<Vec<Record<'py>>> {
+        question.answer(py, |asked| {
+            let process = self.0.resampled(self.0.residuals(&coef), asked.scheme)?;
+            let simulation =
+                Simulation { process, statistic: Overidentification::new(&self.0, &coef)? };
+            Ok(vec![simulation.test(statistic, Side::Both, &asked.run)?.into()])
+        })
+    }
+
+    /// FIML on samples from `coef`.
     fn estimates<'py>(
         &self,
         py: Python<'py>,
-        truth: (Vec<f64>, PyReadonlyArray2<'py, f64>, ErrorsSpec<'py>),
+        coef: Vec<f64>,
+        truth: ErrorProcess<'py>,
         run: RunSpec,
-    ) -> PyResult<Matrix<'py>> {
-        let truth =
-            Truth::new(&self.0, &truth.0, truth.1.as_array(), truth.2.law()?).map_err(exception)?;
-        let rows = detached(py, |interrupt| {
-            fiml::simulate_estimates(&self.0, &truth, &run.run(interrupt))
+    ) -> PyResult<Record<'py>> {
+        let process = truth.on(self.0.layout())?;
+        let rows = detached(py, |stop| {
+            let statistic = Overidentification::new(&self.0, &coef)?;
+            run.run(stop).collect(&Simulation { process, statistic })
         })?;
-        Ok(rows.into_pyarray(py))
+        let column = |j: usize| rows.column(j).to_owned().into_pyarray(py);
+        let coef = rows.slice(ndarray::s![.., 3..]).to_owned().into_pyarray(py);
+        record!(py, coef, statistic = column(0), unconverged = column(1), loglik = column(2))
     }
+}
+
+/// What [`System::observe`] found.
+#[derive(FromPyObject)]
+struct Observed {
+    statistic: f64,
+    null_coef: Vec<f64>,
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

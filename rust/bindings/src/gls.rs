@@ -2,18 +2,16 @@
 
 use std::sync::Arc;
 
-use ndarray::Array1;
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, ToPyArray};
+use numpy::{IntoPyArray, PyReadonlyArray1, ToPyArray};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
-use truesize_core::Error;
-use truesize_core::gls::{self, Estimator, Link, Repair, Restriction, Settings, Simulation};
+use truesize_core::engine::Run;
+use truesize_core::gls::{self, Estimator, Link, Null, Repair, ScoreTest, Settings, Study};
+use truesize_core::resample::NullModel;
 
-use crate::call::{detached, exception};
-use crate::engine::{ErrorsSpec, RunSpec};
-
-type Vector<'py> = PyReadonlyArray1<'py, f64>;
-type Matrix<'py> = PyReadonlyArray2<'py, f64>;
+use crate::call::{detached, unknown};
+use crate::engine::RunSpec;
+use crate::records::{Matrix, Record, Vector, record};
+use crate::resample::{ErrorProcess, Question, Resampling, samples};
 
 /// `truesize._models.gls.model.Estimator`.
 #[derive(FromPyObject)]
@@ -32,7 +30,7 @@ impl EstimatorSpec {
             "twostep" => Estimator::TwoStep,
             "ml" => Estimator::MaximumLikelihood,
             "preml" => Estimator::PenalisedReml,
-            other => return Err(exception(Error::Invalid(format!("no estimator {other}")))),
+            other => return unknown(other),
         };
         Ok(Settings { estimator, repair: self.floor.map_or(Repair::SetToOne, Repair::Floor) })
     }
@@ -42,25 +40,6 @@ impl EstimatorSpec {
 enum VarianceSpec<'py> {
     Regressors(Matrix<'py>),
     Groups(PyReadonlyArray1<'py, usize>),
-}
-
-/// `truesize._models.gls.experiment.Truth`.
-#[derive(FromPyObject)]
-struct TruthSpec<'py> {
-    #[pyo3(attribute("H"))]
-    matrix: Matrix<'py>,
-    variances: Vector<'py>,
-    effect: Vector<'py>,
-    errors: ErrorsSpec<'py>,
-}
-
-impl TruthSpec<'_> {
-    fn simulation<'a>(&'a self, design: &'a gls::Design) -> PyResult<Simulation<'a>> {
-        let restriction = Restriction::new(design, self.matrix.as_array()).map_err(exception)?;
-        let (variances, effect) = (self.variances.as_array(), self.effect.as_array());
-        Simulation::new(design, restriction, variances, effect, self.errors.law()?)
-            .map_err(exception)
-    }
 }
 
 #[pyclass(frozen, module = "truesize._core.gls")]
@@ -92,61 +71,74 @@ impl Design {
         Ok(Fit { design: Arc::clone(&self.0), fit })
     }
 
-    fn expected_wald(
+    fn expected_wald<'py>(
         &self,
-        py: Python<'_>,
-        matrix: Matrix<'_>,
-        variances: Vector<'_>,
+        matrix: Matrix<'py>,
+        variances: Vector<'py>,
         estimator: EstimatorSpec,
-    ) -> PyResult<[f64; 8]> {
-        let (matrix, variances) = (matrix.as_array(), variances.as_array());
+    ) -> PyResult<Record<'py>> {
+        let (py, matrix, variances) = (matrix.py(), matrix.as_array(), variances.as_array());
         let (design, estimator) = (&self.0, estimator.settings()?.estimator);
-        detached(py, |_| {
-            design.expected_wald(&Restriction::new(design, matrix)?, variances, estimator)
-        })
-        .map(figures)
+        let test = detached(py, |_| {
+            design.expected_wald(&design.hypothesis(matrix)?, variances, estimator)
+        })?;
+        figures(py, test)
     }
 
-    fn score_test(&self, py: Python<'_>, y: Vector<'_>, matrix: Matrix<'_>) -> PyResult<ScoreTest> {
-        let (design, matrix) = (&self.0, matrix.as_array());
-        let test =
-            detached(py, |_| Ok(gls::ScoreTest::new(design, Restriction::new(design, matrix)?)))?;
-        Ok(ScoreTest { design: Arc::clone(design), y: y.as_array().to_owned(), test })
-    }
-
-    fn simulate_wald<'py>(
+    /// The fit under `H beta = values`, and the score statistic's parts there.
+    fn impose<'py>(
         &self,
-        py: Python<'py>,
-        truth: TruthSpec<'py>,
+        y: Vector<'py>,
+        matrix: Matrix<'py>,
+        values: Vec<f64>,
+    ) -> PyResult<Record<'py>> {
+        let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
+        let gls::NullFit { score, ols_wald, converged, gamma, .. } = detached(py, |stop| {
+            let run = Run::idle(stop);
+            let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &run);
+            Ok(Null::new(&test, y, (0.0, 1.0))?.impose(&values, &run)?.fit)
+        })?;
+        record!(py, score, ols_wald, converged, gamma = gamma.into_pyarray(py))
+    }
+
+    /// `centre` is the estimate and the standard error from which to look for an interval.
+    fn bootstrap<'py>(
+        &self,
+        y: Vector<'py>,
+        matrix: Matrix<'py>,
+        values: Vec<f64>,
+        centre: (f64, f64),
+        question: Question<'py>,
+    ) -> PyResult<Vec<Record<'py>>> {
+        let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
+        question.answer(py, |asked| {
+            let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &asked.run);
+            asked.of(&mut [Null::new(&test, y, centre)?], &values)
+        })
+    }
+
+    fn study<'py>(
+        &self,
+        tested: (Matrix<'py>, Vec<f64>),
+        truth: ErrorProcess<'py>,
         estimator: EstimatorSpec,
         with_terms: bool,
+        nested: Option<Resampling>,
         run: RunSpec,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let (simulation, settings) = (truth.simulation(&self.0)?, estimator.settings()?);
-        let rows = detached(py, |signal| simulation.wald(settings, with_terms, &run.run(signal)))?;
-        Ok(rows.into_pyarray(py))
+    ) -> PyResult<Record<'py>> {
+        let (py, matrix, effect) = (tested.0.py(), tested.0.as_array(), &tested.1);
+        let (design, settings) = (&*self.0, estimator.settings()?);
+        let (truth, nested) = (truth.on(design.layout())?, Resampling::of(nested)?);
+        let rows = detached(py, |stop| {
+            let study = Study { design, hypothesis: design.hypothesis(matrix)?, truth, effect };
+            match nested {
+                Some(nested) => study.bootstrap(nested, &run.run(stop)),
+                None => study.wald(settings, with_terms, &run.run(stop)),
+            }
+        })?;
+        let names = ["statistic", "sigma2", "h1", "h2", "h1_sigma_one", "h2_sigma_one"];
+        samples(py, rows, nested, &names)
     }
-
-    fn simulate_bootstrap<'py>(
-        &self,
-        py: Python<'py>,
-        truth: TruthSpec<'py>,
-        draws: usize,
-        wanted: PyReadonlyArray1<'py, bool>,
-        run: RunSpec,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let (simulation, wanted) = (truth.simulation(&self.0)?, wanted.as_slice()?);
-        let rows = detached(py, |signal| simulation.bootstrap(draws, wanted, &run.run(signal)))?;
-        Ok(rows.into_pyarray(py))
-    }
-}
-
-macro_rules! dict {
-    ($py:expr, $($name:literal: $value:expr),+ $(,)?) => {{
-        let dict = PyDict::new($py);
-        $(dict.set_item($name, $value)?;)+
-        Ok(dict)
-    }};
 }
 
 #[pyclass(frozen, module = "truesize._core.gls")]
@@ -158,99 +150,49 @@ struct Fit {
 #[pymethods]
 impl Fit {
     /// The fields of `truesize._models.gls.model.Estimates`.
-    fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let fit = &self.fit;
-        dict!(py,
-            "beta": fit.beta.to_pyarray(py),
-            "covariance": fit.covariance.to_pyarray(py),
-            "gamma": fit.gamma.to_pyarray(py),
-            "gamma_se": fit.gamma_std_errors.to_pyarray(py),
-            "variances": fit.variances.to_pyarray(py),
-            "residuals": fit.residuals.to_pyarray(py),
-            "sigma2": fit.sigma2,
-            "loglik": fit.loglik,
-            "passes": fit.passes,
-            "lowest": fit.lowest,
+    fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
+        let fit @ gls::Fit { sigma2, loglik, passes, lowest, .. } = &self.fit;
+        record!(
+            py,
+            sigma2,
+            loglik,
+            passes,
+            lowest,
+            beta = fit.beta.to_pyarray(py),
+            covariance = fit.covariance.to_pyarray(py),
+            gamma = fit.gamma.to_pyarray(py),
+            gamma_se = fit.gamma_std_errors.to_pyarray(py),
+            variances = fit.variances.to_pyarray(py),
+            residuals = fit.residuals.to_pyarray(py),
         )
     }
 
-    fn moments<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+    fn moments<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
         let moments = self.fit.moments(&self.design);
-        dict!(py,
-            "Lambda": moments.covariance.into_pyarray(py),
-            "mu": moments.bias.into_pyarray(py),
-            "lambda": moments.with_sigma2.into_pyarray(py),
-            "lambda0": moments.sigma2_variance,
-            "mu0": moments.sigma2_bias,
+        record!(
+            py,
+            covariance = moments.covariance.into_pyarray(py),
+            bias = moments.bias.into_pyarray(py),
+            with_sigma2 = moments.with_sigma2.into_pyarray(py),
+            sigma2_variance = moments.sigma2_variance,
+            sigma2_bias = moments.sigma2_bias,
         )
     }
 
-    fn wald(&self, py: Python<'_>, matrix: Matrix<'_>, values: Vector<'_>) -> PyResult<[f64; 8]> {
-        let (design, matrix, values) = (&self.design, matrix.as_array(), values.as_array());
-        detached(py, |_| self.fit.wald(design, &Restriction::new(design, matrix)?, values))
-            .map(figures)
+    fn wald<'py>(&self, matrix: Matrix<'py>, values: Vec<f64>) -> PyResult<Record<'py>> {
+        let (py, design, matrix) = (matrix.py(), &self.design, matrix.as_array());
+        figures(py, detached(py, |_| self.fit.wald(design, &design.hypothesis(matrix)?, &values))?)
     }
 }
 
-/// The statistic, `H beta`, its standard error, V_Z, h1 and h2, and their sigma-one forms.
-fn figures(test: gls::WaldTest) -> [f64; 8] {
-    let gls::Terms { h: [h1, h2], h_sigma_one: [one1, one2], added_variance } = test.terms;
-    [test.statistic, test.estimate, test.std_error, added_variance, h1, h2, one1, one2]
-}
-
-#[pyclass(frozen, module = "truesize._core.gls")]
-struct ScoreTest {
-    design: Arc<gls::Design>,
-    y: Array1<f64>,
-    test: gls::ScoreTest,
-}
-
-#[pymethods]
-impl ScoreTest {
-    fn bootstrap<'py>(
-        &self,
-        py: Python<'py>,
-        values: Vector<'py>,
-        run: RunSpec,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let values = values.as_array();
-        let (null, counts) = detached(py, |signal| {
-            let null = self.test.impose(&self.design, self.y.view(), values, Some(signal))?;
-            let counts = self.test.bootstrap(&null, &run.run(signal))?;
-            Ok((null, counts))
-        })?;
-        dict!(py,
-            "pvalue": counts.pvalue,
-            "direction": null.direction,
-            "converged": null.converged,
-            "score_statistic": null.statistic,
-            "Q": null.score,
-            "w_ols": null.ols_wald,
-            "null_gamma": null.gamma.into_pyarray(py),
-            "failed": counts.failed,
-            "unconverged": counts.unconverged,
-        )
-    }
-
-    /// The observed statistic and those of the draws.
-    fn replicates<'py>(
-        &self,
-        py: Python<'py>,
-        values: Vector<'py>,
-        errors: ErrorsSpec<'py>,
-        run: RunSpec,
-    ) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
-        let (values, law) = (values.as_array(), errors.law()?);
-        let (observed, drawn) = detached(py, |signal| {
-            let null = self.test.impose(&self.design, self.y.view(), values, Some(signal))?;
-            Ok((null.statistic, self.test.replicates(&null, law, &run.run(signal))?))
-        })?;
-        Ok((observed, drawn.into_pyarray(py)))
-    }
+fn figures(py: Python<'_>, test: gls::WaldTest) -> PyResult<Record<'_>> {
+    let gls::WaldTest { statistic, estimate, std_error, sigma2, terms } = test;
+    let ([h1, h2], [h1_sigma_one, h2_sigma_one], v_z) =
+        (terms.h, terms.h_sigma_one, terms.added_variance);
+    record!(py, statistic, estimate, std_error, sigma2, v_z, h1, h2, h1_sigma_one, h2_sigma_one)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Design>()?;
-    module.add_class::<Fit>()?;
-    module.add_class::<ScoreTest>()
+    module.add_class::<Fit>()
 }

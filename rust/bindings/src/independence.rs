@@ -1,11 +1,14 @@
 //! Bindings of the tests of independence.
 
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use truesize_core::independence::{self as core, Rho, Study, Wanted};
+use truesize_core::resample::Tally;
 
 use crate::call::detached;
 use crate::engine::{ErrorsSpec, RunSpec};
+use crate::records::{Matrix, NewMatrix, Record, record};
+use crate::resample::ErrorProcess;
 
 /// `truesize._models.independence.design.Wanted`.
 #[derive(FromPyObject)]
@@ -17,8 +20,6 @@ impl From<WantedSpec> for Wanted {
     }
 }
 
-type Observed<'py> = (Vec<f64>, Vec<f64>, Bound<'py, PyArray2<f64>>);
-
 #[pyclass(frozen, module = "truesize._core.independence")]
 struct Design(core::Design);
 
@@ -28,7 +29,7 @@ impl Design {
     #[new]
     fn new(
         py: Python<'_>,
-        regressors: Vec<PyReadonlyArray2<'_, f64>>,
+        regressors: Vec<Matrix<'_>>,
         rho: Option<Vec<f64>>,
         run: RunSpec,
     ) -> PyResult<Self> {
@@ -37,8 +38,12 @@ impl Design {
         detached(py, |stop| core::Design::new(&regressors, rho, &run.run(stop))).map(Self)
     }
 
-    fn ranks(&self) -> (usize, usize) {
-        (self.0.joint_rank(), self.0.common_rank())
+    fn joint_rank(&self) -> usize {
+        self.0.joint_rank()
+    }
+
+    fn common_rank(&self) -> usize {
+        self.0.common_rank()
     }
 
     fn defined(&self) -> Vec<bool> {
@@ -52,44 +57,47 @@ impl Design {
     fn observe<'py>(
         &self,
         py: Python<'py>,
-        responses: PyReadonlyArray2<'py, f64>,
+        responses: Matrix<'py>,
         wanted: WantedSpec,
-    ) -> PyResult<Observed<'py>> {
+    ) -> PyResult<Record<'py>> {
         let responses = responses.as_array();
         let observed = detached(py, |_| self.0.observe(responses, wanted.into()))?;
-        Ok((observed.statistics, observed.rho, observed.correlation.into_pyarray(py)))
+        let correlation = observed.correlation.into_pyarray(py);
+        record!(py, statistics = observed.statistics, rho = observed.rho, correlation)
     }
 
-    /// For each statistic, the replications that were greater, tied and failed.
-    fn count(
+    fn count<'py>(
         &self,
-        py: Python<'_>,
+        py: Python<'py>,
         statistics: Vec<f64>,
         rho: Vec<f64>,
         wanted: WantedSpec,
         errors: ErrorsSpec<'_>,
         run: RunSpec,
-    ) -> PyResult<Vec<(u64, u64, u64)>> {
+    ) -> PyResult<Record<'py>> {
         let (law, wanted) = (errors.law()?, wanted.into());
         let tallies =
             detached(py, |stop| self.0.count(&statistics, &rho, wanted, law, &run.run(stop)))?;
-        Ok(tallies.iter().map(|tally| (tally.greater, tally.equal, tally.failed)).collect())
+        let each = |count: fn(&Tally) -> u64| tallies.iter().map(count).collect::<Vec<_>>();
+        record!(
+            py,
+            greater = each(|t| t.greater),
+            equal = each(|t| t.equal),
+            failed = each(|t| t.failed)
+        )
     }
 
-    /// `truth` is the correlations, rho and the errors; `test` is what each sample's Monte Carlo
-    /// test simulates, from which errors and how often.
+    /// `test` is what each sample's Monte Carlo test simulates, from which errors and how often.
     fn study<'py>(
         &self,
         py: Python<'py>,
-        truth: (PyReadonlyArray2<'py, f64>, Vec<f64>, ErrorsSpec<'py>),
+        truth: ErrorProcess<'py>,
         wanted: WantedSpec,
         test: (WantedSpec, ErrorsSpec<'py>, usize),
         run: RunSpec,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    ) -> PyResult<NewMatrix<'py>> {
         let study = Study {
-            correlation: truth.0.as_array(),
-            rho: &truth.1,
-            law: truth.2.law()?,
+            truth: truth.on(self.0.layout())?,
             wanted: wanted.into(),
             simulated: test.0.into(),
             assumed: test.1.law()?,

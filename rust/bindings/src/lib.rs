@@ -1,4 +1,4 @@
-//! The private module `truesize._core`. Each family's file borrows arrays, calls the core through
+//! The private module `truesize._core`. Each model's file borrows arrays, calls the core through
 //! [`call::detached`] and converts the answer.
 
 mod call;
@@ -8,6 +8,8 @@ mod gls;
 mod independence;
 mod ols;
 mod pcse;
+mod records;
+mod resample;
 mod sur;
 
 use pyo3::prelude::*;

@@ -1,19 +1,19 @@
 //! Bindings of the ols family.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use numpy::ndarray::Array1;
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, ToPyArray};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
-use truesize_core::Error;
-use truesize_core::ols::{self, Covariance, Sigma, Study, examples};
+use truesize_core::ols::{self, Covariance, Null, Sigma, examples};
 
-use crate::call::{detached, exception};
-use crate::engine::{ErrorsSpec, RunSpec};
+use crate::call::{detached, unknown};
+use crate::engine::RunSpec;
+use crate::records::{Matrix, NewMatrix, Record, Vector, record};
+use crate::resample::{ErrorProcess, Question, Resampling, samples};
 
-type Vector<'py> = Bound<'py, PyArray1<f64>>;
-type Matrix<'py> = Bound<'py, PyArray2<f64>>;
-type Given<'py> = PyReadonlyArray1<'py, f64>;
+type NewVector<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(frozen, module = "truesize._core.ols")]
 struct Design(Arc<ols::Design>);
@@ -21,7 +21,7 @@ struct Design(Arc<ols::Design>);
 #[pymethods]
 impl Design {
     #[new]
-    fn new(x: PyReadonlyArray2<'_, f64>, cov: &str, lags: Option<usize>) -> PyResult<Self> {
+    fn new(x: Matrix<'_>, cov: &str, lags: Option<usize>) -> PyResult<Self> {
         let covariance = match (cov, lags) {
             ("classical", _) => Covariance::Classical,
             ("hc0", _) => Covariance::Hc0,
@@ -31,26 +31,38 @@ impl Design {
             ("newey-west", Some(lags)) => Covariance::NeweyWest { lags },
             ("ewc", Some(terms)) => Covariance::Cosines { terms },
             ("all-lags", window) => Covariance::AllLags { window },
-            _ => return Err(exception(Error::Invalid(format!("no covariance {cov}")))),
+            _ => return unknown(cov),
         };
         let (py, x) = (x.py(), x.as_array());
         Ok(Self(Arc::new(detached(py, |_| ols::Design::new(x, covariance))?)))
     }
 
-    fn leverage<'py>(&self, py: Python<'py>) -> Vector<'py> {
+    fn leverage<'py>(&self, py: Python<'py>) -> NewVector<'py> {
         self.0.leverage().to_pyarray(py)
     }
 
-    fn partial_leverage<'py>(&self, py: Python<'py>, rows: Vec<usize>) -> PyResult<Matrix<'py>> {
+    fn partial_leverage<'py>(&self, py: Python<'py>, rows: Vec<usize>) -> PyResult<NewMatrix<'py>> {
         Ok(detached(py, |_| self.0.partial_leverage(&rows))?.into_pyarray(py))
     }
 
-    fn fit(&self, py: Python<'_>, y: Given<'_>) -> PyResult<Fit> {
+    fn fit(&self, py: Python<'_>, y: Vector<'_>) -> PyResult<Fit> {
         let y = y.as_array();
-        detached(py, |_| self.0.fit(y)).map(Fit)
+        detached(py, |_| self.0.solve(y)).map(Fit)
     }
 
-    fn contrast(&self, py: Python<'_>, rows: PyReadonlyArray2<'_, f64>) -> PyResult<Contrast> {
+    fn estimates<'py>(&self, py: Python<'py>, fit: &Fit) -> PyResult<Record<'py>> {
+        let found = detached(py, |_| Ok(self.0.estimates(&fit.0)))?;
+        record!(
+            py,
+            coefficients = found.coefficients.into_pyarray(py),
+            std_errors = found.std_errors.into_pyarray(py),
+            correlations = found.correlations.into_pyarray(py),
+            rho = fit.0.rho,
+            error_sd = fit.0.error_sd,
+        )
+    }
+
+    fn contrast(&self, py: Python<'_>, rows: Matrix<'_>) -> PyResult<Contrast> {
         let rows = rows.as_array();
         detached(py, |_| ols::Contrast::new(self.0.clone(), rows)).map(Contrast)
     }
@@ -61,28 +73,8 @@ struct Fit(ols::Fit);
 
 #[pymethods]
 impl Fit {
-    fn coefficients<'py>(&self, py: Python<'py>) -> Vector<'py> {
-        self.0.coefficients.to_pyarray(py)
-    }
-
-    fn std_errors<'py>(&self, py: Python<'py>) -> Vector<'py> {
-        self.0.std_errors.to_pyarray(py)
-    }
-
-    fn correlations<'py>(&self, py: Python<'py>) -> Matrix<'py> {
-        self.0.correlations.to_pyarray(py)
-    }
-
-    fn residuals<'py>(&self, py: Python<'py>) -> Vector<'py> {
+    fn residuals<'py>(&self, py: Python<'py>) -> NewVector<'py> {
         PyArray1::from_iter(py, self.0.residuals.iter().map(|e| e * self.0.scale))
-    }
-
-    fn rho(&self) -> f64 {
-        self.0.rho
-    }
-
-    fn error_sd(&self) -> f64 {
-        self.0.error_sd
     }
 }
 
@@ -107,62 +99,56 @@ impl Contrast {
         detached(py, |_| Ok(self.0.degrees_of_freedom()))
     }
 
-    fn wald(&self, py: Python<'_>, fit: &Fit, null: Given<'_>) -> PyResult<(f64, f64)> {
-        let null = null.as_array();
-        detached(py, |_| self.0.wald(&fit.0, null)).map(|wald| (wald.statistic, wald.std_error))
+    fn wald<'py>(&self, py: Python<'py>, fit: &Fit, values: Vec<f64>) -> PyResult<Record<'py>> {
+        let wald = detached(py, |_| self.0.wald(&fit.0, &values))?;
+        record!(py, statistic = wald.statistic, std_error = wald.std_error)
     }
 
-    fn estimated_terms(&self, py: Python<'_>, fit: &Fit) -> PyResult<[f64; 3]> {
-        detached(py, |_| Ok(self.0.estimated_terms(&fit.0)))
+    fn estimated_terms<'py>(&self, py: Python<'py>, fit: &Fit) -> PyResult<Record<'py>> {
+        let [a, b, v_w] = detached(py, |_| Ok(self.0.estimated_terms(&fit.0)))?;
+        record!(py, a, b, v_w)
     }
 
-    fn moments(&self, py: Python<'_>, sd: Given<'_>, rho: f64) -> PyResult<Vec<[f64; 4]>> {
-        let sigma = Sigma { sd: sd.as_slice()?, rho };
-        let moments = detached(py, |_| self.0.moments(sigma))?;
-        Ok(moments.iter().map(|m| [m.variance, m.link, m.mean, m.square]).collect())
+    fn moments<'py>(&self, sd: Vector<'py>, rho: f64) -> PyResult<Vec<Record<'py>>> {
+        let (py, sigma) = (sd.py(), Sigma { sd: sd.as_slice()?, rho });
+        let named = |ols::Moments { variance, link, mean, square }| {
+            record!(py, variance, link, mean, square)
+        };
+        detached(py, |_| self.0.moments(sigma))?.into_iter().map(named).collect()
     }
 
-    fn law(&self, py: Python<'_>, sd: Given<'_>, rho: f64, limit: usize) -> PyResult<RatioLaw> {
+    fn law(&self, py: Python<'_>, sd: Vector<'_>, rho: f64, limit: usize) -> PyResult<RatioLaw> {
         let sigma = Sigma { sd: sd.as_slice()?, rho };
         detached(py, |_| self.0.law(sigma, limit)).map(RatioLaw)
     }
 
-    #[pyo3(signature = (fit, null, run, given=None))]
-    fn bootstrap(
-        &self,
-        fit: &Fit,
-        null: Given<'_>,
-        run: RunSpec,
-        given: Option<ErrorsSpec<'_>>,
-    ) -> PyResult<(f64, u64)> {
-        let (py, null) = (null.py(), null.as_array());
-        let given = given.as_ref().map(ErrorsSpec::law).transpose()?;
-        detached(py, |interrupt| self.0.bootstrap(&fit.0, null, given, &run.run(interrupt)))
-            .map(|(pvalue, tally)| (pvalue, tally.failed))
-    }
-
-    fn bootstrap_draws<'py>(
+    fn bootstrap<'py>(
         &self,
         py: Python<'py>,
         fit: &Fit,
-        run: RunSpec,
-    ) -> PyResult<Matrix<'py>> {
-        let draws = detached(py, |interrupt| self.0.bootstrap_draws(&fit.0, &run.run(interrupt)))?;
-        Ok(draws.into_pyarray(py))
+        values: Vec<f64>,
+        question: Question<'py>,
+    ) -> PyResult<Vec<Record<'py>>> {
+        let null = Null { contrast: &self.0, fit: Cow::Borrowed(&fit.0) };
+        question.answer(py, |asked| asked.of(&mut [null], &values))
     }
 
     fn study<'py>(
         &self,
-        truth: (Given<'py>, f64, ErrorsSpec<'py>),
-        effect: Given<'py>,
-        estimates: bool,
-        draws: usize,
+        effect: Vector<'py>,
+        truth: ErrorProcess<'py>,
+        with_estimates: bool,
+        nested: Option<Resampling>,
         run: RunSpec,
-    ) -> PyResult<Matrix<'py>> {
-        let (py, sigma) = (effect.py(), Sigma { sd: truth.0.as_slice()?, rho: truth.1 });
-        let study =
-            Study { sigma, law: truth.2.law()?, effect: effect.as_array(), estimates, draws };
-        Ok(detached(py, |interrupt| self.0.study(&study, &run.run(interrupt)))?.into_pyarray(py))
+    ) -> PyResult<Record<'py>> {
+        let (py, effect) = (effect.py(), effect.to_vec()?);
+        let (truth, nested) = (truth.on(self.0.layout())?, Resampling::of(nested)?);
+        let rows = detached(py, |stop| match nested {
+            Some(nested) => self.0.bootstrap_study(&effect, &truth, nested, &run.run(stop)),
+            None => self.0.statistics(&effect, truth, with_estimates, &run.run(stop)),
+        })?;
+        let is_serial = rows.ncols() == 2;
+        samples(py, rows, nested, &["statistic", if is_serial { "rho" } else { "a" }, "b", "v_w"])
     }
 }
 
@@ -187,7 +173,7 @@ impl RatioLaw {
         detached(py, |_| Ok(self.0.critical(alpha)))
     }
 
-    fn power<'py>(&self, py: Python<'py>, t: f64, deltas: Vec<f64>) -> PyResult<Vector<'py>> {
+    fn power<'py>(&self, py: Python<'py>, t: f64, deltas: Vec<f64>) -> PyResult<NewVector<'py>> {
         let powers: Array1<f64> = detached(py, |interrupt| {
             deltas.iter().map(|&delta| interrupt.check().map(|()| self.0.power(t, delta))).collect()
         })?;
@@ -195,24 +181,24 @@ impl RatioLaw {
     }
 }
 
-/// The estimate, its standard error, the groups' variances and their shares of the information.
 #[pyfunction]
-fn groupwise_example(
-    y: Given<'_>,
-    x: Given<'_>,
+fn groupwise_example<'py>(
+    y: Vector<'py>,
+    x: Vector<'py>,
     groups: Vec<usize>,
-) -> PyResult<(f64, f64, Vec<f64>, Vec<f64>)> {
+) -> PyResult<Record<'py>> {
     let (py, y, x) = (y.py(), y.as_array(), x.as_array());
     let fit = detached(py, |_| examples::groupwise(y, x, &groups))?;
-    Ok((fit.estimate, fit.std_error, fit.variances, fit.shares))
+    let (estimate, std_error) = (fit.estimate, fit.std_error);
+    record!(py, estimate, std_error, variances = fit.variances, shares = fit.shares)
 }
 
-/// The estimate, its standard error, rho, the innovations' variance, and V_S, V_Z and m.
 #[pyfunction]
-fn autoregressive_example(y: Given<'_>, x: Given<'_>) -> PyResult<(f64, f64, f64, f64, [f64; 3])> {
+fn autoregressive_example<'py>(y: Vector<'py>, x: Vector<'py>) -> PyResult<Record<'py>> {
     let (py, y, x) = (y.py(), y.as_array(), x.as_array());
     let fit = detached(py, |_| examples::autoregressive(y, x))?;
-    Ok((fit.estimate, fit.std_error, fit.rho, fit.variance, fit.terms))
+    let (estimate, std_error, [v_s, v_z, m]) = (fit.estimate, fit.std_error, fit.terms);
+    record!(py, estimate, std_error, rho = fit.rho, variance = fit.variance, v_s, v_z, m)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

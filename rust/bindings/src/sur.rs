@@ -1,20 +1,18 @@
 //! Bindings of seemingly unrelated regressions.
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
+use truesize_core::Result;
 use truesize_core::engine::Run;
-use truesize_core::sur::{self, Estimator, Rho, RhoEstimator, Sigma};
-use truesize_core::{Error, Result};
+use truesize_core::sur::{self, Estimator, Null, Rho, RhoEstimator, Sigma, Study};
 
-use crate::call::detached;
-use crate::engine::{ErrorsSpec, RunSpec};
-
-type Matrix<'py> = PyReadonlyArray2<'py, f64>;
-type Vector<'py> = PyReadonlyArray1<'py, f64>;
-/// The p-value, the failed draws and the rho drawn from.
-type Test = (f64, u64, Vec<f64>);
+use crate::call::{detached, unknown};
+use crate::engine::RunSpec;
+use crate::records::{Matrix, Record, Vector, record};
+use crate::resample::{ErrorProcess, Question, Resampling, samples};
 
 /// `truesize._models.sur.estimator.Estimator`.
 #[derive(FromPyObject)]
@@ -30,7 +28,7 @@ struct EstimatorSpec {
 }
 
 impl EstimatorSpec {
-    fn estimator(self) -> Result<Estimator> {
+    fn estimator(self) -> PyResult<Estimator> {
         let estimated = if self.common_rho { Rho::Common } else { Rho::Each };
         let rho = match self.rho.as_str() {
             "zero" => Rho::Zero,
@@ -44,7 +42,7 @@ impl EstimatorSpec {
             "regress" => estimated(RhoEstimator::Regression),
             "parks" => estimated(RhoEstimator::Parks),
             "regress-iterated" => estimated(RhoEstimator::IteratedRegression),
-            other => return Err(Error::Invalid(format!("no estimator {other} of rho"))),
+            other => return unknown(other),
         };
         let sigma = match self.sigma.as_str() {
             "ul" => Sigma::AllRegressors,
@@ -71,8 +69,8 @@ impl Model {
         let regressors: Vec<_> = regressors.iter().map(|x| x.as_array()).collect();
         let restrictions =
             restrictions.as_ref().map(|(h, values)| (h.as_array(), values.as_array()));
-        let model =
-            detached(py, |_| sur::Model::new(&regressors, restrictions, estimator.estimator()?))?;
+        let estimator = estimator.estimator()?;
+        let model = detached(py, |_| sur::Model::new(&regressors, restrictions, estimator))?;
         Ok(Self(Arc::new(model)))
     }
 
@@ -98,39 +96,28 @@ impl Model {
         Ok(Fit { model: self.0.clone(), fit, expansions: Default::default() })
     }
 
-    /// `tested` is H and the true `H b - h`; `truth` is rho and Sigma; `wanted` is whether to
-    /// compute terms, whether as published, and the nested bootstrap's draws.
-    fn simulate<'py>(
+    /// `tested` is H and the true `H b - h`. With `as_published` given, the terms come too.
+    fn study<'py>(
         &self,
-        py: Python<'py>,
-        tested: (Matrix<'py>, Vector<'py>),
-        truth: (Vec<f64>, Matrix<'py>),
-        errors: ErrorsSpec<'py>,
-        wanted: (bool, bool, usize),
+        tested: (Matrix<'py>, Vec<f64>),
+        truth: ErrorProcess<'py>,
+        as_published: Option<bool>,
+        nested: Option<Resampling>,
         run: RunSpec,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let (matrix, effect, law) = (tested.0.as_array(), tested.1.as_array(), errors.law()?);
-        let (rho, sigma) = (&truth.0, truth.1.as_array());
-        let wanted = sur::Wanted { terms: wanted.0, as_published: wanted.1, draws: wanted.2 };
-        let rows = detached(py, |interrupt| {
-            let experiment = sur::Experiment::new(&self.0, matrix, effect, rho, sigma)?;
-            experiment.run(law, wanted, &run.run(interrupt))
+    ) -> PyResult<Record<'py>> {
+        let (py, tested) = (tested.0.py(), (tested.0.as_array(), &tested.1[..]));
+        let (process, nested) = (truth.on(self.0.layout())?, Resampling::of(nested)?);
+        let variances = truth.sigma().map_or(vec![], |sigma| sigma.diag().to_vec());
+        let rows = detached(py, |stop| {
+            let (study, run) = (Study::new(&self.0, tested, process, &variances)?, run.run(stop));
+            match (nested, as_published) {
+                (Some(nested), _) => study.bootstrap(nested, &run),
+                (_, Some(as_published)) => study.terms(as_published, &run),
+                _ => study.statistics(&run),
+            }
         })?;
-        Ok(rows.into_pyarray(py))
+        samples(py, rows, nested, &["statistic", "s2", "xi1", "xi2"])
     }
-}
-
-#[derive(IntoPyObject)]
-struct Estimates<'py> {
-    coefficients: Bound<'py, PyArray1<f64>>,
-    covariance: Bound<'py, PyArray2<f64>>,
-    s2: f64,
-    rho: Bound<'py, PyArray1<f64>>,
-    raw_rho: Bound<'py, PyArray1<f64>>,
-    sigma: Bound<'py, PyArray2<f64>>,
-    residuals: Bound<'py, PyArray2<f64>>,
-    log_likelihood: f64,
-    iterations: usize,
 }
 
 #[pyclass(frozen, module = "truesize._core.sur")]
@@ -143,76 +130,60 @@ struct Fit {
 
 #[pymethods]
 impl Fit {
-    fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Estimates<'py>> {
+    fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
         let found = detached(py, |_| Ok(self.fit.estimates(&self.model)))?;
-        Ok(Estimates {
-            coefficients: found.coefficients.into_pyarray(py),
-            covariance: found.covariance.into_pyarray(py),
-            s2: found.s2,
-            rho: found.rho.into_pyarray(py),
-            raw_rho: found.raw_rho.into_pyarray(py),
-            sigma: found.sigma.into_pyarray(py),
-            residuals: found.residuals.into_pyarray(py),
-            log_likelihood: found.log_likelihood,
-            iterations: found.iterations,
-        })
+        record!(
+            py,
+            coefficients = found.coefficients.into_pyarray(py),
+            covariance = found.covariance.into_pyarray(py),
+            s2 = found.s2,
+            rho = found.rho.into_pyarray(py),
+            raw_rho = found.raw_rho.into_pyarray(py),
+            sigma = found.sigma.into_pyarray(py),
+            residuals = found.residuals.into_pyarray(py),
+            log_likelihood = found.log_likelihood,
+            iterations = found.iterations,
+        )
     }
 
-    /// t or F, and the standard error of the first restriction.
-    fn wald(&self, py: Python<'_>, matrix: Matrix<'_>, values: Vector<'_>) -> PyResult<(f64, f64)> {
-        let (model, matrix, values) = (&self.model, matrix.as_array(), values.as_array());
-        detached(py, |_| Ok(self.fit.wald(model, &self.fit.hypothesis(model, matrix, values)?)))
+    fn wald<'py>(&self, matrix: Matrix<'py>, values: Vec<f64>) -> PyResult<Record<'py>> {
+        let (py, model, fit, matrix) = (matrix.py(), &self.model, &self.fit, matrix.as_array());
+        let (statistic, std_error) = detached(py, |_| {
+            let contrast = fit.contrast(model, matrix)?;
+            Ok((fit.wald(model, &contrast, &values)?, fit.std_error(&contrast)))
+        })?;
+        record!(py, statistic, std_error)
     }
 
-    /// trLC, trLD, cLc, ck, kappa0, xi1, xi2 and V_Z.
-    fn terms(&self, py: Python<'_>, matrix: Matrix<'_>, as_published: bool) -> PyResult<[f64; 8]> {
-        let (model, fit, matrix) = (&self.model, &self.fit, matrix.as_array());
+    #[allow(non_snake_case, reason = "the paper's symbols")]
+    fn terms<'py>(&self, matrix: Matrix<'py>, as_published: bool) -> PyResult<Record<'py>> {
+        let (py, model, fit, matrix) = (matrix.py(), &self.model, &self.fit, matrix.as_array());
         let terms = detached(py, |interrupt| {
-            let values = ndarray::Array1::zeros(matrix.nrows());
-            let hypothesis = fit.hypothesis(model, matrix, values.view())?;
+            let contrast = fit.contrast(model, matrix)?;
             let expansion = self.expansions[usize::from(as_published)]
                 .get_or_init(|| sur::Expansion::new(model, fit, as_published));
-            expansion.terms(model, fit, &hypothesis, &Run::idle(interrupt))
+            expansion.terms(model, fit, &contrast, &Run::idle(interrupt))
         })?;
-        let sur::Terms { tr_lc, tr_ld, c_l_c, c_kappa, kappa0, xi1, xi2, v_z } = terms;
-        Ok([tr_lc, tr_ld, c_l_c, c_kappa, kappa0, xi1, xi2, v_z])
+        let sur::Terms { tr_lc: trLC, tr_ld: trLD, c_l_c: cLc, kappa0, xi1, xi2, .. } = terms;
+        record!(py, trLC, trLD, cLc, ck = terms.c_kappa, kappa0, xi1, xi2, V_Z = terms.v_z)
     }
 
-    fn bootstrap(
+    /// Each matrix is a hypothesis of its own. Their intervals share what draws they can.
+    fn bootstrap<'py>(
         &self,
-        py: Python<'_>,
-        matrix: Matrix<'_>,
-        values: Vector<'_>,
-        run: RunSpec,
-    ) -> PyResult<Test> {
-        let (model, matrix, values) = (&self.model, matrix.as_array(), values.as_array());
-        let test = detached(py, |interrupt| {
-            let hypothesis = self.fit.hypothesis(model, matrix, values)?;
-            model.bootstrap_test(&self.fit, &hypothesis, &run.run(interrupt))
-        })?;
-        Ok((test.pvalue, test.failed, test.rho))
-    }
-
-    /// For each row on its own: its test, its interval's reach, and whether rho's bound sets it.
-    fn intervals(
-        &self,
-        py: Python<'_>,
-        matrix: Matrix<'_>,
-        values: Vector<'_>,
-        alpha: f64,
-        run: RunSpec,
-    ) -> PyResult<Vec<(Test, [f64; 2], bool)>> {
-        let (model, matrix, values) = (&self.model, matrix.as_array(), values.as_array());
-        let intervals = detached(py, |interrupt| {
-            let rows = matrix.axis_chunks_iter(ndarray::Axis(0), 1).zip(values.exact_chunks(1));
-            let hypotheses = rows.map(|(row, value)| self.fit.hypothesis(model, row, value));
-            let hypotheses = hypotheses.collect::<Result<Vec<_>>>()?;
-            model.bootstrap_intervals(&self.fit, &hypotheses, alpha, &run.run(interrupt))
-        })?;
-        let plain = |sur::BootstrapInterval { test, reach, at_bound }| {
-            ((test.pvalue, test.failed, test.rho), reach, at_bound)
-        };
-        Ok(intervals.into_iter().map(plain).collect())
+        py: Python<'py>,
+        matrices: Vec<Matrix<'py>>,
+        values: Vec<f64>,
+        question: Question<'py>,
+    ) -> PyResult<Vec<Record<'py>>> {
+        let (model, fit) = (&self.model, &self.fit);
+        let matrices: Vec<_> = matrices.iter().map(Matrix::as_array).collect();
+        question.answer(py, |asked| {
+            let contrasts = matrices.iter().map(|&matrix| fit.contrast(model, matrix));
+            let contrasts = contrasts.collect::<Result<Vec<_>>>()?;
+            let null = |member| Null::new(model, Cow::Borrowed(fit), &contrasts, member);
+            asked.of(&mut (0..contrasts.len()).map(null).collect::<Vec<_>>(), &values)
+        })
     }
 }
 

@@ -1,17 +1,19 @@
 //! Estimators, size corrections and replication loops for tests that hold their level.
 //!
-//! Each model family is a module that fits, computes correction terms, and draws and refits on the
-//! shared [`engine`]. Families do not use each other.
+//! Each model is a module that fits, computes correction terms, and supplies the two parts of a
+//! bootstrap that [`resample`] leaves open. Models do not use each other.
 
 pub mod ar1;
 pub mod engine;
 mod error;
 pub mod fiml;
 pub mod gls;
+pub mod hypothesis;
 pub mod independence;
 pub mod linalg;
 pub mod ols;
 pub mod pcse;
+pub mod resample;
 pub mod simd;
 pub mod sur;
 

@@ -1,11 +1,13 @@
 """The entry point `gls`."""
 
 from numbers import Real
-from typing import Any
+from typing import Literal, overload
 
 from ..._base import checks
 from ..._base.errors import TruesizeError, warn
+from ..._base.types import Data, GammaEstimator, Labels, Link, Regression, RhoEstimator
 from ..._input.data import single_sample
+from ..sur import AR1Fit, ar1_regression
 from .fit import GlsFit
 from .model import ESTIMATORS, Estimator, Model
 
@@ -13,22 +15,48 @@ _MAX_ITERATIONS = 1_000
 _FLOOR = 0.2
 
 
+@overload
 def gls(
-    formula: Any,
-    data: Any = None,
+    formula: Regression,
+    data: Data = ...,
     *,
-    variance: Any = None,
-    link: str = "linear",
-    groups: Any = None,
-    estimator: str = "preml",
+    ar1: Literal[True],
+    rho: RhoEstimator | float = ...,
+    time: Labels = ...,
+    consecutive: bool = ...,
+) -> AR1Fit: ...
+@overload
+def gls(
+    formula: Regression,
+    data: Data = ...,
+    *,
+    variance: Labels = ...,
+    link: Link = ...,
+    groups: Labels = ...,
+    estimator: GammaEstimator = ...,
+    iterations: int | None = ...,
+    floor: float | None = ...,
+    ar1: Literal[False] = ...,
+    unit: Labels = ...,
+    time: Labels = ...,
+    consecutive: bool = ...,
+) -> GlsFit: ...
+def gls(
+    formula: Regression,
+    data: Data = None,
+    *,
+    variance: Labels = None,
+    link: Link = "linear",
+    groups: Labels = None,
+    estimator: GammaEstimator = "preml",
     iterations: int | None = None,
     floor: float | None = None,
     ar1: bool = False,
-    rho: Any = "ls",
-    unit: Any = None,
-    time: Any = None,
+    rho: RhoEstimator | float = "ls",
+    unit: Labels = None,
+    time: Labels = None,
     consecutive: bool = False,
-) -> Any:
+) -> GlsFit | AR1Fit:
     """Fit one regression by feasible GLS, with heteroscedastic or AR(1) errors.
 
     Give exactly one of `variance`, `groups` and `ar1=True`.
@@ -83,7 +111,7 @@ def gls(
             "Describe the errors with exactly one of variance='z1 + z2', groups='column' and "
             "ar1=True. For errors of unknown form, use ols()."
         )
-    link = checks.choice("link", link, ("linear", "exp"))
+    checks.choice("link", link, ("linear", "exp"))
     name = checks.choice("estimator", estimator, ESTIMATORS)
     if ar1:
         if (link, name) != ("linear", "preml") or iterations is not None or floor is not None:
@@ -95,8 +123,6 @@ def gls(
             raise TruesizeError(
                 "gls(ar1=True) fits one series. For several units, use sur(..., unit=, ar1=True)."
             )
-        from ..sur import ar1_regression
-
         return ar1_regression(formula, data, rho=rho, time=time, consecutive=consecutive)
     if not (isinstance(rho, str) and rho == "ls"):
         raise TruesizeError("rho belongs to AR(1) errors. Leave it out, or fit with ar1=True.")
@@ -114,7 +140,9 @@ def gls(
     return fit
 
 
-def _estimator(name: str, link: str, iterations: Any, floor: Any, by_group: bool) -> Estimator:
+def _estimator(
+    name: str, link: str, iterations: object, floor: object, by_group: bool
+) -> Estimator:
     needed = ESTIMATORS[name].link
     if needed not in (None, link):
         raise TruesizeError(

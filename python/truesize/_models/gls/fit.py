@@ -4,25 +4,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..._base import checks
 from ..._base.errors import TruesizeError, listing
-from ..._base.types import Floats
+from ..._base.types import Floats, Vector
 from ..._core import gls as core
-from ..._inference import Hypothesis, Options, Tester
+from ..._inference import Hypothesis, Options
 from ..._input.data import Sample
 from ..._power import GlsExpansion, PowerMethods, PowerTerms
 from ..._results.fit import Fit
 from ..._results.prediction import by_row
 from ..._storage import storable
 from ..._study import Request
-from .experiment import GlsExperiment
 from .laws import GLS_METHODS, Expansion
 from .model import ESTIMATORS, Estimates, Estimator, Model
-from .testers import tester
+from .plan import GlsPlan
+from .sampler import GlsSampler
 
 
 @storable("gls-fit")
@@ -43,7 +42,7 @@ class GlsFit(Fit, PowerMethods):
         if model.mean.y is None:
             return cls(model, None)
         solved = _solve(model, model.estimator)
-        found = Estimates(**solved.estimates())
+        found = Estimates(**vars(solved.estimates()))
         spreads = np.concatenate([found.covariance.diagonal(), found.variances, found.gamma_se])
         if not ((spreads > 0) & np.isfinite(spreads)).all():
             raise TruesizeError(
@@ -55,17 +54,17 @@ class GlsFit(Fit, PowerMethods):
         return fit
 
     @property
-    def gamma(self) -> Any:
+    def gamma(self) -> Vector:
         """The parameters of the variance. For groups, each group's variance or its logarithm."""
         return self._labelled(self._estimates.gamma, self._model.variance.terms, "gamma")
 
     @property
-    def gamma_se(self) -> Any:
+    def gamma_se(self) -> Vector:
         """Their large-sample standard errors, under normal errors."""
         return self._labelled(self._estimates.gamma_se, self._model.variance.terms, "std_error")
 
     @property
-    def variances(self) -> Any:
+    def variances(self) -> Vector:
         """Each row's fitted variance."""
         return by_row(self._sample, self._estimates.variances, "variance")
 
@@ -121,11 +120,11 @@ class GlsFit(Fit, PowerMethods):
     def _methods(self) -> tuple[str, ...]:
         return GLS_METHODS
 
-    def _own_options(self) -> dict[str, tuple[Any, ...]]:
+    def _own_options(self) -> checks.Choices:
         return {"sigma_one": (False, True)}
 
-    def _tester(self, hypothesis: Hypothesis, options: Options) -> Tester:
-        return tester(self, hypothesis, options)
+    def _plan(self, hypothesis: Hypothesis, options: Options) -> GlsPlan:
+        return GlsPlan(self._model, self._core, lambda: self._penalised, hypothesis, options)
 
     def _description(self, options: Options) -> tuple[str, ...]:
         model, found = self._model, self._estimates
@@ -159,7 +158,7 @@ class GlsFit(Fit, PowerMethods):
             f"least reached {floor:g} times it. estimator='preml' needs no such repair.",
         )
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self, options: Options) -> tuple[str, ...]:
         notes = self._warnings()
         if saturated := self._model.design.saturated_rows():
             notes += (
@@ -168,7 +167,7 @@ class GlsFit(Fit, PowerMethods):
             )
         return notes
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, object]:
         model, found = self._model, self._estimates
         return {
             "estimator": model.estimator.name,
@@ -194,24 +193,9 @@ class GlsFit(Fit, PowerMethods):
             return found.variances
         return model.variances_at(gamma, fitted)
 
-    def _experiment(self, request: Request) -> GlsExperiment:
-        H = self._hypothesis(request.hypothesis).H
-        if request.alternative != "two-sided" and len(H) > 1:
-            raise TruesizeError(
-                f"A one-sided test takes one restriction, and this hypothesis has {len(H)}. "
-                "Study them one at a time, or leave out alternative=."
-            )
-        return GlsExperiment(
-            self._model,
-            H,
-            self._true_variances(request),
-            request.chosen_methods(("auto", *GLS_METHODS), ("uncorrected", "analytic", "auto")),
-            request.errors,
-            request.alternative,
-            request.draws,
-            request.as_published,
-            request.options.get("sigma_one", False),
-        )
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> GlsSampler:
+        variances, sigma_one = self._true_variances(request), bool(request.options.get("sigma_one"))
+        return GlsSampler(self._model, hypothesis.H, variances, request.as_published, sigma_one)
 
     def _power_terms(self, hypothesis: Hypothesis, request: Request) -> PowerTerms:
         if "variances" in request.truth:
@@ -222,11 +206,10 @@ class GlsFit(Fit, PowerMethods):
         model, variances = self._model, self._true_variances(request)
         with model.explaining():
             found = model.design.expected_wald(hypothesis.H, variances, model.estimator)
-        _, _, std_error, V_Z, *h = found
-        return PowerTerms(std_error, GlsExpansion.from_terms(Expansion(model, 1, h).terms(), V_Z))
+        terms = Expansion(model, 1, found).terms()
+        return PowerTerms(found.std_error, GlsExpansion.from_terms(terms, found.v_z))
 
 
 def _solve(model: Model, estimator: Estimator) -> core.Fit:
-    assert model.mean.y is not None
     with model.explaining():
-        return model.design.fit(model.mean.y, estimator)
+        return model.design.fit(model.y, estimator)

@@ -1,19 +1,19 @@
 """A heteroscedastic model: its data, its estimator, and the core's failures in the user's names."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _storage
-from ..._base import checks
-from ..._base.errors import CoreError, TruesizeError, UntestableError, listing, suggestion
+from ..._base import causes, checks
+from ..._base.errors import TruesizeError, listing, suggestion
 from ..._base.types import Array, Floats
 from ..._core import gls as core
-from ..._input.causes import explained
+from ..._input.causes import explaining
 from ..._input.data import Equation, Sample
 from ..._storage import storable
 
@@ -69,12 +69,17 @@ class Model:
     link: str
     estimator: Estimator
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> _storage.Reduced:
         return _storage.reduce(self)
 
     @property
     def mean(self) -> Equation:
         return self.sample.equations[0]
+
+    @property
+    def y(self) -> Floats:
+        assert self.mean.y is not None
+        return self.mean.y
 
     @property
     def by_group(self) -> bool:
@@ -117,12 +122,12 @@ class Model:
             )
         _ = self.design
 
-    def variances_at(self, gamma: Any, fitted: Floats | None) -> Floats:
+    def variances_at(self, given: object, fitted: Floats | None) -> Floats:
         """Each row's variance at a gamma that the user gave, as a vector or by name."""
         terms = self.variance.terms
-        if hasattr(gamma, "items"):
-            gamma = _by_name(dict(gamma.items()), terms, fitted)
-        gamma = checks.numbers("gamma", gamma, (len(terms),))
+        if hasattr(given, "items"):
+            given = _by_name(dict(given.items()), terms, fitted)
+        gamma = checks.numbers("gamma", given, (len(terms),))
         with np.errstate(all="ignore"):
             index = gamma[self._z] if self.by_group else self._z @ gamma
             return self.positive(np.exp(index) if self.link == "exp" else index)
@@ -136,65 +141,51 @@ class Model:
             )
         return variances
 
-    def rows(self, positions: Any) -> str:
+    def rows(self, positions: Sequence[int] | Array) -> str:
         """Such as `rows 1950, 1951`."""
-        labels, units = self.sample.rows[positions], self.sample.units
+        labels, units = list(self.sample.rows[positions]), self.sample.units
         if units is not None:
             labels = [f"({u}, {t})" for u, t in zip(units[positions], labels, strict=True)]
         return f"row{'s' * (len(labels) > 1)} {listing(labels)}"
 
-    @contextmanager
-    def explaining(self) -> Iterator[None]:
-        try:
-            yield
-        except CoreError as error:
-            raise self._explained(error) from None
+    def explaining(self) -> AbstractContextManager[None]:
+        return explaining(self.sample.equations, self._own_cause)
 
-    def _explained(self, error: CoreError) -> TruesizeError:
-        if error.cause == "dependent restrictions":
-            return UntestableError(
-                "The restrictions are dependent on these regressors, to the precision of the "
-                "arithmetic. Test fewer of them."
-            )
-        message = self._message(error)
-        return TruesizeError(message) if message else explained(error, self.sample.equations)
-
-    def _message(self, error: CoreError) -> str | None:
-        indices = error.indices
-        match error.cause:
-            case "collinear" if error.equation == 1:
-                terms = listing((repr(self.variance.terms[i]) for i in indices), 12)
-                if len(indices) == 1:
+    def _own_cause(self, error: causes.CoreError) -> str | None:
+        match error:
+            case causes.Collinear(equation=1, columns=columns):
+                terms = listing((repr(self.variance.terms[i]) for i in columns), 12)
+                if len(columns) == 1:
                     return f"The regressor {terms} of the variance is all zero. Remove it."
                 return f"The regressors {terms} of the variance are collinear. Remove one of them."
-            case "no constant":
+            case causes.NoConstant():
                 return (
                     "The regressors of the variance do not include a constant. Keep the intercept "
                     "in variance=, or add a column of ones to its array."
                 )
-            case "unidentified variance" if self.by_group:
-                others = np.delete(self._z, indices)
+            case causes.UnidentifiedVariance(rows=rows) if self.by_group:
+                others = np.delete(self._z, rows)
                 return (
-                    f"Every residual of {self._groups(np.setdiff1d(self._z[indices], others))} is "
+                    f"Every residual of {self._groups(np.setdiff1d(self._z[rows], others))} is "
                     "zero, which leaves no variance to estimate. Merge it with another group, or "
                     "leave it out."
                 )
-            case "unidentified variance":
+            case causes.UnidentifiedVariance(rows=rows):
                 return (
-                    f"The residuals at {self.rows(indices)} are zero, and the other rows do not "
+                    f"The residuals at {self.rows(rows)} are zero, and the other rows do not "
                     "determine gamma. Remove the term of the variance that singles them out."
                 )
-            case "zero residual":
+            case causes.ZeroResidual(rows=rows):
                 return (
                     f"estimator='twostep' takes the logarithm of each squared residual, and the "
-                    f"residual at {self.rows(indices)} is zero. Use estimator='preml'."
+                    f"residual at {self.rows(rows)} is zero. Use estimator='preml'."
                 )
-            case "zero variance":
-                place = self._groups(self._z[indices]) if self.by_group else self.rows(indices)
+            case causes.ZeroVariance(row=row):
+                place = self._groups(self._z[[row]]) if self.by_group else self.rows([row])
                 return self._collapse(place)
-            case "no convergence":
+            case causes.NoConvergence(iterations=passes):
                 return (
-                    f"The estimate of gamma did not converge in {indices[0]} passes. Use fewer "
+                    f"The estimate of gamma did not converge in {passes} passes. Use fewer "
                     "terms in the variance, the other link or another estimator."
                 )
         return None
@@ -218,8 +209,10 @@ class Model:
         )
 
 
-def _by_name(given: Mapping[Any, Any], terms: Sequence[str], fitted: Floats | None) -> list[Any]:
-    values: dict[str, Any] = {} if fitted is None else dict(zip(terms, fitted, strict=True))
+def _by_name(
+    given: Mapping[object, object], terms: Sequence[str], fitted: Floats | None
+) -> list[object]:
+    values: dict[str, object] = {} if fitted is None else dict(zip(terms, fitted, strict=True))
     for name, value in given.items():
         if str(name) not in terms:
             raise TruesizeError(f"gamma has no entry {name!r}. {suggestion(str(name), terms)}")

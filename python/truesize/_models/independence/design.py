@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._base.engine import Errors, Run
-from ..._base.errors import CoreError, TruesizeError, listing
+from ..._base.errors import TruesizeError, listing
 from ..._core import independence as core
-from ..._inference.auto import WORK_LIMIT
-from ..._input.causes import explained
+from ..._input.causes import explaining
 from ..._input.data import Equation
 from ..._storage import storable
 
@@ -20,6 +19,8 @@ HEADLINE = "LM"
 CHI_SQUARE = STATISTICS[:4]
 INDIVIDUAL = STATISTICS[4:6]
 SEQUENTIAL = STATISTICS[6:]
+WORK_LIMIT = 3e10
+"""The most multiply-adds spent on statistics that the user did not ask for."""
 DEFAULT_DRAWS = 9_999
 FIRST_RATIO = len(core.NAMES)
 """Where the equations' own F ratios start among the core's outputs."""
@@ -69,10 +70,8 @@ class Wanted(NamedTuple):
 
 def prepared(equations: Sequence[Equation], rho: Sequence[float] | None, run: Run) -> core.Design:
     """The core's form of the regressors. Without `rho`, the AR(1) coefficients are estimated."""
-    try:
+    with explaining(equations):
         return core.Design([equation.X for equation in equations], rho, run)
-    except CoreError as error:
-        raise explained(error, equations) from None
 
 
 def require_testable(equations: Sequence[Equation]) -> None:
@@ -98,7 +97,7 @@ def require_testable(equations: Sequence[Equation]) -> None:
 def obstacles(design: core.Design, equations: Sequence[Equation]) -> dict[str, str]:
     """Why each statistic that the design does not admit is undefined."""
     count, periods = len(equations), len(equations[0].X)
-    defined, joint_rank = design.defined(), design.ranks()[0]
+    defined, joint_rank = design.defined(), design.joint_rank()
     reasons = {}
     if not defined[STATISTICS.index("QLR_OLS")]:
         reasons = dict.fromkeys(

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import checks
-from ..._base.engine import Errors, Run
-from ..._base.errors import TruesizeError, suggestion
+from ..._base.engine import ErrorProcess, Errors, Run
+from ..._base.errors import TruesizeError
 from ..._base.labelled import in_order
 from ..._base.types import Floats
 from ..._core import independence as core
 from ..._input.data import Equation
 from ..._input.rho import rho_values
 from ..._storage import storable
-from ..._study import NamedLaw, Outcomes, Request, Study, StudyMethods, run_study
+from ..._study import NamedLaw, Outcomes, Request, Study, run_study
 from .design import CHI_SQUARE, SEQUENTIAL, STATISTICS, Setting, Wanted, obstacles, prepared
 from .pvalues import chi_square_pvalue, sequential_pvalue
 
@@ -26,7 +25,6 @@ _INDUCED = {"F_bonferroni": "F_min", "FS_bonferroni": "FS_min", "FS_geometric": 
 _STATISTIC_OF = (
     {name: name for name in STATISTICS} | {f"{n}_chi2": n for n in CHI_SQUARE} | _INDUCED
 )
-_SETTINGS = [name for name in StudyMethods.true_size.__kwdefaults__ or () if name != "alternative"]
 
 
 @storable("independence experiment")
@@ -62,7 +60,7 @@ class IndependenceExperiment:
 
     def run(self, effect: Floats, run: Run) -> Outcomes:
         rows = core.Design(self.regressors, self.known_rho, run).study(
-            (_correlation(self.pattern, effect[0]), self.rho, self.errors),
+            ErrorProcess(self.errors, _correlation(self.pattern, effect[0]), rho=self.rho),
             Wanted.of([_STATISTIC_OF[method] for method in self.methods], self.steps),
             (
                 Wanted.of(self.simulated, self.steps),
@@ -93,12 +91,9 @@ def study(
     missing: Mapping[str, str],
     rho: tuple[float, ...] | None,
     effects: ArrayLike | None,
-    settings: dict[str, Any],
+    settings: dict[str, object],
 ) -> Study:
     """`missing` says why a statistic was not computed, and `rho` is the data's own."""
-    for name in settings:
-        if name not in _SETTINGS:
-            raise TruesizeError(f"This study has no option {name!r}. {suggestion(name, _SETTINGS)}")
     if setting.errors.law == "sampler":
         raise TruesizeError(
             "A study cannot call your sampler inside each of its samples. Give the tests a named "
@@ -131,7 +126,7 @@ def study(
 
     if settings.get("errors") is None:
         settings["errors"] = (setting.errors.law, setting.errors.df or None)
-    return run_study(experiment, subject="independence", effects=effects, **settings)
+    return run_study(experiment, settings | {"effects": effects}, {}, "independence")
 
 
 def _methods(

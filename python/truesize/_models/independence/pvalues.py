@@ -42,7 +42,7 @@ class Simulation:
         discrete law. A failed replication counts against rejecting.
         """
         counts = (design.count(statistics, rho, wanted, *part) for part in self._parts(columns))
-        greater, ties, failed = sum(map(np.array, counts), np.zeros((len(statistics), 3), int)).T
+        greater, ties, failed = np.sum([(c.greater, c.equal, c.failed) for c in counts], axis=0)
         if ties.any():
             ties = np.floor(np.random.default_rng([self.run.seed, 1]).random() * (ties + 1))
         return (1 + greater + ties + failed) / (self.run.count + 1), failed

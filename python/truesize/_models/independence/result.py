@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from ... import _storage
+from ..._base import checks
 from ..._base.errors import TruesizeError, listing
-from ..._base.types import Floats, Matrix
+from ..._base.types import ErrorsLike, Floats, Matrix, Truth
 from ..._core.independence import RHO_BOUND
 from ..._input.data import Sample
 from ..._output.grids import Page
 from ..._output.records import Records
 from ..._storage import storable
 from ..._study import Study
+from ..._study.settings import LEVELS
 from . import page
 from .design import CHI_SQUARE, HEADLINE, SEQUENTIAL, STATISTICS, Setting
 from .experiment import study
 from .pvalues import chi_square_pvalue, induced_pvalues
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     import pandas as pd
 
 
@@ -137,7 +143,24 @@ class Independence(Records):
 
         return pd.DataFrame(self._correlation, self._names, self._names, copy=True)
 
-    def true_size(self, **settings: Any) -> Study:
+    @checks.with_hints
+    def true_size(
+        self,
+        *,
+        reps: int = 10_000,
+        methods: str | Sequence[str] | None = None,
+        truth: Truth | Sequence[Truth] | None = None,
+        errors: ErrorsLike | None = None,
+        levels: float | Sequence[float] = LEVELS,
+        draws: int = 199,
+        as_published: bool = False,
+        keep_statistics: bool = False,
+        seed: int = 0,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+    ) -> Study:
         """Simulate how often each test rejects when the errors are independent.
 
         Parameters
@@ -158,9 +181,27 @@ class Independence(Records):
         -------
         Study
         """
-        return self._study(None, settings)
+        return self._study(None, locals())
 
-    def power(self, effects: ArrayLike, **settings: Any) -> Study:
+    @checks.with_hints
+    def power(
+        self,
+        effects: ArrayLike,
+        *,
+        reps: int = 10_000,
+        methods: str | Sequence[str] | None = None,
+        truth: Truth | Sequence[Truth] | None = None,
+        errors: ErrorsLike | None = None,
+        levels: float | Sequence[float] = LEVELS,
+        draws: int = 199,
+        as_published: bool = False,
+        keep_statistics: bool = False,
+        seed: int = 0,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+    ) -> Study:
         """Simulate how often each test rejects when the errors are correlated.
 
         Parameters
@@ -169,14 +210,10 @@ class Independence(Records):
             Values of a correlation common to all pairs of equations. With
             ``truth={"sigma": matrix}`` they multiply that covariance's correlations instead, so
             that 1 is the matrix itself.
-        **settings
-            The keywords of `true_size`.
 
-        Returns
-        -------
-        Study
+        The other arguments are those of `true_size`.
         """
-        return self._study([] if effects is None else effects, settings)
+        return self._study([] if effects is None else effects, locals())
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain values, in the layout of `to_json`."""
@@ -213,7 +250,7 @@ class Independence(Records):
     def __reduce__(self) -> tuple[object, ...]:
         return _storage.reduce(self)
 
-    def _study(self, effects: ArrayLike | None, settings: dict[str, Any]) -> Study:
+    def _study(self, effects: ArrayLike | None, settings: dict[str, object]) -> Study:
         equations = self._sample.equations
         return study(equations, self._setting, self._missing, self._rho, effects, settings)
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.engine import Errors, Run
-from ..._base.errors import CoreError, TruesizeError, warn
+from ..._base.errors import TruesizeError, warn
 from ..._base.types import ByName, Data, Equations, ErrorsLike, Floats, Labels
 from ..._core import independence as core
-from ..._inference.auto import WORK_LIMIT
-from ..._input.causes import explained
+from ..._input.causes import explaining
 from ..._input.data import Equation, Sample, system_sample
 from ..._input.data.columns import label_text
 from ..._input.rho import rho_values
@@ -27,6 +26,7 @@ from .design import (
     INDIVIDUAL,
     SEQUENTIAL,
     STATISTICS,
+    WORK_LIMIT,
     Setting,
     Wanted,
     affordable,
@@ -172,7 +172,7 @@ def independence_tests(
         tuple(whole.rho),
         whole.correlation,
         whole.failed,
-        len(set(whole.rho)) == 1 and design.ranks()[0] == design.ranks()[1],
+        len(set(whole.rho)) == 1 and design.joint_rank() == design.common_rank(),
     )
     for message in result._warnings():
         warn(message)
@@ -228,12 +228,9 @@ class _Figures:
         observed: Wanted,
         simulated: Wanted,
     ) -> _Figures:
-        try:
-            statistics, rho, correlation = design.observe(
-                np.array([e.y for e in equations]), observed
-            )
-        except CoreError as error:
-            raise explained(error, equations) from None
+        with explaining(equations):
+            found = design.observe(np.array([e.y for e in equations]), observed)
+        statistics, rho, correlation = found.statistics, found.rho, found.correlation
         pvalues, failed = np.empty(0), 0
         if simulation is not None:
             pvalues, failures = simulation.pvalues(

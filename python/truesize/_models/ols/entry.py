@@ -1,26 +1,51 @@
 """The public `ols`."""
 
-from typing import Any
+from typing import Literal, overload
 
 from ..._base import checks
 from ..._base.errors import TruesizeError, warn
+from ..._base.types import ByName, Data, Labels, OlsCovariance, PanelRho, Regression
 from ..._input.data import single_sample
+from ..pcse import PcseFit, pcse_fit
 from .fit import OlsFit
 from .model import SERIAL, TITLES, Model
 
 
+@overload
 def ols(
-    formula: Any,
-    data: Any = None,
+    formula: Regression,
+    data: Data = ...,
     *,
-    cov: str = "hc3",
+    cov: OlsCovariance = ...,
+    lags: int | None = ...,
+    unit: Labels = ...,
+    time: Labels = ...,
+    consecutive: bool = ...,
+) -> OlsFit: ...
+@overload
+def ols(
+    formula: Regression,
+    data: Data = ...,
+    *,
+    cov: Literal["pcse"],
+    unit: Labels = ...,
+    time: Labels = ...,
+    ar1: bool = ...,
+    rho: PanelRho | ByName | None = ...,
+    consecutive: bool = ...,
+) -> PcseFit: ...
+def ols(
+    formula: Regression,
+    data: Data = None,
+    *,
+    cov: OlsCovariance | Literal["pcse"] = "hc3",
     lags: int | None = None,
-    unit: Any = None,
-    time: Any = None,
+    unit: Labels = None,
+    time: Labels = None,
     ar1: bool = False,
-    rho: Any = None,
+    rho: PanelRho | ByName | None = None,
     consecutive: bool = False,
-) -> Any:
+) -> OlsFit | PcseFit:
     """Fit least squares, with tests that allow for heteroscedasticity or autocorrelation.
 
     Parameters
@@ -56,15 +81,13 @@ def ols(
     McCaffrey's degrees of freedom, and an autocorrelation-robust one to its exact law under fitted
     AR(1) errors. Several restrictions get a bootstrap of the robust Wald statistic.
     """
-    cov = checks.choice("cov", cov, (*TITLES, "pcse"))
+    checks.choice("cov", cov, (*TITLES, "pcse"))
     if lags is not None and cov not in SERIAL:
         raise TruesizeError(
             f"lags= does not apply to cov={cov!r}. Leave it out, or allow for autocorrelation with "
             "cov='ewc' or cov='newey-west'."
         )
     if cov == "pcse":
-        from ..pcse import pcse_fit
-
         return pcse_fit(
             formula, data, unit=unit, time=time, ar1=ar1, rho=rho, consecutive=consecutive
         )

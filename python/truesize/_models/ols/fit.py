@@ -4,26 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 
 from ..._base import checks
 from ..._base.errors import TruesizeError, listing, warn
-from ..._base.types import Floats
+from ..._base.types import Floats, Matrix, Vector
 from ..._core.ols import RHO_BOUND
-from ..._inference import Hypothesis, Options, Tester
+from ..._inference import Hypothesis, Options
 from ..._input.data import Sample
 from ..._power import PowerMethods, PowerTerms
 from ..._results.fit import Fit
 from ..._results.prediction import by_row
 from ..._storage import storable
 from ..._study import Request
-from .experiment import OlsExperiment
 from .laws import Laws
 from .leverage import Diagnosis, diagnose
 from .model import NO_RESIDUAL, TITLES, Model
-from .testers import fitted_expansion, robust_wald, tester
+from .plan import OlsPlan, fitted_expansion, robust_wald
+from .sampler import OlsSampler
 
 _EXACT_POWER_ROWS = 2_000
 
@@ -41,19 +40,19 @@ class OlsFit(Fit, PowerMethods):
     _model: Model
 
     @property
-    def se(self) -> Any:
+    def se(self) -> Vector:
         """The coefficients' standard errors. One that does not exist is NaN, with a warning."""
         self._warn_of_missing_errors()
         return super().se
 
     @property
-    def cov(self) -> Any:
+    def cov(self) -> Matrix:
         """The coefficients' estimated covariance, with NaN where `se` has it."""
         self._warn_of_missing_errors()
         return super().cov
 
     @property
-    def leverage(self) -> Any:
+    def leverage(self) -> Vector:
         """Each row's leverage: the diagonal of X inv(X'X) X'."""
         return by_row(self._sample, self._model.design.leverage(), "leverage")
 
@@ -66,7 +65,7 @@ class OlsFit(Fit, PowerMethods):
     def rho(self) -> float | None:
         """The errors' AR(1) coefficient, corrected for bias; None unless `cov` allows for one."""
         self._require_response()
-        return self._model.solved.rho() if self._model.is_serial else None
+        return self._model.estimates.rho if self._model.is_serial else None
 
     @property
     def _sample(self) -> Sample:  # type: ignore[override]
@@ -74,15 +73,15 @@ class OlsFit(Fit, PowerMethods):
 
     @cached_property
     def _estimate(self) -> Floats:
-        return self._model.solved.coefficients()
+        return self._model.estimates.coefficients
 
     @cached_property
     def _std_errors(self) -> Floats:
-        return np.where(self._diagnosis.untestable, np.nan, self._model.solved.std_errors())
+        return np.where(self._diagnosis.untestable, np.nan, self._model.estimates.std_errors)
 
     @property
     def _covariance(self) -> Floats:
-        return self._model.solved.correlations() * np.outer(self._std_errors, self._std_errors)
+        return self._model.estimates.correlations * np.outer(self._std_errors, self._std_errors)
 
     @property
     def _residuals(self) -> Floats:
@@ -97,19 +96,12 @@ class OlsFit(Fit, PowerMethods):
         exact = ("exact",) * self._model.is_hc
         return ("uncorrected", "asymptotic", "edgeworth", *exact, "analytic", "bootstrap")
 
-    def _methods_for(self, hypothesis: Any) -> tuple[str, ...]:
+    def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]:
         is_joint = len(hypothesis.h) > 1
         return tuple(m for m in self._methods if not (is_joint and m in ("edgeworth", "exact")))
 
-    def _laws(self, hypothesis: Hypothesis) -> Laws:
-        """The last are kept, because a table asks twice for each coefficient."""
-        key, kept = hypothesis.H.tobytes(), self.__dict__.get("_last_laws")
-        if kept is None or kept[0] != key:
-            kept = self.__dict__["_last_laws"] = (key, Laws(self._model, hypothesis))
-        return kept[1]
-
-    def _tester(self, hypothesis: Hypothesis, options: Options) -> Tester:
-        return tester(self._laws(hypothesis), hypothesis, options)
+    def _plan(self, hypothesis: Hypothesis, options: Options) -> OlsPlan:
+        return OlsPlan(Laws(self._model, hypothesis), hypothesis, options)
 
     def _covariance_name(self) -> str:
         model = self._model
@@ -127,7 +119,7 @@ class OlsFit(Fit, PowerMethods):
             "all-lags": "the autocovariance at lag k is divided by n - k",
         }.get(model.cov, "no small-sample factor")
         plain = f"t({model.lags if model.cov == 'ewc' else model.df})"
-        errors = f"AR(1) errors with rho = {model.solved.rho():.3f}"
+        errors = f"AR(1) errors with rho = {model.estimates.rho:.3f}"
         analytic = "Student's t with Bell-McCaffrey degrees of freedom"
         if model.cov in ("hc0", "hc1"):
             analytic += ", scaled for the variance's bias"
@@ -148,7 +140,7 @@ class OlsFit(Fit, PowerMethods):
         )
 
     def _bound_notes(self) -> tuple[str, ...]:
-        if not self._has_response or abs(self._model.solved.rho()) < RHO_BOUND:
+        if not self._has_response or abs(self._model.estimates.rho) < RHO_BOUND:
             return ()
         return (
             f"The estimate of rho is held at its bound, {self.rho}; the residuals' own first "
@@ -157,15 +149,15 @@ class OlsFit(Fit, PowerMethods):
         )
 
     def _residual_autocorrelation(self) -> float:
-        residuals = self._residuals / self._model.solved.error_sd()
+        residuals = self._residuals / self._model.estimates.error_sd
         return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self, options: Options) -> tuple[str, ...]:
         return self._bound_notes() + self._diagnosis.notes
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, object]:
         model = self._model
-        facts: dict[str, Any] = {"cov": model.cov, "df": model.df}
+        facts: dict[str, object] = {"cov": model.cov, "df": model.df}
         facts["max_leverage"] = float(model.design.leverage().max())
         if model.is_serial:
             facts |= {"lags": model.lags, "rho": self.rho}
@@ -193,38 +185,21 @@ class OlsFit(Fit, PowerMethods):
             if variances.min() <= 0:
                 raise TruesizeError(f"variances must be positive, and one is {variances.min():g}.")
             return np.sqrt(variances), rho
-        sd = np.full(model.n, model.solved.error_sd())
+        sd = np.full(model.n, model.estimates.error_sd)
         if model.is_hc:
             room = 1 - model.design.leverage()
             free = room >= NO_RESIDUAL
             sd[free] = np.abs(self._residuals[free]) / np.sqrt(room[free])
         return sd, rho
 
-    def _experiment(self, request: Request) -> OlsExperiment:
-        hypothesis = self._hypothesis(request.hypothesis)
-        laws = self._laws(hypothesis)
-        if request.alternative != "two-sided" and laws.restrictions > 1:
-            raise TruesizeError(
-                f"A one-sided test takes one restriction, and this has {laws.restrictions}. Study "
-                "them one at a time, or leave out alternative=."
-            )
-        usual = ("uncorrected", "edgeworth" if laws.restrictions == 1 else "analytic", "auto")
-        methods = request.chosen_methods(("auto", *self._methods), usual)
-        for method in methods:
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> OlsSampler:
+        laws = Laws(self._model, hypothesis)
+        for method in request.methods or ():
             laws.check(method)
-        return OlsExperiment(
-            self._model,
-            hypothesis.H,
-            *self._truth(request),
-            methods,
-            laws.chosen(self._default_draws)[0],
-            request.errors,
-            request.alternative,
-            request.draws,
-        )
+        return OlsSampler(self._model, hypothesis.H, *self._truth(request))
 
     def _power_terms(self, hypothesis: Hypothesis, request: Request) -> PowerTerms:
-        laws, (sd, rho) = self._laws(hypothesis), self._truth(request)
+        laws, (sd, rho) = Laws(self._model, hypothesis), self._truth(request)
         if self._model.is_hc and self._has_response and not request.truth:
             return PowerTerms(robust_wald(laws, hypothesis).std_error, fitted_expansion(laws))
         if self.nobs > _EXACT_POWER_ROWS:

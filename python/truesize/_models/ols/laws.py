@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..._base.errors import UntestableError
-from ..._base.types import Floats
+from ..._base.types import Details, Floats, Values
 from ..._core import ols as core
-from ..._inference import Hypothesis, Law, Reference, auto_method
+from ..._inference import Hypothesis, Law, Reference
 from ..._power import OlsExpansion
 from .model import Model
 
@@ -24,13 +23,13 @@ class RatioLaw:
     _core: core.RatioLaw
     errors: str
 
-    def pvalue(self, magnitude: Any) -> Any:
+    def pvalue(self, magnitude: Values) -> Values:
         return np.reshape([self._core.tail(t) for t in np.ravel(magnitude)], np.shape(magnitude))
 
-    def critical(self, alpha: Any) -> Any:
-        return self._core.critical(alpha)
+    def critical(self, alpha: Values) -> Values:
+        return self._core.critical(float(alpha))
 
-    def describe(self, magnitude: float) -> tuple[dict[str, Any], tuple[str, ...]]:
+    def describe(self, magnitude: float) -> tuple[Details, tuple[str, ...]]:
         kind = "exact" if self._core.is_exact() else "matched moments"
         return {"law": f"{kind} under {self.errors}", "critical_value": self.critical(0.05)}, ()
 
@@ -49,12 +48,9 @@ class Laws:
                 "For a joint hypothesis use method='bootstrap'."
             )
 
-    def chosen(self, draws: int) -> tuple[str, tuple[str, ...]]:
-        """What `auto` stands for, judged from the regressors alone, and its warnings."""
-        if self.restrictions == 1 or self.model.cov == "classical":
-            return "analytic", ()
-        plain = Reference(self.restrictions, self.model.df)
-        return auto_method(self.contrast.cost() * draws, plain, self._satterthwaite(0.0))
+    @property
+    def default(self) -> str | None:
+        return "analytic" if self.restrictions == 1 or self.model.cov == "classical" else None
 
     def law(self, method: str, rho: float = 0.0) -> Law:
         """Of any method but the bootstrap and, for an HC estimator, `edgeworth`."""
@@ -74,14 +70,16 @@ class Laws:
     def expansion(self, sd: Floats, rho: float) -> tuple[float, OlsExpansion]:
         """The estimate's standard deviation, and Rothenberg's terms, at a known covariance."""
         n, scale = self.model.n, float(sd.max())
-        variance, link, mean, square = self.contrast.moments(sd / scale, rho)[0]
-        std_error = self.contrast.length() * scale * variance**0.5
-        return std_error, OlsExpansion(n, n * link, n * (mean - 1), 2 * n * square)
+        found = self.contrast.moments(sd / scale, rho)[0]
+        std_error = self.contrast.length() * scale * found.variance**0.5
+        return std_error, OlsExpansion(
+            n, n * found.link, n * (found.mean - 1), 2 * n * found.square
+        )
 
     @cached_property
     def white_noise_mean(self) -> float:
         """The least mean of the estimated variance, relative to the truth, under white noise."""
-        return min(moments[2] for moments in self.contrast.moments(np.ones(self.model.n), 0.0))
+        return min(moments.mean for moments in self.contrast.moments(np.ones(self.model.n), 0.0))
 
     @cached_property
     def _bell_mccaffrey(self) -> Reference:
@@ -92,9 +90,9 @@ class Laws:
     def _satterthwaite(self, rho: float) -> Reference:
         if self.model.is_hc:
             return self._bell_mccaffrey
-        _, _, means, squares = np.array(self.contrast.moments(np.ones(self.model.n), rho)).T
-        means = np.maximum(means, 1e-12)
-        df = 1 / max(np.mean(squares / means**2), 1e-12)
+        found = self.contrast.moments(np.ones(self.model.n), rho)
+        means, squares = np.maximum([m.mean for m in found], 1e-12), [m.square for m in found]
+        df = 1 / max(np.mean(np.divide(squares, means**2)), 1e-12)
         return _hotelling(self.restrictions, float(df), float(1 / np.mean(1 / means)))
 
 

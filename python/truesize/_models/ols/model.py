@@ -1,19 +1,21 @@
 """A sample with its covariance estimator, and the core's failures in the user's terms."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ... import _storage
 from ..._base import checks
-from ..._base.errors import CoreError, TruesizeError, UntestableError, listing
+from ..._base.causes import DependentRestrictions, LeverageOne
+from ..._base.errors import TruesizeError, UntestableError, listing
 from ..._core import ols as core
 from ..._inference import Hypothesis
-from ..._input.causes import explained
+from ..._input.causes import explaining
 from ..._input.data import Equation, Sample
 from ..._input.data.columns import label_text
 
@@ -43,7 +45,7 @@ class Model:
     lags: int | None
 
     @classmethod
-    def of(cls, sample: Sample, cov: str, lags: Any) -> "Model":
+    def of(cls, sample: Sample, cov: str, lags: object) -> Model:
         n, k = sample.equations[0].X.shape
         if n <= k or (cov in SERIAL and n < 4):
             least = max(k + 1, 4 * (cov in SERIAL))
@@ -54,16 +56,15 @@ class Model:
         model = cls(sample, cov, _lags(cov, lags, n, k))
         model.design  # noqa: B018 (refuses collinear regressors now rather than at first use)
         if model.equation.y is not None:
-            solved = model.solved
-            errors = solved.std_errors()
-            if ((errors > 1e150) | (errors < 1e-150) | ~np.isfinite(solved.coefficients())).any():
+            errors, coefficients = model.estimates.std_errors, model.estimates.coefficients
+            if ((errors > 1e150) | (errors < 1e-150) | ~np.isfinite(coefficients)).any():
                 raise TruesizeError(
                     "The coefficients' variances are too large or too small for floating point. "
                     "Rescale the response or the regressors."
                 )
         return model
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> _storage.Reduced:
         return _storage.reduce(self)
 
     @property
@@ -88,18 +89,18 @@ class Model:
 
     @cached_property
     def design(self) -> core.Design:
-        try:
+        with explaining(self.sample.equations):
             return core.Design(self.equation.X, self.cov, self.lags)
-        except CoreError as error:
-            raise explained(error, self.sample.equations) from None
 
     @cached_property
     def solved(self) -> core.Fit:
         assert self.equation.y is not None
-        try:
+        with explaining(self.sample.equations):
             return self.design.fit(self.equation.y)
-        except CoreError as error:
-            raise explained(error, self.sample.equations) from None
+
+    @cached_property
+    def estimates(self) -> core.Estimates:
+        return self.design.estimates(self.solved)
 
     def contrast(self, hypothesis: Hypothesis) -> core.Contrast:
         refusal, m = f"{hypothesis.text!r:.200} cannot be tested", len(hypothesis.h)
@@ -115,13 +116,13 @@ class Model:
             )
         try:
             return self.design.contrast(hypothesis.H)
-        except CoreError as error:
-            if error.cause == "leverage one":
-                raise UntestableError(
-                    f"{refusal}: it depends on {self.rows(error.indices)}, which the regressors "
-                    "fit exactly (leverage 1), leaving no residual to estimate a variance from. "
-                    "Test the other coefficients, or assume equal variances with cov='classical'."
-                ) from None
+        except LeverageOne as error:
+            raise UntestableError(
+                f"{refusal}: it depends on {self.rows(error.rows)}, which the regressors fit "
+                "exactly (leverage 1), leaving no residual to estimate a variance from. Test the "
+                "other coefficients, or assume equal variances with cov='classical'."
+            ) from None
+        except DependentRestrictions:
             raise UntestableError(
                 f"{refusal}: on these regressors its restrictions overflow or are nearly the same. "
                 "Rescale them, or test fewer."
@@ -138,7 +139,7 @@ class Model:
         return f"row{'s' * (len(places) > 1)} {listing(labels)}"
 
 
-def _lags(cov: str, lags: Any, n: int, k: int) -> int | None:
+def _lags(cov: str, lags: object, n: int, k: int) -> int | None:
     if cov == "ewc":
         most, usual = min(n - k, MAX_LAGS), max(1, math.floor(0.4 * n ** (2 / 3) + 1e-9))
         given = min(usual, most) if lags is None else lags

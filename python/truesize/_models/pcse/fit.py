@@ -3,46 +3,39 @@
 from __future__ import annotations
 
 import math
-import sys
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..._base import checks
-from ..._base.engine import Run
-from ..._base.errors import CoreError, TruesizeError, UntestableError, listing, warn
+from ..._base.engine import NORMAL, Run
+from ..._base.errors import TruesizeError, listing, warn
 from ..._base.labelled import in_order
-from ..._base.types import Floats
+from ..._base.types import Data, Floats, Labels, Matrix, Vector
 from ..._core import pcse as core
-from ..._inference import Hypothesis, Options, Tester, Wald, WaldTester
-from ..._inference.auto import WORK_LIMIT
+from ..._inference import Hypothesis, Options
 from ..._input.caveats import lagged_response
 from ..._input.data import Equation, Sample, single_sample
 from ..._input.rho import rho_values
 from ..._results.fit import Fit
 from ..._storage import storable
 from ..._study import Request
-from .bootstrap import Bootstrap
-from .experiment import PcseExperiment, covariance_root, usual_law
-from .panel import Panel
+from .panel import Estimates, Panel, Regression
+from .plan import PcsePlan
+from .sampler import PcseSampler, covariance_root
 
 _FEW_PERIODS = 10
-_TOO_MUCH_WORK = (
-    f"The bootstrap would take more than {WORK_LIMIT:.0e} operations, so the uncorrected test "
-    "stands in. It may reject too often; pass method='bootstrap' to run the bootstrap anyway."
-)
 
 
 def pcse_fit(
-    formula: Any,
-    data: Any = None,
+    formula: object,
+    data: Data = None,
     *,
-    unit: Any = None,
-    time: Any = None,
+    unit: Labels = None,
+    time: Labels = None,
     ar1: bool = False,
-    rho: Any = None,
+    rho: object = None,
     consecutive: bool = False,
 ) -> PcseFit:
     """`ols(..., cov="pcse")`. `rho` is `common` (the default with `ar1`), `unit` or known."""
@@ -56,16 +49,13 @@ def pcse_fit(
     ar1 = ar1 or rho is not None
     sample = single_sample(formula, data, unit=unit, time=time, serial=ar1, consecutive=consecutive)
     panel = Panel.of(sample, rho if rho is not None else "common" if ar1 else 0.0)
-    equation = sample.equations[0]
-    try:
-        model = panel.model(equation.X)
-        if equation.y is None:
-            return PcseFit(sample, panel, ar1, None)
-        coefficients, covariance, estimated, slopes, root = model.fit(equation.y)
-    except CoreError as error:
-        raise panel.explained(error, sample.equations) from None
-    _settle_variances(covariance, equation, panel)
-    estimates = Estimates(coefficients, covariance, np.array(estimated), np.array(slopes), root)
+    model = Regression(sample.equations[0], panel)
+    solver = model.core
+    if model.equation.y is None:
+        return PcseFit(sample, panel, ar1, None)
+    with model.explaining():
+        estimates = Estimates(**vars(solver.fit(model.y)))
+    _settle_variances(estimates.covariance, model.equation, panel)
     fit = PcseFit(sample, panel, ar1, estimates)
     for caveat in lagged_response(sample) if ar1 else ():
         warn(caveat)
@@ -94,18 +84,6 @@ def _settle_variances(covariance: Floats, equation: Equation, panel: Panel) -> N
         covariance[j, j] = 0.0
 
 
-@storable("pcse estimates")
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    coefficients: Floats
-    covariance: Floats
-    rho: Floats
-    slopes: Floats
-    """Each unit's estimate of rho, before any bound or average."""
-    root: Floats
-    """F such that F F' holds the units' residual products, each over sqrt(T_i T_j)."""
-
-
 @storable("pcse fit")
 @dataclass(frozen=True, eq=False, repr=False)
 class PcseFit(Fit):
@@ -121,21 +99,21 @@ class PcseFit(Fit):
     _estimates: Estimates | None
 
     @property
-    def rho(self) -> Any:
+    def rho(self) -> Vector | float:
         """The common AR(1) coefficient, or one per unit: zero without `ar1`."""
         if self._panel.rho == "common" or not self._ar1:
             return float(self._fitted.rho[0])
         return self._labelled(self._fitted.rho, self._panel.units, "rho")
 
     @property
-    def rho_raw(self) -> Any:
+    def rho_raw(self) -> Vector | None:
         """Each unit's estimate before any bound or average; None unless rho is estimated."""
         if not self._panel.estimates_rho:
             return None
         return self._labelled(self._fitted.slopes, self._panel.units, "rho_raw")
 
     @property
-    def sigma(self) -> Any:
+    def sigma(self) -> Matrix:
         """The units' error covariances, each from the periods that the pair shares."""
         root, lengths = self._fitted.root, self._panel.lengths
         scaled = root * np.sqrt(lengths)[:, None]
@@ -157,85 +135,32 @@ class PcseFit(Fit):
         return self._fitted.covariance
 
     @property
-    def _X(self) -> Floats:
-        return self._sample.equations[0].X
-
-    @property
-    def _y(self) -> Any:
-        return self._sample.equations[0].y
-
-    @property
     def _residuals(self) -> Floats:
-        return self._y - self._X @ self._estimate
+        return self._model.y - self._model.X @ self._estimate
 
     @cached_property
-    def _model(self) -> core.Model:
-        return self._panel.model(self._X)
+    def _model(self) -> Regression:
+        return Regression(self._sample.equations[0], self._panel)
 
     @property
     def _methods(self) -> tuple[str, ...]:
         return ("uncorrected", "asymptotic", "bootstrap")
 
-    def _resolved(self, method: str, restrictions: int, draws: int) -> str:
-        if method != "auto":
-            return method
-        work = self._model.cost(restrictions) * min(draws, self._default_draws)
-        return "bootstrap" if work <= WORK_LIMIT else "uncorrected"
+    def _plan(self, hypothesis: Hypothesis, options: Options) -> PcsePlan:
+        return PcsePlan(self._model, self._fitted, hypothesis, options)
 
-    def _tester(self, hypothesis: Hypothesis, options: Options) -> Tester:
-        H, count = hypothesis.H, len(hypothesis.h)
-        try:
-            test = core.Test(self._model, self._y, H)
-        except CoreError as error:
-            raise self._panel.explained(error, self._sample.equations) from None
-        wald = Wald(test.statistic(hypothesis.h.tolist()), count)
-        if math.isnan(wald.statistic):
-            raise UntestableError(
-                f"{hypothesis.text!r:.200} cannot be tested: the estimated covariance of its "
-                "restrictions is not positive definite. Test fewer of them, or use more periods."
-            )
-        if count == 1:
-            variance = max(float(H[0] @ self._covariance @ H[0]), sys.float_info.min)
-            wald = wald._replace(
-                estimate=float(H[0] @ self._estimate), std_error=math.sqrt(variance)
-            )
-        method = self._resolved(options.method, count, options.draws)
-        if method == "bootstrap":
-            run = Run(options.seed, options.draws, threads=options.threads)
-            return Bootstrap(test, hypothesis, wald, run)
-        warnings = (_TOO_MUCH_WORK,) * (options.method == "auto")
-        return WaldTester(wald, usual_law(method, count, self._X), method, warnings=warnings)
-
-    def _experiment(self, request: Request) -> PcseExperiment:
-        H, panel, estimates = self._hypothesis(request.hypothesis).H, self._panel, self._estimates
-        if len(H) > 1 and request.alternative != "two-sided":
-            raise TruesizeError("A one-sided test takes one restriction. Leave out alternative=.")
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> PcseSampler:
+        panel, estimates = self._panel, self._estimates
         known = None if panel.estimates_rho else panel.rho
         root = None if estimates is None else estimates.root
         truth = request.true_values({"sigma": root, "rho": estimates.rho if estimates else known})
-        if "sigma" in request.truth:
-            sigma = in_order("sigma", truth["sigma"], panel.units)
-            truth["sigma"] = covariance_root(sigma, len(panel.units))
-        methods = request.chosen_methods(("auto", *self._methods), ("uncorrected", "auto"))
-        resolved = tuple(self._resolved(m, len(H), self._default_draws) for m in methods)
-        experiment = PcseExperiment(
-            self._X,
-            panel,
-            H,
-            truth["sigma"],
-            tuple(rho_values(truth["rho"], panel.units).tolist()),
-            request.errors,
-            request.alternative,
-            methods,
-            resolved,
-            request.draws,
-            self._model.cost(len(H)) * (1 + request.draws * ("bootstrap" in resolved)),
-        )
-        try:
-            experiment.run(np.zeros(len(H)), Run(0, 0))
-        except CoreError as error:
-            raise panel.explained(error, self._sample.equations) from None
-        return experiment
+        if root is None or "sigma" in request.truth:
+            root = covariance_root(in_order("sigma", truth["sigma"], panel.units), len(panel.units))
+        rho = tuple(rho_values(truth["rho"], panel.units).tolist())
+        sampler = PcseSampler(self._model, hypothesis.H, root, rho)
+        # An empty run refuses a hypothesis that has no test.
+        sampler.simulate(np.zeros(len(hypothesis.h)), NORMAL, None, Run(0, 0))
+        return sampler
 
     def _covariance_name(self) -> str:
         return "panel-corrected"
@@ -252,9 +177,8 @@ class PcseFit(Fit):
             kind = {"common": "one for all units", "unit": "by unit"}.get(str(panel.rho), "known")
             spread = f"{rho.min():.3f}" + f" to {rho.max():.3f}" * bool(rho.min() < rho.max())
             lines.append(f"AR(1) errors: rho = {spread} ({kind}).")
-        method = self._resolved(options.method, 1, options.draws)
-        usual = usual_law(method, 1, self._X).name
-        if method != "bootstrap":
+        usual = self._model.law(options.method, 1).name
+        if options.method not in ("auto", "bootstrap"):
             return (*lines, f"Tests and intervals use the {usual} law, with no correction.")
         return (
             *lines,
@@ -262,7 +186,7 @@ class PcseFit(Fit):
             f"seed {options.seed}. Uncorrected p-values use {usual}.",
         )
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self, options: Options) -> tuple[str, ...]:
         panel, notes = self._panel, list(self._bound_notes())
         if not panel.is_balanced:
             fewest = np.argsort(panel.lengths, kind="stable")[: (panel.lengths < panel.span).sum()]
@@ -304,8 +228,12 @@ class PcseFit(Fit):
             f"{used}; rho_raw keeps it. Consider unit effects or first differences.",
         )
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, object]:
         panel = self._panel
-        facts = {"units": len(panel.units), "periods": panel.span, "balanced": panel.is_balanced}
+        facts: dict[str, object] = {
+            "units": len(panel.units),
+            "periods": panel.span,
+            "balanced": panel.is_balanced,
+        }
         rho = dict(zip(panel.units, self._fitted.rho.tolist(), strict=True))
         return facts | ({"rho": rho} if self._ar1 else {})

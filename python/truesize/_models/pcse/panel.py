@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from ..._base import checks
-from ..._base.errors import CoreError, TruesizeError, UntestableError, listing
-from ..._base.types import Array
-from ..._core import pcse as core
-from ..._input.causes import explained
+from ... import _storage
+from ..._base import causes, checks
+from ..._base.errors import TruesizeError, UntestableError, listing
+from ..._base.types import Array, Floats
+from ..._core import pcse
+from ..._inference import Reference
+from ..._input.causes import explaining
 from ..._input.data import Equation, Sample
 from ..._input.data.columns import label_text
 from ..._input.rho import rho_values
@@ -35,14 +37,15 @@ class Panel:
     """`common`, `unit`, or a known value per unit."""
 
     @classmethod
-    def of(cls, sample: Sample, rho: Any) -> Panel:
+    def of(cls, sample: Sample, given: object) -> Panel:
         assert sample.units is not None
         starts = np.flatnonzero(np.append(True, sample.units[1:] != sample.units[:-1]))
         units = tuple(label_text(label) for label in sample.units[starts])
-        if isinstance(rho, str):
-            rho = checks.choice("rho", rho, ("common", "unit"))
+        rho: str | tuple[float, ...]
+        if isinstance(given, str):
+            rho = checks.choice("rho", given, ("common", "unit"))
         else:
-            rho = tuple(rho_values(rho, units).tolist())
+            rho = tuple(rho_values(given, units).tolist())
         periods = np.unique(sample.rows, return_inverse=True)[1]
         panel = cls(units, np.diff(starts, append=len(periods)), periods, rho)
         panel._require_size(len(sample.equations[0].terms))
@@ -61,41 +64,32 @@ class Panel:
     def estimates_rho(self) -> bool:
         return isinstance(self.rho, str)
 
-    def model(self, X: Any) -> core.Model:
-        known = None if isinstance(self.rho, str) else self.rho
-        return core.Model(
-            X, self.lengths.tolist(), self.periods.tolist(), known, self.rho == "unit"
-        )
-
     def shared_periods(self) -> Array:
         """How many periods each pair of units has in common."""
         present = np.zeros((len(self.units), self.span))
         present[np.repeat(np.arange(len(self.units)), self.lengths), self.periods] = 1
         return present @ present.T
 
-    def explained(self, error: CoreError, equations: Sequence[Equation]) -> TruesizeError:
-        """The error to raise, `from None`."""
-        if error.cause == "no pairs":
-            return TruesizeError(
-                "Panel-corrected errors need units with residuals in two or more periods, and "
-                "there are none. For a single cross-section use cov='hc3'."
-            )
-        if error.cause == "saturated units":
-            return UntestableError(
-                f"The regressors fit every row of {listing(self.units[i] for i in error.indices)} "
-                "exactly, so a coefficient that rests on those rows cannot be tested. Test the "
-                "other coefficients, or leave those units out."
-            )
-        if error.cause == "period effects":
-            return UntestableError(
-                "With an effect for every period, the residuals cannot show shocks common to all "
-                "units, so the period effects and the intercept cannot be tested. The slopes can."
-            )
-        if error.cause == "dependent restrictions":
-            return UntestableError(
-                "The restrictions are linearly dependent to working precision. Test fewer of them."
-            )
-        return explained(error, equations)
+    def own_cause(self, error: causes.CoreError) -> TruesizeError | None:
+        match error:
+            case causes.NoPairs():
+                return TruesizeError(
+                    "Panel-corrected errors need units with residuals in two or more periods, and "
+                    "there are none. For a single cross-section use cov='hc3'."
+                )
+            case causes.SaturatedUnits(units=units):
+                return UntestableError(
+                    f"The regressors fit every row of {listing(self.units[i] for i in units)} "
+                    "exactly, so a coefficient that rests on those rows cannot be tested. Test the "
+                    "other coefficients, or leave those units out."
+                )
+            case causes.PeriodEffects():
+                return UntestableError(
+                    "With an effect for every period, the residuals cannot show shocks common to "
+                    "all units, so the period effects and the intercept cannot be tested. The "
+                    "slopes can."
+                )
+        return None
 
     def _require_size(self, width: int) -> None:
         rows, count = len(self.periods), len(self.units)
@@ -111,3 +105,51 @@ class Panel:
         if self.rho == "unit":
             what = "entries in units by coefficients squared"
             checks.within_limit(what, count * width**2, MAX_ENTRIES)
+
+
+@storable("pcse regression")
+@dataclass(frozen=True, eq=False)
+class Regression:
+    equation: Equation
+    panel: Panel
+
+    def __reduce__(self) -> _storage.Reduced:
+        return _storage.reduce(self)
+
+    @property
+    def X(self) -> Floats:
+        return self.equation.X
+
+    @property
+    def y(self) -> Floats:
+        assert self.equation.y is not None
+        return self.equation.y
+
+    @property
+    def df(self) -> int:
+        return self.X.shape[0] - self.X.shape[1]
+
+    def explaining(self) -> AbstractContextManager[None]:
+        return explaining([self.equation], self.panel.own_cause)
+
+    def law(self, method: str, restrictions: int) -> Reference:
+        return Reference(restrictions, np.inf if method == "asymptotic" else self.df)
+
+    @cached_property
+    def core(self) -> pcse.Model:
+        panel, rho = self.panel, self.panel.rho
+        layout = (panel.lengths.tolist(), panel.periods.tolist())
+        with self.explaining():
+            return pcse.Model(self.X, *layout, None if isinstance(rho, str) else rho, rho == "unit")
+
+
+@storable("pcse estimates")
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    coefficients: Floats
+    covariance: Floats
+    rho: Floats
+    slopes: Floats
+    """Each unit's estimate of rho, before any bound or average."""
+    root: Floats
+    """F such that F F' holds the units' residual products, each over sqrt(T_i T_j)."""

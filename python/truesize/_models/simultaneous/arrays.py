@@ -11,12 +11,12 @@ from ..._input.data.formula import Formula, Variable
 from .parsing import named_items
 
 
-def holds_pairs(equations: Any) -> bool:
+def holds_pairs(equations: object) -> bool:
     return is_pair(equations) or all(is_pair(item) for item in named_items(equations)[1])
 
 
 def as_formulas(
-    equations: Any, endogenous: Any
+    equations: object, endogenous: object
 ) -> tuple[dict[str, Any], dict[str, Floats], list[str]]:
     """Formulas, the columns that they use, and the names of the endogenous ones."""
     names, given = named_items([equations] if is_pair(equations) else equations)

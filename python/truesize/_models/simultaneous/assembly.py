@@ -1,7 +1,7 @@
 """From equations and a frame to a compiled system on its usable rows."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,11 +34,11 @@ class Assembled(NamedTuple):
 def assemble(
     equations: Mapping[str, Formula | Equality],
     identities: Sequence[Equality],
-    data: Any,
+    data: object,
     *,
-    endogenous: Any,
+    endogenous: object,
     named: Collection[str],
-    time: Any,
+    time: object,
     consecutive: bool,
 ) -> Assembled:
     table = PaddedTable(data)

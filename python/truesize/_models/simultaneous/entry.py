@@ -1,36 +1,36 @@
 """The entry point: check the options, assemble the system and estimate it."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.engine import Run
 from ..._base.errors import TruesizeError, suggestion, warn
-from ..._base.types import Floats
+from ..._base.types import Data, Equations, FimlCovariance, Floats, Labels, Start, SystemEstimator
 from .arrays import as_formulas, holds_pairs
 from .assembly import assemble
 from .estimate import COVARIANCES, estimate
 from .fit import SimultaneousFit
 from .parsing import read_equations, read_identities
 
-ESTIMATORS = ("fiml", "3sls", "2sls", "liml")
-_STARTS = ("2sls", "3sls", "liml", "ols")
+ESTIMATORS, _STARTS = get_args(SystemEstimator), get_args(Start)
 
 
 def simultaneous(
-    equations: Any,
-    data: Any = None,
+    equations: Equations,
+    data: Data = None,
     *,
-    endogenous: Any = None,
-    identities: Any = None,
-    time: Any = None,
+    endogenous: str | Sequence[str] | ArrayLike | None = None,
+    identities: str | Sequence[str] | None = None,
+    time: Labels = None,
     consecutive: bool = False,
-    estimator: str = "fiml",
-    cov: str = "hessian",
-    start: str | Mapping[str, float] | None = None,
+    estimator: SystemEstimator = "fiml",
+    cov: FimlCovariance = "hessian",
+    start: Start | Mapping[str, float] | None = None,
     random_starts: int = 0,
     seed: int = 0,
 ) -> SimultaneousFit:
@@ -73,8 +73,8 @@ def simultaneous(
     maximises sum_t ln|det J_t| - (T/2) ln det S(a). The default test is the likelihood ratio,
     referred to its parametric bootstrap under the hypothesis.
     """
-    estimator = checks.choice("estimator", estimator, ESTIMATORS)
-    cov = checks.choice("cov", cov, COVARIANCES)
+    checks.choice("estimator", estimator, ESTIMATORS)
+    checks.choice("cov", cov, COVARIANCES)
     random_starts = checks.whole_number("random_starts", random_starts, 0, checks.MAX_DRAWS)
     run = Run(checks.seed(seed), random_starts)
     rule, values = _read_start(start)
@@ -105,15 +105,15 @@ def simultaneous(
     if not fit._has_response:
         return fit
     if given is not None and np.isnan(given).any():
-        rest = estimate(fit, rule, np.nan_to_num(given), Run(0, 0), strict=False).coef
+        rest = estimate(fit._model, rule, np.nan_to_num(given), Run(0, 0), strict=False).coef
         given = np.where(np.isnan(given), rest, given)
-    fit = dataclasses.replace(fit, _result=estimate(fit, rule, given, run))
+    fit = dataclasses.replace(fit, _result=estimate(fit._model, rule, given, run))
     for message in fit._warnings():
         warn(message)
     return fit
 
 
-def _read_start(start: Any) -> tuple[str, dict[str, float]]:
+def _read_start(start: object) -> tuple[str, dict[str, float]]:
     if start is None or isinstance(start, str):
         return checks.choice("start", _STARTS[0] if start is None else start, _STARTS), {}
     if not hasattr(start, "items") or not all(isinstance(name, str) for name, _ in start.items()):

@@ -1,31 +1,26 @@
 """A fitted system of simultaneous equations."""
 
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..._base import checks
-from ..._base.engine import NORMAL, Run
 from ..._base.errors import TruesizeError
-from ..._base.types import Floats
-from ..._core import fiml
-from ..._inference import Hypothesis, Names, Options, Reference, Tester
+from ..._base.types import Data, Floats, Matrix, Vector
+from ..._inference import Hypothesis, Names, Options, Reference, question
 from ..._inference.nonlinear import read_restrictions
 from ..._input.data import Sample
 from ..._results.fit import Fit
 from ..._storage import storable
-from ..._study import Experiment, Request
-from .causes import explaining
+from ..._study import Request
 from .estimate import COVARIANCES, ROBUST, Estimate, kurtosis, sandwich_warnings
-from .experiment import experiment
+from .model import Model
+from .plan import SimultaneousPlan
 from .prediction import predict
+from .sampler import SimultaneousSampler, sampler
 from .structure import Observations, Structure
-from .testing import SimultaneousTester
-
-_BATCH = 2**14
 
 
 class Overidentification(NamedTuple):
@@ -85,19 +80,19 @@ class SimultaneousFit(Fit):
     _has_fixed_regressors = False
 
     @property
-    def se(self) -> Any:
+    def se(self) -> Vector:
         """The coefficients' standard errors, before any correction."""
         self._require_convergence()
         return super().se
 
     @property
-    def cov(self) -> Any:
+    def cov(self) -> Matrix:
         """The coefficients' estimated covariance."""
         self._require_convergence()
         return super().cov
 
     @property
-    def sigma(self) -> Any:
+    def sigma(self) -> Matrix:
         """The residuals' covariance, with the number of rows as divisor."""
         return self._labelled(self._residuals.T @ self._residuals / self.nobs, self._equations)
 
@@ -112,14 +107,14 @@ class SimultaneousFit(Fit):
         return self._fitted.converged
 
     @property
-    def diagnostics(self) -> dict[str, Any]:
+    def diagnostics(self) -> dict[str, object]:
         """Figures about the estimate, each where it applies.
 
         `iterations` of FIML; the rank of the `instruments`; LIML's `kappa` by equation; the largest
         `kurtosis` of a predetermined variable; the largest `leverage` of a period; and
         `sandwich_shortfall`, the largest share of a variance that the sandwich is expected to miss.
         """
-        result, figures = self._fitted, dict[str, Any](kurtosis=kurtosis(self))
+        result, figures = self._fitted, dict[str, object](kurtosis=kurtosis(self._model))
         if self._estimator == "fiml":
             figures["iterations"] = result.iterations
         if result.instruments is not None:
@@ -130,7 +125,7 @@ class SimultaneousFit(Fit):
             figures.update(leverage=result.leverage[0], sandwich_shortfall=result.leverage[2])
         return figures
 
-    def predict(self, data: Any = None, *, dynamic: bool = False) -> Any:
+    def predict(self, data: Data = None, *, dynamic: bool = False) -> Matrix:
         """Solve the system for every endogenous variable, with its errors at zero.
 
         Parameters
@@ -142,7 +137,7 @@ class SimultaneousFit(Fit):
             Feed the solution into later periods' lags, rather than the observed values.
         """
         self._require_response()
-        return predict(self, data, checks.flag("dynamic", dynamic))
+        return predict(self._model, self._estimate, data, checks.flag("dynamic", dynamic))
 
     def overidentification(
         self, *, draws: int = 999, seed: int = 0, threads: int | None = None
@@ -151,7 +146,13 @@ class SimultaneousFit(Fit):
 
         The result has `statistic`, `df`, the bootstrap's `pvalue`, `p_uncorrected` and `failed`.
         """
-        options = self._options("bootstrap", draws, seed, threads, False, {})
+        self._require_response()
+        draws = checks.whole_number("draws", draws, 1, checks.MAX_DRAWS)
+        options = Options("bootstrap", draws, checks.seed(seed), checks.threads(threads))
+        return self._overidentification(options)
+
+    def _overidentification(self, options: Options) -> Overidentification:
+        """The bootstrap runs only if the method is one."""
         df = self._surplus()
         if not df:
             raise TruesizeError(
@@ -159,17 +160,15 @@ class SimultaneousFit(Fit):
                 if df == 0
                 else "The over-identification test needs a linear system and estimator='fiml'."
             )
-        result, reached, failed = self._fitted, 0, 0
+        result = self._fitted
         assert result.reduced_form is not None
         statistic = max(2 * (result.reduced_form - result.loglik), 0.0)
-        truth = (result.coef, np.asarray(self.sigma), NORMAL)
-        for first in range(0, options.draws, _BATCH):
-            run = Run(options.seed, min(_BATCH, options.draws - first), first, options.threads)
-            loglik, unconverged, reduced_form = self._system.estimates(truth, run).T[-3:]
-            reached += int((~(2 * (reduced_form - loglik) < statistic)).sum())
-            failed += int(unconverged.sum())
         plain = float(Reference(df).pvalue(np.sqrt(statistic) if df == 1 else statistic / df))
-        return Overidentification(statistic, df, (1 + reached) / (options.draws + 1), plain, failed)
+        if options.method not in ("auto", "bootstrap"):
+            return Overidentification(statistic, df, plain, plain, 0)
+        asked = question(options, "two-sided")
+        found = self._model.system.overidentification(result.coef, statistic, asked)[0]
+        return Overidentification(statistic, df, found.pvalue, plain, found.unconverged)
 
     def _surplus(self) -> int | None:
         """The number of over-identifying restrictions, where they can be tested."""
@@ -179,12 +178,8 @@ class SimultaneousFit(Fit):
         return len(self._equations) * result.instruments - len(result.coef)
 
     @cached_property
-    def _system(self) -> fiml.System:
-        with self._explaining():
-            return self._structure.system(self._data)
-
-    def _explaining(self) -> AbstractContextManager[None]:
-        return explaining(self._sample, self._structure)
+    def _model(self) -> Model:
+        return Model(self._sample, self._structure, self._data, self._estimator, self._cov)
 
     @property
     def _fitted(self) -> Estimate:
@@ -217,7 +212,7 @@ class SimultaneousFit(Fit):
         plain = Names.of(self._sample.equations, True)
         return _Names(plain.equations, plain.terms, True, self._structure.named)
 
-    def _hypothesis(self, given: Any) -> Hypothesis:
+    def _hypothesis(self, given: object) -> Hypothesis:
         return read_restrictions(given, self._names)
 
     @property
@@ -229,8 +224,8 @@ class SimultaneousFit(Fit):
             "bootstrap",
         )
 
-    def _own_options(self) -> dict[str, tuple[Any, ...]]:
-        options: dict[str, tuple[Any, ...]] = {
+    def _own_options(self) -> checks.Choices:
+        options: dict[str, tuple[str, ...]] = {
             "statistic": ("wald",),
             "resample": ("normal", "signs"),
         }
@@ -238,18 +233,18 @@ class SimultaneousFit(Fit):
             options.update(statistic=("lr", "wald", "lm"), cov=(self._cov, *COVARIANCES))
         return options
 
-    def _tester(self, hypothesis: Any, options: Options) -> Tester:
-        return SimultaneousTester(self, hypothesis, options)
+    def _plan(self, hypothesis: Hypothesis, options: Options) -> SimultaneousPlan:
+        return SimultaneousPlan(self._model, self._fitted, hypothesis, options)
 
-    def _experiment(self, request: Request) -> Experiment:
-        return experiment(self, request)
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> SimultaneousSampler:
+        return sampler(self._model, self._result, self._names, hypothesis, request)
 
     def _covariance_name(self) -> str:
         return self._cov if self._estimator == "fiml" else self._estimator
 
     def _description(self, options: Options) -> tuple[str, ...]:
-        own, structure = dict(options.extra), self._structure
-        statistic = {"lr": "likelihood ratio", "lm": "score", "wald": "Wald"}[own["statistic"]]
+        own, structure = options.own, self._structure
+        statistic = {"lr": "likelihood ratio", "lm": "score", "wald": "Wald"}[str(own["statistic"])]
         law = "chi-square"
         if options.method == "analytic":
             law = "chi-square after Bartlett's scaling"
@@ -281,22 +276,25 @@ class SimultaneousFit(Fit):
                 "solutions, and the map from variables to errors is not one-to-one. Predictions "
                 "and simulations take the solution on the data's side."
             )
-        return [*messages, *sandwich_warnings(self, self._cov)]
+        return [*messages, *sandwich_warnings(self._model, self._cov, result)]
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self, options: Options) -> tuple[str, ...]:
         notes = self._warnings()
         if self._fitted.random_gain > 1e-4:
             notes.append("A random start found a higher maximum than the usual start; it is shown.")
         if self._cov in ROBUST:
             notes.append("For tests that allow for heteroscedasticity, pass resample='signs'.")
         if self._surplus():
-            test = self.overidentification()
+            test = self._overidentification(options)
+            pvalues = f"uncorrected p = {test.p_uncorrected:.2g}"
+            if options.method in ("auto", "bootstrap"):
+                pvalues = f"bootstrap p = {test.pvalue:.3g} (uncorrected {test.p_uncorrected:.2g})"
             notes.append(
                 f"Over-identification: LR = {test.statistic:.2f} on {test.df} restriction(s), "
-                f"bootstrap p = {test.pvalue:.3g} (uncorrected {test.p_uncorrected:.2g})."
+                f"{pvalues}."
             )
         return tuple(notes)
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, object]:
         facts = {"estimator": self._estimator, "loglik": self.loglik, "converged": self.converged}
         return {**facts, "endogenous": list(self._structure.endogenous), **self.diagnostics}

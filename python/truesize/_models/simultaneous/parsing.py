@@ -38,7 +38,7 @@ def parse_equality(text: str) -> Equality:
     return Equality(" ".join(text.split()), *_side(sides[0]), _side(sides[1])[1])
 
 
-def read_equations(equations: Any) -> dict[str, Formula | Equality]:
+def read_equations(equations: object) -> dict[str, Formula | Equality]:
     names, given = named_items(equations)
     parsed: dict[str, Formula | Equality] = {}
     for position, text in enumerate(given):
@@ -53,7 +53,7 @@ def read_equations(equations: Any) -> dict[str, Formula | Equality]:
     return parsed
 
 
-def named_items(equations: Any) -> tuple[list[str], list[Any]]:
+def named_items(equations: object) -> tuple[list[str], list[Any]]:
     """The equations' names, if the user gave any, and the equations."""
     if isinstance(equations, Mapping):
         names, given = [label_text(name) for name in equations], list(equations.values())
@@ -65,7 +65,7 @@ def named_items(equations: Any) -> tuple[list[str], list[Any]]:
     return names, given
 
 
-def read_identities(identities: Any) -> list[Equality]:
+def read_identities(identities: object) -> list[Equality]:
     given = (
         [identities] if isinstance(identities, str) else () if identities is None else identities
     )
@@ -99,7 +99,7 @@ def current_columns(tree: Tree) -> Iterator[str]:
             yield from current_columns(branch)
 
 
-def _equation(text: Any) -> Formula | Equality:
+def _equation(text: object) -> Formula | Equality:
     if not isinstance(text, str):
         raise TruesizeError(
             "Give every equation as text, such as 'q ~ p + d' or 'q = exp(a1) * p**a2', or every "

@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
 from ..._base.errors import TruesizeError, listing, warn
-from ..._base.types import Floats
+from ..._base.types import Array, Data, Floats, Matrix
 from ..._input.data.evaluation import Evaluator
 from ..._input.data.layout import Layout, index_as_time
 from ..._input.data.prediction import rows_with_lags
+from .model import Model
 from .structure import Observations, PaddedTable
 
-if TYPE_CHECKING:
-    from .fit import SimultaneousFit
 
-
-def predict(fit: SimultaneousFit, data: Any, dynamic: bool) -> Any:
-    sample, structure = fit._sample, fit._structure
+def predict(model: Model, coef: Floats, data: Data, dynamic: bool) -> Matrix:
+    sample, structure = model.sample, model.structure
     if data is None:
-        values = _solution(fit, fit._data, dynamic, sample.rows)
+        values = _solution(model, coef, model.data, dynamic, sample.rows)
     elif not sample.labelled:
         raise TruesizeError("A system given as arrays cannot read new data. Fit it from formulas.")
     else:
@@ -35,9 +31,9 @@ def predict(fit: SimultaneousFit, data: Any, dynamic: bool) -> Any:
             raise TruesizeError(f"{layout.time!r} is missing in the new data. Fill it in.")
         rows = layout.order[rows_with_lags(layout, structure.depth)[layout.order]]
         new = structure.observe(Evaluator(table, layout), rows)
-        new = structure.ready_to_solve(new, layout, rows, fit._data.path[-1], dynamic)
+        new = structure.ready_to_solve(new, layout, rows, model.data.path[-1], dynamic)
         values = np.full((table.count, len(structure.endogenous)), np.nan)
-        values[rows] = _solution(fit, new, dynamic, layout.labels(rows))
+        values[rows] = _solution(model, coef, new, dynamic, layout.labels(rows))
     if not sample.labelled:
         return values
     import pandas as pd
@@ -46,10 +42,12 @@ def predict(fit: SimultaneousFit, data: Any, dynamic: bool) -> Any:
     return pd.DataFrame(values, index=index, columns=list(structure.endogenous))
 
 
-def _solution(fit: SimultaneousFit, data: Observations, dynamic: bool, labels: Any) -> Floats:
-    errors = np.zeros((len(fit._structure.errors), len(data.path)))
-    path = fit._structure.system(data).solve(fit._estimate, errors, dynamic)
-    values = fit._structure.levels(path)
+def _solution(
+    model: Model, coef: Floats, data: Observations, dynamic: bool, labels: Array
+) -> Floats:
+    errors = np.zeros((len(model.structure.errors), len(data.path)))
+    path = model.structure.system(data).solve(coef, errors, dynamic)
+    values = model.structure.levels(path)
     unsolved = ~np.isfinite(values).all(1)
     if unsolved.any():
         values[unsolved] = np.nan

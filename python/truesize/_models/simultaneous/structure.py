@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -109,7 +108,7 @@ class Structure:
 class PaddedTable(Table):
     """A table in which the variables to be solved for need no column."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: object) -> None:
         super().__init__(data)
         self.absent: Collection[str] = ()
 

@@ -1,8 +1,20 @@
 """The public `sur`, and its one-equation case."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
 
+from ..._base.types import (
+    ByName,
+    Data,
+    Divisor,
+    Equations,
+    FirstStage,
+    HypothesisLike,
+    Labels,
+    Regression,
+    RhoEstimator,
+    SigmaEstimator,
+)
 from ..._inference import Names
 from ..._input.data import Sample, single_sample, system_sample
 from ..._input.rho import rho_values
@@ -13,21 +25,21 @@ from .system import System
 
 
 def sur(
-    equations: Any,
-    data: Any = None,
+    equations: Equations,
+    data: Data = None,
     *,
-    unit: Any = None,
-    time: Any = None,
+    unit: Labels = None,
+    time: Labels = None,
     ar1: bool = False,
-    rho: Any = "ls",
+    rho: RhoEstimator | ByName = "ls",
     common_rho: bool = False,
-    sigma: str = "rl",
+    sigma: SigmaEstimator = "rl",
     steps: int | None = None,
     diagonal: bool = False,
-    dof: str = "scaled",
-    restrict: Any = None,
-    common: Any = None,
-    first_stage: str = "restricted",
+    dof: Divisor = "scaled",
+    restrict: HypothesisLike | None = None,
+    common: str | Sequence[str] | None = None,
+    first_stage: FirstStage = "restricted",
     consecutive: bool = False,
 ) -> SurFit:
     """Fit seemingly unrelated regressions by feasible GLS, with or without AR(1) errors.
@@ -92,7 +104,12 @@ def sur(
 
 
 def ar1_regression(
-    formula: Any, data: Any = None, *, rho: Any = "ls", time: Any = None, consecutive: bool = False
+    formula: Regression,
+    data: Data = None,
+    *,
+    rho: RhoEstimator | ByName = "ls",
+    time: Labels = None,
+    consecutive: bool = False,
 ) -> AR1Fit:
     estimator = checked_estimator(True, rho)
     sample = single_sample(formula, data, time=time, serial=True, consecutive=consecutive)
@@ -101,7 +118,7 @@ def ar1_regression(
     return fit
 
 
-def _with_known(estimator: Estimator, rho: Any, sample: Sample) -> Estimator:
+def _with_known(estimator: Estimator, rho: object, sample: Sample) -> Estimator:
     if estimator.rho != "known":
         return estimator
     values = rho_values(rho, [equation.name for equation in sample.equations])

@@ -1,14 +1,14 @@
 """The checked options of a SUR estimator."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import get_args
 
 from ..._base import checks
 from ..._base.errors import TruesizeError
+from ..._base.types import Divisor, FirstStage, RhoEstimator, SigmaEstimator
 from ..._storage import storable
 
-RHO_ESTIMATORS = ("ls", "dw", "gl", "pw", "ml", "reml", "regress", "regress-iterated", "parks")
-SIGMA_ESTIMATORS = ("rl", "ul", "gl", "ig", "ml")
+RHO_ESTIMATORS, SIGMA_ESTIMATORS = get_args(RhoEstimator), get_args(SigmaEstimator)
 _MOST_STEPS = 10_000
 
 
@@ -32,14 +32,14 @@ class Estimator:
 
 
 def checked_estimator(
-    ar1: Any,
-    rho: Any,
-    common_rho: Any = False,
-    sigma: Any = "rl",
-    steps: Any = None,
-    dof: Any = "scaled",
-    diagonal: Any = False,
-    first_stage: Any = "restricted",
+    ar1: object,
+    rho: object,
+    common_rho: object = False,
+    sigma: object = "rl",
+    steps: object = None,
+    dof: object = "scaled",
+    diagonal: object = False,
+    first_stage: object = "restricted",
 ) -> Estimator:
     """Known values of rho are left for `known_rho`, which needs the equations' names."""
     ar1, common_rho = checks.flag("ar1", ar1), checks.flag("common_rho", common_rho)
@@ -54,15 +54,16 @@ def checked_estimator(
     sigma = checks.choice("sigma", sigma, SIGMA_ESTIMATORS)
     if steps is not None and sigma != "ig":
         raise TruesizeError("steps= counts the rounds of sigma='ig'. Add that, or drop steps=.")
+    rounds = 0
     if sigma == "ig":
-        steps = 2 if steps is None else checks.whole_number("steps", steps, 1, _MOST_STEPS)
+        rounds = 2 if steps is None else checks.whole_number("steps", steps, 1, _MOST_STEPS)
     return Estimator(
         name,
         (),
         common_rho,
         sigma,
-        steps or int(sigma == "gl"),
-        checks.choice("dof", dof, ("scaled", "none", "geomean")),
+        rounds or int(sigma == "gl"),
+        checks.choice("dof", dof, get_args(Divisor)),
         checks.flag("diagonal", diagonal),
-        checks.choice("first_stage", first_stage, ("restricted", "free")),
+        checks.choice("first_stage", first_stage, get_args(FirstStage)),
     )

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base.errors import TruesizeError, warn
-from ..._base.types import Floats
-from ..._core import sur as core
-from ..._inference import Hypothesis, Options, Tester, read_hypothesis
+from ..._base.errors import warn
+from ..._base.types import ErrorsLike, Floats, Matrix, Vector
+from ..._inference import Hypothesis, Options, TestPlan, read_hypothesis
 from ..._input.data import Sample
 from ..._power import GlsExpansion, PowerMethods, PowerTerms
 from ..._results.fit import Fit
 from ..._storage import storable
 from ..._study import Request
-from ..independence import Independence, independence_tests
+from ..independence import Independence, Sampler, independence_tests
 from . import wording
-from .experiment import SurExperiment, sur_experiment, true_parameters
-from .system import System
-from .testers import system_tester, table_testers
+from .plan import SurPlan, table_plans
+from .sampler import SurSampler, true_parameters
+from .system import Solved, System
 
 if TYPE_CHECKING:
     from ..._core.sur import Estimates
@@ -39,24 +38,24 @@ class SurFit(Fit, PowerMethods):
     _default_draws = 1999
 
     @property
-    def rho(self) -> Any:
+    def rho(self) -> Vector | float:
         """Each equation's AR(1) coefficient, as used: zero without `ar1`."""
-        return self._by_equation(self._estimates["rho"], "rho")
+        return self._by_equation(self._estimates.rho, "rho")
 
     @property
-    def rho_raw(self) -> Any:
+    def rho_raw(self) -> Vector | float:
         """Each equation's own estimate of rho, before the bound of 0.999 or any averaging."""
-        return self._by_equation(self._estimates["raw_rho"], "rho_raw")
+        return self._by_equation(self._estimates.raw_rho, "rho_raw")
 
     @property
-    def sigma(self) -> Any:
+    def sigma(self) -> Matrix | float:
         """The covariance of the innovations that weighted the last GLS step."""
-        return self._by_equation(self._estimates["sigma"], "sigma")
+        return self._by_equation(self._estimates.sigma, "sigma")
 
     @property
     def s2(self) -> float:
         """The GLS residual variance, by which `dof="scaled"` multiplies the covariance."""
-        return self._estimates["s2"]
+        return self._estimates.s2
 
     @property
     def df_resid(self) -> int:
@@ -66,16 +65,16 @@ class SurFit(Fit, PowerMethods):
     @property
     def loglik(self) -> float:
         """The Gaussian log-likelihood at the estimates, with Sigma concentrated out."""
-        return self._estimates["log_likelihood"]
+        return self._estimates.log_likelihood
 
     def independence(
         self,
         *,
         draws: int = 9_999,
-        errors: Any = "normal",
-        statistics: Any = None,
+        errors: ErrorsLike | Sampler = "normal",
+        statistics: str | Sequence[str] | None = None,
         steps: int = 1,
-        against: Any = None,
+        against: Mapping[str, str | Sequence[str]] | None = None,
         seed: int = 0,
         threads: int | None = None,
     ) -> Independence:
@@ -111,7 +110,7 @@ class SurFit(Fit, PowerMethods):
             warn(message)
         return self
 
-    def _by_equation(self, values: Floats, name: str) -> Any:
+    def _by_equation(self, values: Floats, name: str) -> Vector | Matrix | float:
         return self._labelled(values, self._system.names, name)
 
     @property
@@ -119,43 +118,35 @@ class SurFit(Fit, PowerMethods):
         return self._system.sample
 
     @cached_property
-    def _core(self) -> core.Fit:
+    def _solved(self) -> Solved:
         self._require_response()
-        return self._system.fit()
+        return self._system.solve()
 
-    @cached_property
+    @property
     def _estimates(self) -> Estimates:
-        found = self._core.estimates()
-        variances = found["covariance"].diagonal()
-        is_fixed = self._system.restrictions is not None and variances == 0
-        if not ((variances < 1e300) & ((variances > 1e-300) | is_fixed)).all():
-            raise TruesizeError(
-                "A coefficient's variance is too large or too small to represent. Rescale the "
-                "responses and regressors."
-            )
-        return found
+        return self._solved.estimates
 
     @property
     def _estimate(self) -> Floats:
-        return self._estimates["coefficients"]
+        return self._estimates.coefficients
 
     @cached_property
     def _covariance(self) -> Floats:
         is_scaled = self._system.estimator.dof == "scaled"
-        return self._estimates["covariance"] * (self.s2 if is_scaled else 1.0)
+        return self._estimates.covariance * (self.s2 if is_scaled else 1.0)
 
     @property
     def _residuals(self) -> Floats:
-        return self._estimates["residuals"].T
+        return self._estimates.residuals.T
 
-    def _hypothesis(self, given: Any) -> Hypothesis:
+    def _hypothesis(self, given: object) -> Hypothesis:
         return read_hypothesis(given, self._names, self._system.restrictions)
 
-    def _tester(self, hypothesis: Hypothesis, options: Options) -> Tester:
-        return system_tester(self, hypothesis, options)
+    def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
+        return SurPlan(self._solved, hypothesis, options)
 
-    def _table_testers(self, options: Options) -> Callable[[int, Hypothesis], Tester]:
-        return table_testers(self, options)
+    def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], TestPlan]:
+        return table_plans(self._solved, self._names, options)
 
     def _description(self, options: Options) -> tuple[str, ...]:
         return wording.description(self._system, self._estimates, options)
@@ -163,17 +154,17 @@ class SurFit(Fit, PowerMethods):
     def _covariance_name(self) -> str:
         return "feasible GLS"
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self, options: Options) -> tuple[str, ...]:
         return wording.notes(self._system, self._estimates)
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, object]:
         found, names = self._estimates, self._system.names
         return {
             "df_resid": self.df_resid,
             "loglik": self.loglik,
             "s2": self.s2,
-            "rho": dict(zip(names, found["rho"].tolist(), strict=True)),
-            "sigma": found["sigma"].tolist(),
+            "rho": dict(zip(names, found.rho.tolist(), strict=True)),
+            "sigma": found.sigma.tolist(),
         }
 
     def _truth(self, request: Request) -> tuple[Floats, Floats]:
@@ -181,17 +172,16 @@ class SurFit(Fit, PowerMethods):
             self._system, self._estimates if self._has_response else None, request
         )
 
-    def _experiment(self, request: Request) -> SurExperiment:
-        hypothesis, truth = self._hypothesis(request.hypothesis), self._truth(request)
-        return sur_experiment(self._system, hypothesis.H, truth, request, self._default_draws)
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> SurSampler:
+        return SurSampler(self._system, hypothesis.H, *self._truth(request), request.as_published)
 
     def _power_terms(self, hypothesis: Hypothesis, request: Request) -> PowerTerms:
         rho, sigma = self._truth(request)
         assumed = self._system.model.assume(rho.tolist(), sigma)
-        *_, xi1, xi2, V_Z = assumed.terms(hypothesis.H, False)
-        terms = self._system.terms(1, xi1, xi2, False)
-        std_error = assumed.wald(hypothesis.H, np.zeros(1))[1]
-        return PowerTerms(std_error, GlsExpansion.from_terms(terms, V_Z))
+        found = assumed.terms(hypothesis.H, False)
+        terms = self._system.terms(1, found.xi1, found.xi2, False)
+        std_error = assumed.wald(hypothesis.H, np.zeros(1)).std_error
+        return PowerTerms(std_error, GlsExpansion.from_terms(terms, found.V_Z))
 
 
 @storable("ar1 fit")
@@ -206,4 +196,4 @@ class AR1Fit(SurFit):
 
     @property
     def _residuals(self) -> Floats:
-        return self._estimates["residuals"][0]
+        return self._estimates.residuals[0]

@@ -1,7 +1,6 @@
 """The restrictions imposed on a system, from `restrict=` and `common=`."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..._inference import Hypothesis, Names, read_hypothesis
 from ..._input.data import resolve_name
 
 
-def imposed_restrictions(restrict: Any, common: Any, names: Names) -> Hypothesis | None:
+def imposed_restrictions(restrict: object, common: object, names: Names) -> Hypothesis | None:
     parts = [] if common is None else [_common(common, names)]
     parts += [] if restrict is None else [read_hypothesis(restrict, names)]
     if not parts:
@@ -29,7 +28,7 @@ def imposed_restrictions(restrict: Any, common: Any, names: Names) -> Hypothesis
     return joint
 
 
-def _common(common: Any, names: Names) -> Hypothesis:
+def _common(common: object, names: Names) -> Hypothesis:
     if isinstance(common, str) and common == "all":
         terms = [term for term, places in names.positions.items() if len(places) > 1]
     else:
@@ -47,7 +46,7 @@ def _common(common: Any, names: Names) -> Hypothesis:
     return Hypothesis(H, np.zeros(len(H)), "common " + ", ".join(terms))
 
 
-def _named_terms(common: Any, names: Names) -> list[str]:
+def _named_terms(common: object, names: Names) -> list[str]:
     if isinstance(common, str):
         is_one = common.strip("`") in names.positions
         common = [common] if is_one else common.replace("+", ",").split(",")

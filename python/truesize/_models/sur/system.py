@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.errors import CoreError, TruesizeError, UntestableError, listing
-from ..._base.types import Floats
+from ..._base import causes
+from ..._base.errors import TruesizeError, listing
+from ..._base.types import Values
 from ..._core import sur as core
-from ..._inference import Hypothesis, Names, Terms
-from ..._input.causes import explained
+from ..._inference import Hypothesis, Names, Reference, Terms
+from ..._input.causes import explained, explaining
 from ..._input.data import Sample
 from ..._storage import storable
 from .estimator import Estimator
@@ -40,34 +43,33 @@ class System:
     def model(self) -> core.Model:
         self._require_periods()
         imposed = (self.restrictions.H, self.restrictions.h) if self.restrictions else None
-        try:
+        with self.explaining():
             return core.Model([e.X for e in self.sample.equations], imposed, self.estimator)
-        except CoreError as error:
-            raise self.explained(error) from None
 
-    def fit(self) -> core.Fit:
+    def solve(self) -> Solved:
         model = self.model
-        try:
-            return model.fit(np.array([equation.y for equation in self.sample.equations]))
-        except CoreError as error:
-            raise self.explained(error) from None
+        with self.explaining():
+            fit = model.fit(np.array([equation.y for equation in self.sample.equations]))
+        found = fit.estimates()
+        variances = found.covariance.diagonal()
+        is_fixed = self.restrictions is not None and variances == 0
+        if not ((variances < 1e300) & ((variances > 1e-300) | is_fixed)).all():
+            raise TruesizeError(
+                "A coefficient's variance is too large or too small to represent. Rescale the "
+                "responses and regressors."
+            )
+        return Solved(self, found, fit)
 
-    def terms(
-        self, restrictions: int, xi1: float | Floats, xi2: float | Floats, as_published: bool
-    ) -> Terms:
+    def fixed_law(self, method: str, restrictions: int) -> Reference | None:
+        df = {"uncorrected": self.model.df, "asymptotic": np.inf}.get(method)
+        return None if df is None else Reference(restrictions, df)
+
+    def terms(self, restrictions: int, xi1: Values, xi2: Values, as_published: bool) -> Terms:
         equations, df = len(self.sample.equations), self.model.df
         # The paper's (44), (46), (47) and (61) expand laws on MT - n degrees of freedom as if they
         # had T.
         counted = 1 if as_published else equations
         return Terms(restrictions, df, len(self.sample.rows), xi1, xi2, counted, df / equations)
-
-    def work(self, restrictions: int, draws: int) -> float:
-        """The multiply-adds of a bootstrap. One restriction is charged for a whole table of
-        intervals, so that a test and the table always choose the same method."""
-        simulations = 1
-        if restrictions == 1 and self.estimator.estimates_rho:
-            simulations = 4 * (len(self.sample.equations) * len(self.sample.rows) - self.model.df)
-        return self.model.cost * draws * simulations
 
     def _require_periods(self) -> None:
         equations, periods = self.sample.equations, len(self.sample.rows)
@@ -85,53 +87,54 @@ class System:
                     "more periods."
                 )
 
-    def explained(self, error: CoreError) -> TruesizeError:
+    def explaining(self) -> AbstractContextManager[None]:
+        return explaining(self.sample.equations, self._own_cause)
+
+    def _own_cause(self, error: causes.CoreError) -> str | None:
         equations, periods = self.sample.equations, len(self.sample.rows)
-        if error.cause == "singular covariance":
-            if len(error.indices) > periods - max(len(e.terms) for e in equations):
-                return TruesizeError(
+        df = periods - max(len(e.terms) for e in equations)
+        match error:
+            case causes.SingularCovariance(equations=dependent) if len(dependent) > df:
+                return (
                     f"{periods} periods are too few to estimate the covariance of {len(equations)} "
                     f"equations with these regressors: it is singular. {_ALTERNATIVES}"
                 )
-            if self.estimator.sigma == "ul":
-                return self._too_few_for_all_regressors(explained(error, equations))
-        if error.cause == "exact fit" and self.estimator.sigma == "ul":
-            return self._too_few_for_all_regressors(explained(error, equations))
-        if error.cause == "collinear under restrictions":
-            labels = Names.of(equations, system=True).labels
-            return TruesizeError(
-                f"The regressors of {listing((labels[i] for i in error.indices), 12)} are "
-                "collinear, even under the restrictions. Remove one of them."
-            )
-        if error.cause == "extreme response":
-            return TruesizeError(
-                f"The response of {equations[error.indices[0]].name!r} is too large or too small "
-                "for its squares to be represented. Rescale it."
-            )
-        if error.cause == "no convergence":
-            return TruesizeError(
-                f"sigma='ml' found no maximum in {error.indices[0]} rounds. With few periods for "
-                "so many equations the likelihood is unbounded. Use sigma='rl' or sigma='ig'."
-            )
-        if error.cause == "ill-conditioned":
-            return TruesizeError(
-                "The GLS equations are singular to working precision. Look for nearly dependent "
-                "equations, or restrictions that tie responses of very different size."
-            )
-        if error.cause == "too many restrictions":
-            return TruesizeError(
-                "The correction terms of so many restrictions would not fit in memory. Test fewer, "
-                "or use method='uncorrected' or method='bootstrap'."
-            )
-        if error.cause == "dependent restrictions":
-            return UntestableError(
-                "What the imposed restrictions fix cannot be tested, and nor can restrictions that "
-                "are dependent to working precision. Leave such ones out of a hypothesis."
-            )
-        return explained(error, equations)
+            case causes.SingularCovariance() | causes.ExactFit() if self.estimator.sigma == "ul":
+                return (
+                    "sigma='ul' needs as many periods as equations and distinct regressors "
+                    "together; sigma='rl' needs fewer. If the periods are enough, the cause is "
+                    f"this: {explained(error, equations)}"
+                )
+            case causes.CollinearUnderRestrictions(coefficients=columns):
+                labels = Names.of(equations, system=True).labels
+                return (
+                    f"The regressors of {listing((labels[i] for i in columns), 12)} are collinear, "
+                    "even under the restrictions. Remove one of them."
+                )
+            case causes.ExtremeResponse(equation=i):
+                return (
+                    f"The response of {equations[i].name!r} is too large or too small for its "
+                    "squares to be represented. Rescale it."
+                )
+            case causes.NoConvergence(iterations=rounds):
+                return (
+                    f"sigma='ml' found no maximum in {rounds} rounds. With few periods for so many "
+                    "equations the likelihood is unbounded. Use sigma='rl' or sigma='ig'."
+                )
+            case causes.IllConditioned():
+                return (
+                    "The GLS equations are singular to working precision. Look for nearly "
+                    "dependent equations, or restrictions between responses of very different size."
+                )
+            case causes.TooManyRestrictions():
+                return (
+                    "The correction terms of so many restrictions would not fit in memory. Test "
+                    "fewer, or use method='uncorrected' or method='bootstrap'."
+                )
+        return None
 
-    def _too_few_for_all_regressors(self, error: TruesizeError) -> TruesizeError:
-        return TruesizeError(
-            "sigma='ul' needs as many periods as equations and distinct regressors together; "
-            f"sigma='rl' needs fewer. If the periods are enough, the cause is this: {error}"
-        )
+
+class Solved(NamedTuple):
+    system: System
+    estimates: core.Estimates
+    core: core.Fit

@@ -34,9 +34,9 @@ def description(system: System, found: Estimates, options: Options) -> tuple[str
     ]
     if errors:
         source = estimator.rho + ", common" * estimator.common_rho
-        values = [f"{rho:.3f}" for rho in found["rho"]]
+        values = [f"{rho:.3f}" for rho in found.rho]
         named = map(" ".join, zip(names, values, strict=True))
-        shown = values[0] if len(set(found["rho"])) == 1 else listing(named, 12)
+        shown = values[0] if len(set(found.rho)) == 1 else listing(named, 12)
         lines.append(f"rho ({source}): {shown}.")
     if system.restrictions is not None:
         lines.append(f"Imposed: {system.restrictions.text:.300}.")
@@ -50,8 +50,8 @@ def description(system: System, found: Estimates, options: Options) -> tuple[str
 
 def warnings(system: System, found: Estimates) -> list[str]:
     messages = [] if system.estimator.rho == "zero" else lagged_response(system.sample)
-    if system.estimator.estimates_rho and abs(found["raw_rho"]).max() >= RHO_BOUND:
-        estimates = zip(system.names, found["raw_rho"], found["rho"], strict=True)
+    if system.estimator.estimates_rho and abs(found.raw_rho).max() >= RHO_BOUND:
+        estimates = zip(system.names, found.raw_rho, found.rho, strict=True)
         held = (
             f"{n} ({raw:.4f}, used {rho:.3f})" for n, raw, rho in estimates if abs(raw) >= RHO_BOUND
         )
@@ -67,8 +67,8 @@ def notes(system: System, found: Estimates) -> tuple[str, ...]:
     messages = warnings(system, found)
     if system.restrictions is not None:
         messages += system.restrictions.notes
-    scales = np.sqrt(found["sigma"].diagonal())
-    if np.linalg.eigvalsh(found["sigma"] / scales / scales[:, None])[0] < 1e-4:
+    scales = np.sqrt(found.sigma.diagonal())
+    if np.linalg.eigvalsh(found.sigma / scales / scales[:, None])[0] < 1e-4:
         messages.append(
             "The residuals are nearly dependent. If the responses are rounded shares that sum to "
             "one, drop an equation; if the equations are many for the periods, use fewer."

@@ -2,6 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use super::Run;
 use crate::simd::{Lane, exp, ln, ln_positive, sin_cos_small};
 
 /// The law of errors before a model gives them their covariance. The drawn laws have mean 0 and
@@ -15,6 +16,8 @@ pub enum ErrorLaw<'a> {
     MultivariateT(f64),
     /// Centred chi-square with at least 1 degree of freedom.
     ChiSquare(f64),
+    /// Plus or minus one.
+    Signs,
     /// Errors made by the caller: those of the run's first replication, then the next, and so on.
     Given(&'a [f64]),
 }
@@ -33,25 +36,38 @@ fn mix(mut bits: u64) -> u64 {
 #[derive(Clone, Copy)]
 pub struct Draws<L> {
     state: [L; 4],
-    /// The place of the first lane's replication within its run.
-    position: usize,
+    /// The place of each lane's replication within its run.
+    places: L,
 }
 
 impl<L: Lane> Draws<L> {
-    /// The streams of replications `first + position`, and on, one per lane.
+    /// The streams of a run's replications from the `start`th on, one per lane.
     #[inline(always)]
-    pub fn new(seed: u64, first: u64, position: usize) -> Self {
+    pub fn of(run: &Run<'_>, start: usize) -> Self {
+        let mut places = L::zero();
+        for (lane, place) in places.lanes_mut().iter_mut().enumerate() {
+            *place = match run.chosen {
+                Some(chosen) => chosen[(start + lane).min(chosen.len() - 1)],
+                None => start + lane,
+            } as f64;
+        }
+        Self::new(run.seed, run.first, places)
+    }
+
+    /// The streams of the replications `first + places`.
+    #[inline(always)]
+    pub fn new(seed: u64, first: u64, places: L) -> Self {
         let start = mix(seed.wrapping_add(GOLDEN_GAMMA));
         let mut state = [L::zero(); 4];
         for lane in 0..L::WIDTH {
-            let index = first.wrapping_add((position + lane) as u64);
+            let index = first.wrapping_add(places.lanes()[lane] as i64 as u64);
             for word in 0..4 {
                 let step = index.wrapping_mul(4).wrapping_add(word as u64);
                 let bits = mix(start.wrapping_add(step.wrapping_mul(GOLDEN_GAMMA)));
                 state[word].lanes_mut()[lane] = f64::from_bits(bits);
             }
         }
-        Self { state, position }
+        Self { state, places }
     }
 
     #[inline(always)]
@@ -164,11 +180,19 @@ impl<L: Lane> Draws<L> {
                         *value = (self.chi_square(df) - df) / (2.0 * df).sqrt();
                     }
                 }
+                ErrorLaw::Signs => {
+                    let mut stream = *self;
+                    for value in out {
+                        *value = stream.sign();
+                    }
+                    *self = stream;
+                }
                 ErrorLaw::Given(values) => {
                     let last = values.len() / out.len() - 1;
                     for lane in 0..L::WIDTH {
                         // Lanes past the run's end repeat the last replication and are not reported.
-                        let row = &values[(self.position + lane).min(last) * out.len()..];
+                        let row =
+                            &values[(self.places.lanes()[lane] as usize).min(last) * out.len()..];
                         for (value, &given) in out.iter_mut().zip(row) {
                             value.lanes_mut()[lane] = given;
                         }
@@ -183,11 +207,6 @@ impl Draws<f64> {
     /// A seed for a simulation nested in this replication.
     pub fn seed(&mut self) -> u64 {
         self.bits().to_bits()
-    }
-
-    /// The place of this replication within its run.
-    pub fn position(&self) -> usize {
-        self.position
     }
 }
 

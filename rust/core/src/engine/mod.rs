@@ -42,29 +42,6 @@ pub trait Kernel: Sync {
     );
 }
 
-/// How many replications of one output reached a threshold.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tally {
-    pub greater: u64,
-    pub equal: u64,
-    /// Replications that gave NaN.
-    pub failed: u64,
-}
-
-impl Tally {
-    #[inline]
-    pub fn add(&mut self, value: f64, threshold: f64) {
-        self.greater += u64::from(value > threshold);
-        self.equal += u64::from(value == threshold);
-        self.failed += u64::from(value.is_nan());
-    }
-
-    /// The Monte Carlo p-value. Ties and failures count against rejecting.
-    pub fn pvalue(&self, draws: usize) -> f64 {
-        (1 + self.greater + self.equal + self.failed) as f64 / (draws + 1) as f64
-    }
-}
-
 /// Which replications to run, and on what.
 #[derive(Clone, Copy)]
 pub struct Run<'a> {
@@ -72,6 +49,8 @@ pub struct Run<'a> {
     /// The index of the first replication.
     pub first: u64,
     pub count: usize,
+    /// The replications' places after `first`, unless they are the first `count`.
+    pub chosen: Option<&'a [usize]>,
     /// The most threads to use; 0 means one per processor. Small runs stay on the calling thread.
     pub threads: usize,
     pub isa: Isa,
@@ -81,17 +60,25 @@ pub struct Run<'a> {
 impl<'a> Run<'a> {
     /// No replications, for other long work that must hear of an interrupt.
     pub fn idle(interrupt: &'a Interrupt<'a>) -> Self {
-        let isa = Isa::Scalar;
-        Self { seed: 0, first: 0, count: 0, threads: 1, isa, interrupt: Some(interrupt) }
+        Self { threads: 1, interrupt: Some(interrupt), ..Self::on(Isa::Scalar) }
     }
 
     pub fn new(seed: u64, count: usize) -> Self {
-        Self { seed, first: 0, count, threads: 0, isa: Isa::best(), interrupt: None }
+        Self { seed, count, ..Self::on(Isa::best()) }
+    }
+
+    fn on(isa: Isa) -> Self {
+        Self { seed: 0, first: 0, count: 0, chosen: None, threads: 0, isa, interrupt: None }
+    }
+
+    /// Some of this run's replications.
+    pub fn only(&self, chosen: &'a [usize]) -> Self {
+        Self { count: chosen.len(), chosen: Some(chosen), ..*self }
     }
 
     /// A run inside one replication of this one, such as the bootstrap of a simulated sample.
     pub fn nested(&self, seed: u64, count: usize) -> Self {
-        Self { seed, first: 0, count, threads: 1, ..*self }
+        Self { seed, first: 0, count, chosen: None, threads: 1, ..*self }
     }
 
     /// Fails once the caller has asked to stop. Long loops outside the engine call it too.
@@ -107,27 +94,21 @@ impl<'a> Run<'a> {
         Ok(values)
     }
 
-    /// Counts each output against its threshold, in memory that does not grow with the run.
-    pub fn tally<K: Kernel>(&self, kernel: &K, thresholds: &[f64]) -> Result<Vec<Tally>> {
+    /// Adds each replication's outputs to one of several copies of `empty`, one for each thread.
+    pub fn fold<K: Kernel, T: Clone + Send + Sync>(
+        &self,
+        kernel: &K,
+        empty: T,
+        add: impl Fn(&mut T, &[f64]) + Sync,
+    ) -> Result<Vec<T>> {
         let schedule = Schedule::new(self, kernel.cost(), kernel.outputs(), None);
-        let parts = schedule.share(|| {
-            let mut tallies = vec![Tally::default(); thresholds.len()];
+        schedule.share(|| {
+            let mut total = empty.clone();
             self.work(kernel, &schedule, &mut |rows| {
-                for row in rows.chunks_exact(kernel.outputs()) {
-                    for ((tally, &value), &threshold) in tallies.iter_mut().zip(row).zip(thresholds)
-                    {
-                        tally.add(value, threshold);
-                    }
-                }
+                rows.chunks_exact(kernel.outputs()).for_each(|row| add(&mut total, row));
             })?;
-            Ok(tallies)
-        })?;
-        let total = |output: usize| Tally {
-            greater: parts.iter().map(|part| part[output].greater).sum(),
-            equal: parts.iter().map(|part| part[output].equal).sum(),
-            failed: parts.iter().map(|part| part[output].failed).sum(),
-        };
-        Ok((0..thresholds.len()).map(total).collect())
+            Ok(total)
+        })
     }
 
     /// [`Run::collect`] for work that does not suit lanes, such as a sample with a nested bootstrap.
@@ -149,7 +130,7 @@ impl<'a> Run<'a> {
             let mut replicate = worker();
             while let Some(Block { start, rows, .. }) = schedule.next()? {
                 for (i, row) in rows.unwrap_or_default().chunks_exact_mut(outputs).enumerate() {
-                    replicate(&mut Draws::new(self.seed, self.first, start + i), row)?;
+                    replicate(&mut Draws::of(self, start + i), row)?;
                 }
             }
             Ok(())
@@ -185,8 +166,7 @@ impl<K: Kernel> LaneJob for Worker<'_, '_, K> {
         let (mut out, mut spare) = (L::zeros(outputs), vec![0.0; MAX_WIDTH * outputs]);
         while let Some(mut block) = self.schedule.next()? {
             for offset in (0..block.len).step_by(L::WIDTH) {
-                let mut draws =
-                    Draws::<L>::new(self.run.seed, self.run.first, block.start + offset);
+                let mut draws = Draws::<L>::of(self.run, block.start + offset);
                 self.kernel.replicate(&mut draws, &mut scratch, &mut out);
                 let lanes = L::WIDTH.min(block.len - offset);
                 let rows = match &mut block.rows {

@@ -16,15 +16,11 @@ use crate::{Error, Result};
 /// An eigenvalue of [`identification`] below this is rounding noise.
 const FLAT: f64 = 1e-12;
 
-fn refuse<T>(cause: &'static str, indices: Vec<usize>) -> Result<T> {
-    Err(Error::Model { cause, indices })
-}
-
 /// 2SLS, LIML and 3SLS take equations that are linear in coefficients of their own.
 pub fn estimator(system: &System, metric: &Metric, estimator: Estimator) -> Result<()> {
     let shared = metric.terms.windows(2).any(|pair| pair[0].parameter == pair[1].parameter);
     if estimator != Estimator::Fiml && (shared || !system.linear_in_coefficients) {
-        return refuse("needs fiml", vec![]);
+        return Err(Error::NeedsFiml);
     }
     Ok(())
 }
@@ -37,7 +33,8 @@ pub fn order(system: &System, metric: &Metric, instruments: &Instruments) -> Res
         let own = metric.terms.iter().filter(|t| t.equation == equation && users[t.parameter] == 1);
         let count = own.count();
         if count > instruments.count() {
-            return refuse("order", vec![equation, count, instruments.count()]);
+            let instruments = instruments.count();
+            return Err(Error::OrderCondition { equation, coefficients: count, instruments });
         }
     }
     Ok(())
@@ -68,7 +65,8 @@ pub fn reduced_form(system: &System, instruments: &Instruments) -> Result<f64> {
     let (basis, first) = (Basis::of_columns(columns.t()), instruments.count());
     if let Some(dependent) = basis.dependent_set() {
         let places = dependent.iter().filter_map(|j| j.checked_sub(first));
-        return refuse("dependent variables", places.map(|i| system.unknowns[i]).collect());
+        let variables = places.map(|i| system.unknowns[i]).collect();
+        return Err(Error::DependentVariables { variables });
     }
     let periods = system.periods as f64;
     let pivots = basis.coordinates.diag().into_iter().skip(first);
@@ -80,7 +78,7 @@ pub fn reduced_form(system: &System, instruments: &Instruments) -> Result<f64> {
 /// singular along just the directions that the data cannot settle.
 fn identification(model: &Model<'_>, metric: &Metric) -> Option<Array2<f64>> {
     let (system, p, terms) = (model.system, model.space.dimension(), &model.likelihood.terms);
-    let (mut draws, mut coef) = (Draws::<f64>::new(0, 0, 0), vec![0.0; system.coefficients]);
+    let (mut draws, mut coef) = (Draws::<f64>::new(0, 0, 0.0), vec![0.0; system.coefficients]);
     let mut work = model.work::<f64>(true);
     [2.0, 1.0, 0.5, 0.1, 0.01, 0.0].into_iter().find_map(|spread| {
         let mut point: Vec<f64> =
@@ -107,7 +105,7 @@ fn identification(model: &Model<'_>, metric: &Metric) -> Option<Array2<f64>> {
 /// The rank condition.
 pub fn rank(model: &Model<'_>, metric: &Metric) -> Result<()> {
     let Some(products) = identification(model, metric) else {
-        return refuse("singular jacobian", vec![]);
+        return Err(Error::SingularJacobian);
     };
     let (values, vectors) = symmetric_eigen(products.view())?;
     let flat: Vec<usize> = (0..values.len()).filter(|&j| values[j] <= FLAT).collect();
@@ -115,7 +113,7 @@ pub fn rank(model: &Model<'_>, metric: &Metric) -> Result<()> {
         return Ok(());
     }
     let moves = model.space.directions.dot(&vectors.select(Axis(1), &flat));
-    refuse("rank", involved(&moves, metric.sizes().view()))
+    Err(Error::RankCondition { coefficients: involved(&moves, metric.sizes().view()) })
 }
 
 /// A largest set of directions that the data can settle. Holding the others costs no likelihood.

@@ -37,8 +37,8 @@ pub(super) struct CovarianceWork<L> {
 }
 
 impl<L: Lane> CovarianceWork<L> {
-    pub fn new(p: usize, m: usize, periods: usize, kinds: &[Covariance]) -> Self {
-        let rows = if kinds.contains(&Covariance::Opg) { p + m * (m + 1) / 2 } else { p };
+    pub fn new(p: usize, m: usize, periods: usize, is_opg: bool) -> Self {
+        let rows = if is_opg { p + m * (m + 1) / 2 } else { p };
         let (square, small) = (L::zeros(rows * rows), L::zeros(m * m));
         Self {
             scores: L::zeros(rows * periods),

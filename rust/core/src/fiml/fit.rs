@@ -73,10 +73,11 @@ pub struct Fit {
 pub fn fit(system: &System, options: &FitOptions<'_>) -> Result<Fit> {
     let (path, p, estimator) = (&system.observed[..], system.coefficients, options.estimator);
     let (model, reduced_form) = match checked_model(system, options, true) {
-        // Nonlinear least squares can run off to where a derivative vanishes.
-        Err(Error::Collinear { .. } | Error::Model { .. }) if !system.linear_in_coefficients => {
-            checked_model(system, options, false)?
+        Err(error @ (Error::ExactFit { .. } | Error::SingularCovariance { .. })) => {
+            return Err(error);
         }
+        // Nonlinear least squares can run off to where a derivative vanishes.
+        Err(_) if !system.linear_in_coefficients => checked_model(system, options, false)?,
         outcome => outcome?,
     };
     let mut work = model.work::<f64>(true);
@@ -87,7 +88,7 @@ pub fn fit(system: &System, options: &FitOptions<'_>) -> Result<Fit> {
     } else {
         model.load(path, estimator, &mut work);
         if !work.best.converged {
-            return Err(Error::Model { cause: "weak instruments", indices: vec![] });
+            return Err(Error::IrrelevantInstruments);
         }
         kappa.extend(work.moments.iter().flat_map(|(_, estimates)| &estimates.kappa));
         model.instrumental_covariance(estimator, &mut work, &mut covariance);
@@ -96,8 +97,8 @@ pub fn fit(system: &System, options: &FitOptions<'_>) -> Result<Fit> {
     let (mut surface, loglik) = model.surface((path, None), &mut work, &mut gradient);
     let mut leverage = None;
     if estimator == Estimator::Fiml && best.converged {
-        let kinds = [options.covariance];
-        let mut spare = CovarianceWork::new(p, system.equations, system.periods, &kinds);
+        let is_opg = options.covariance == Covariance::Opg;
+        let mut spare = CovarianceWork::new(p, system.equations, system.periods, is_opg);
         spare.compute(&mut surface, options.covariance, &mut covariance);
         leverage = measure_leverage(&mut surface, &mut spare).ok();
     }
@@ -147,8 +148,8 @@ fn checked_model<'a>(
     let needed = (count + system.equations).max(widest.max().unwrap_or(0) + 1);
     if system.periods < needed {
         let named = if count == system.periods { system.instruments.len() } else { count };
-        let indices = vec![needed.max(named + system.equations), named];
-        return Err(Error::Model { cause: "too few periods", indices });
+        let needed = needed.max(named + system.equations);
+        return Err(Error::TooFewPeriods { needed, instruments: named });
     }
     let origin = if refined { least_squares(system, &start)? } else { start };
     let metric = Metric::at(system, &origin)?;
@@ -189,11 +190,11 @@ fn maximise(model: &Model<'_>, options: &FitOptions<'_>, work: &mut ModelWork<f6
     let before = work.best.value;
     for index in 0..run.count {
         run.check()?;
-        model.scatter(&mut Draws::new(run.seed, run.first, index), &mut work.point);
+        model.scatter(&mut Draws::new(run.seed, run.first, index as f64), &mut work.point);
         model.climb(path, REPORTED, work);
     }
     if !work.best.value.is_finite() {
-        return Err(Error::Model { cause: "singular jacobian", indices: vec![] });
+        return Err(Error::SingularJacobian);
     }
     Ok(work.best.value - before)
 }

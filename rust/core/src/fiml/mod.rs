@@ -15,6 +15,7 @@ macro_rules! outlined {
     };
 }
 
+mod bootstrap;
 mod checks;
 mod covariance;
 mod fit;
@@ -27,17 +28,16 @@ mod model;
 mod moments;
 mod optimiser;
 mod restricted;
-mod simulation;
 mod solve;
 mod space;
 mod system;
 mod tape;
 mod testing;
 
+pub use bootstrap::{Null, Overidentification, Refit};
 pub use covariance::Covariance;
 pub use fit::{Derivatives, Fit, FitOptions, Leverage, Start, derivatives, fit};
 pub use graph::{Graph, Id, Node};
 pub use instrumental::Estimator;
-pub use simulation::{Resampling, Shocks, Truth, simulate_estimates};
 pub use system::{Data, Lag, System};
 pub use testing::{Hypothesis, Observed, Statistic, Test, TestOptions};

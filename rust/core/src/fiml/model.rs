@@ -27,17 +27,17 @@ pub(super) struct Model<'a> {
     pub likelihood: Likelihood,
 }
 
-pub(super) struct ModelWork<L: Lane> {
-    pub moments: Option<(MomentWork<L>, Instrumental<L>)>,
+pub struct ModelWork<L: Lane> {
+    pub(super) moments: Option<(MomentWork<L>, Instrumental<L>)>,
     linear: Option<LinearWork<L>>,
     likelihood: Option<LikelihoodWork<L>>,
     optimiser: Optimiser<L>,
     /// Where the next climb starts.
-    pub point: Vec<L>,
+    pub(super) point: Vec<L>,
     reached: Vec<L>,
     /// The best of the climbs since [`Model::load`].
-    pub best: Maximum<L>,
-    pub coef: Vec<L>,
+    pub(super) best: Maximum<L>,
+    pub(super) coef: Vec<L>,
 }
 
 impl<'a> Model<'a> {

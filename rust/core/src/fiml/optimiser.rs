@@ -6,7 +6,7 @@ use crate::linalg::{cholesky, dot, solve};
 use crate::simd::Lane;
 
 const MAX_ITERATIONS: usize = 200;
-/// Below this Newton decrement a gain cannot be told from rounding, so steps are taken in full.
+/// Below this Newton decrement a rise cannot be told from rounding, so steps are taken in full.
 const FULL_STEP: f64 = 1e-6;
 /// Below this decrement the quadratic model tells how high the maximum is.
 const PREDICTABLE: f64 = 1e-2;

@@ -33,11 +33,11 @@ pub fn search(
     null.load(&system.observed, Estimator::Fiml, work);
     null.climb(&system.observed, SIMULATED, work);
     if let Hypothesis::Linear { rows, targets } = hypothesis {
-        let guess = follow_path(null, unrestricted, rows, targets);
+        let guess = follow_path(null, unrestricted, rows, &targets.clone().into());
         null.climb_from(&guess, &system.observed, SIMULATED, work);
     }
     for index in 0..if system.is_linear() { RANDOM_STARTS } else { RANDOM_STARTS / 3 } {
-        null.scatter(&mut Draws::new(0, 0, index), &mut work.point);
+        null.scatter(&mut Draws::new(0, 0, index as f64), &mut work.point);
         null.climb(&system.observed, SIMULATED, work);
     }
     work.coef.clone()
@@ -119,6 +119,5 @@ pub fn tangent_model<'a>(
         last_move = moved;
     }
     // The Wald statistic needs no restricted fit, and `null_holds` warns a bootstrap off.
-    let undefined = Error::Model { cause: "undefined restriction", indices: vec![] };
-    Ok(Model::new(system, first_plane.ok_or(undefined)?))
+    Ok(Model::new(system, first_plane.ok_or(Error::DependentRestrictions)?))
 }

@@ -8,6 +8,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use super::graph::{ENDOGENOUS, Graph, Id, ZERO};
 use super::system::System;
+use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{Basis, flat, length, matrix};
 use crate::linalg::dot;
 use crate::simd::Lane;
@@ -64,7 +65,7 @@ impl Metric {
             let nodes: Vec<Id> = own.iter().map(|term| term.node).chain([error]).collect();
             let values = system.evaluate(&graph, &nodes, coef);
             if let Some(((_, t), _)) = values.indexed_iter().find(|(_, v)| !v.is_finite()) {
-                return Err(Error::Model { cause: "undefined", indices: vec![equation, t] });
+                return Err(Error::Undefined { equation, period: t });
             }
             let scale = length(values.row(own.len())) / (system.periods as f64).sqrt();
             if scale == 0.0 {
@@ -158,13 +159,9 @@ impl Space {
         &self,
         rows: ArrayView2<'_, f64>,
         targets: ArrayView1<'_, f64>,
-    ) -> Result<(Array2<f64>, Array1<f64>, Basis)> {
-        let basis = Basis::of_columns(rows.dot(&self.directions).t());
-        if basis.rank() < rows.nrows() {
-            return Err(Error::Model { cause: "dependent restrictions", indices: vec![] });
-        }
-        let mixing = basis.to_coefficients().reversed_axes();
-        Ok((mixing.dot(&rows), mixing.dot(&targets), basis))
+    ) -> Result<(Array2<f64>, Array1<f64>, Array2<f64>)> {
+        let Hypothesis { rows: basis, to_rows } = Hypothesis::new(rows, self.directions.view())?;
+        Ok((to_rows.dot(&rows), to_rows.dot(&targets), basis))
     }
 
     /// The part of this space where `rows * coef = targets`.
@@ -177,7 +174,7 @@ impl Space {
         let (white_rows, white_targets, basis) = self.whiten(rows, targets)?;
         let mut origin = Array1::from(self.origin.clone());
         let gap = white_targets - white_rows.dot(&origin);
-        origin += &self.directions.dot(&basis.vectors.t().dot(&gap));
+        origin += &self.directions.dot(&basis.t().dot(&gap));
         // Elimination keeps the free directions sparse, and a fixed coefficient exact.
         let sizes = metric.sizes();
         let mut scaled = &rows / &sizes;

@@ -6,6 +6,7 @@ use ndarray::Array2;
 
 use super::graph::{COEFFICIENTS, ENDOGENOUS, EXOGENOUS, Graph, Id, LAGS, Node, ONE, ZERO};
 use super::tape::{Row, Tape};
+use crate::resample::Layout;
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -80,7 +81,7 @@ impl System {
         let (mut log_scale, mut row) = (0.0, equations);
         for identity in 0..identities.len() {
             if graph.jacobian(&residuals[row..=row], &unknowns).is_empty() {
-                return Err(Error::Model { cause: "redundant identity", indices: vec![identity] });
+                return Err(Error::RedundantIdentity { identity });
             }
             let Some((variable, slope)) = solvable(&mut graph, residuals[row], &unknowns) else {
                 row += 1;
@@ -180,13 +181,17 @@ impl System {
 
     /// The nodes' values on the observed data, one row each.
     pub(super) fn evaluate(&self, graph: &Graph, nodes: &[Id], coef: &[f64]) -> Array2<f64> {
-        let tape = Tape::new(graph, nodes);
-        let mut values = Array2::zeros((nodes.len(), self.periods));
+        self.run(&Tape::new(graph, nodes), nodes.len(), &self.observed, coef)
+    }
+
+    /// The first `count` outputs of a tape on these variables.
+    fn run(&self, tape: &Tape, count: usize, path: &[f64], coef: &[f64]) -> Array2<f64> {
+        let mut values = Array2::zeros((count, self.periods));
         let mut registers = vec![0.0; tape.len()];
         tape.set(&mut registers, coef);
         for t in 0..self.periods {
-            tape.run(&mut registers, self.row(&self.observed, t));
-            for (i, &register) in tape.outputs.iter().enumerate() {
+            tape.run(&mut registers, self.row(path, t));
+            for (i, &register) in tape.outputs[..count].iter().enumerate() {
                 values[[i, t]] = registers[register];
             }
         }
@@ -195,7 +200,15 @@ impl System {
 
     /// The errors at these coefficients, one row per equation.
     pub fn residuals(&self, coef: &[f64]) -> Array2<f64> {
-        self.evaluate(&self.graph, self.errors(), coef)
+        self.residuals_on(&self.observed, coef)
+    }
+
+    pub(super) fn residuals_on(&self, path: &[f64], coef: &[f64]) -> Array2<f64> {
+        self.run(&self.tape, self.equations, path, coef)
+    }
+
+    pub fn layout(&self) -> Layout<'static> {
+        Layout::balanced(self.equations, self.periods)
     }
 
     pub(super) fn require_coefficients(&self, coef: &[f64]) -> Result<()> {

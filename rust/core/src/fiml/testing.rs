@@ -6,7 +6,7 @@ use super::checks;
 use super::covariance::{Covariance, CovarianceWork};
 use super::graph::{Graph, Id, Node, ZERO};
 use super::instrumental::Estimator;
-use super::lanes::{indicator, or_nan, spread};
+use super::lanes::{or_nan, spread};
 use super::model::{Model, ModelWork, REPORTED, SIMULATED};
 use super::restricted::{search, tangent_model};
 use super::space::{Metric, Space};
@@ -19,7 +19,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 pub enum Hypothesis {
     /// `rows * coef = targets`, with independent rows.
-    Linear { rows: Array2<f64>, targets: Array1<f64> },
+    Linear { rows: Array2<f64>, targets: Vec<f64> },
     /// These functions of the coefficients are zero. Only Wald statistics apply.
     Nonlinear { graph: Graph, roots: Vec<Id> },
 }
@@ -32,13 +32,10 @@ pub enum Statistic {
     Wald(Covariance),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct TestOptions {
     pub estimator: Estimator,
-    pub statistics: Vec<Statistic>,
-    /// Zero for statistics on the chi-square scale. With one restriction, 1 or -1 gives their
-    /// square roots, signed so that large values favour the upper or the lower alternative.
-    pub side: f64,
+    pub statistic: Statistic,
 }
 
 /// A hypothesis compiled for a system.
@@ -49,16 +46,15 @@ pub struct Test<'a> {
     null: Model<'a>,
     /// The restrictions, then their derivatives along each direction.
     restrictions: Tape,
-    hypothesis: Hypothesis,
+    pub(super) hypothesis: Hypothesis,
     metric: Metric,
     count: usize,
     unidentified: usize,
-    covariances: Vec<Covariance>,
 }
 
-pub(super) struct TestWork<L: Lane> {
-    pub free: ModelWork<L>,
-    pub null: ModelWork<L>,
+pub struct TestWork<L: Lane> {
+    free: ModelWork<L>,
+    pub(super) null: ModelWork<L>,
     spare: Option<CovarianceWork<L>>,
     registers: Vec<L>,
     gradient: Vec<L>,
@@ -80,9 +76,9 @@ pub(super) enum Starts<'a, L> {
 /// A test on the observed sample.
 #[derive(Clone, Debug)]
 pub struct Observed {
-    pub statistics: Vec<f64>,
+    /// On the chi-square scale, or for one restriction its signed root.
+    pub statistic: f64,
     pub converged: bool,
-    pub coef: Vec<f64>,
     pub loglik: f64,
     /// The estimate under the hypothesis: FIML, or else 3SLS.
     pub null_coef: Vec<f64>,
@@ -98,29 +94,26 @@ impl<'a> Test<'a> {
     pub fn new(
         system: &'a System,
         reference: &[f64],
-        hypothesis: &Hypothesis,
+        hypothesis: Hypothesis,
         options: TestOptions,
     ) -> Result<Self> {
         system.require_coefficients(reference)?;
         let metric = Metric::at(system, reference)?;
         checks::estimator(system, &metric, options.estimator)?;
         let space = Space::unrestricted(&metric, reference)?;
-        let covariances: Vec<Covariance> = (options.statistics.iter())
-            .filter_map(|s| if let Statistic::Wald(kind) = s { Some(*kind) } else { None })
-            .collect();
-        let all_wald = covariances.len() == options.statistics.len();
-        Error::require(all_wald || options.estimator == Estimator::Fiml, "this test needs FIML")?;
-        let (mut graph, mut roots, mut null) = match hypothesis {
+        let is_wald = matches!(options.statistic, Statistic::Wald(_));
+        Error::require(is_wald || options.estimator == Estimator::Fiml, "this test needs FIML")?;
+        let (mut graph, mut roots, mut null) = match &hypothesis {
             Hypothesis::Linear { rows, targets } => {
                 let fits = rows.dim() == (targets.len(), reference.len()) && !targets.is_empty();
                 Error::require(fits, "the restrictions do not fit the coefficients")?;
-                let null = space.restricted(&metric, rows.view(), targets.view())?;
-                let (rows, targets, _) = space.whiten(rows.view(), targets.view())?;
+                let null = space.restricted(&metric, rows.view(), targets.into())?;
+                let (rows, targets, _) = space.whiten(rows.view(), targets.into())?;
                 let (graph, roots) = linear_functions(&rows, &targets);
                 (graph, roots, Model::new(system, null))
             }
             Hypothesis::Nonlinear { graph, roots } => {
-                Error::require(all_wald, "a nonlinear hypothesis takes only Wald tests")?;
+                Error::require(is_wald, "a nonlinear hypothesis takes only Wald tests")?;
                 let null =
                     tangent_model(system, (&space, &metric), graph, roots, options.estimator)?;
                 (graph.clone(), roots.clone(), null)
@@ -139,28 +132,19 @@ impl<'a> Test<'a> {
             roots.extend(graph.along(&functions, |k| direction[k]));
         }
         let restrictions = Tape::new(&graph, &roots);
-        Ok(Self {
-            options,
-            free: Model::new(system, space),
-            null,
-            restrictions,
-            hypothesis: hypothesis.clone(),
-            metric,
-            count,
-            unidentified,
-            covariances,
-        })
+        let free = Model::new(system, space);
+        Ok(Self { options, free, null, restrictions, hypothesis, metric, count, unidentified })
     }
 
-    /// Whether some statistic needs each period's derivatives.
+    /// Whether the statistic needs each period's derivatives.
     fn by_period(&self) -> bool {
         self.options.estimator == Estimator::Fiml
-            && self.options.statistics.iter().any(|&s| s != Statistic::LikelihoodRatio)
+            && self.options.statistic != Statistic::LikelihoodRatio
     }
 
     /// Roughly the multiply-adds of one sample.
     pub fn cost(&self) -> f64 {
-        let extra = self.options.statistics.len() as f64 * f64::from(self.by_period());
+        let extra = f64::from(self.by_period());
         let fits = if self.options.estimator == Estimator::Fiml { 3.0 } else { 1.0 };
         fits * self.free.cost() + 2.0 * extra * self.free.likelihood.cost(self.free.system)
     }
@@ -171,10 +155,11 @@ impl<'a> Test<'a> {
 
     pub(super) fn work<L: Lane>(&self) -> TestWork<L> {
         let System { coefficients: p, equations: m, periods, .. } = *self.free.system;
+        let is_opg = self.options.statistic == Statistic::Wald(Covariance::Opg);
         TestWork {
             free: self.free.work(self.by_period()),
             null: self.null.work(false),
-            spare: self.by_period().then(|| CovarianceWork::new(p, m, periods, &self.covariances)),
+            spare: self.by_period().then(|| CovarianceWork::new(p, m, periods, is_opg)),
             registers: L::zeros(self.restrictions.len()),
             gradient: L::zeros(p),
             covariance: L::zeros(p * p),
@@ -187,7 +172,6 @@ impl<'a> Test<'a> {
     /// The test on the observed sample. The reference serves as one more start.
     pub fn observe(&self) -> Observed {
         let (mut work, path) = (self.work::<f64>(), &self.free.system.observed);
-        let mut out = vec![0.0; self.options.statistics.len() + 1];
         let searched = match self.options.estimator {
             Estimator::Fiml => search(
                 &self.null,
@@ -197,16 +181,15 @@ impl<'a> Test<'a> {
             ),
             _ => self.null.space.origin.clone(),
         };
-        self.evaluate(path, Starts::Observed(&searched), &mut work, &mut out);
+        let (statistic, converged) = self.evaluate(path, Starts::Observed(&searched), &mut work);
         let gaps = self.restrictions.values(&work.null.coef);
         let (gaps, slopes) = gaps.split_at(self.count);
         let steepness =
             |i: usize| slopes[i..].iter().step_by(self.count).map(|s| s.abs()).sum::<f64>();
         Observed {
             null_holds: (0..self.count).all(|i| gaps[i].abs() <= 1e-4 * steepness(i)),
-            converged: out.pop() == Some(0.0),
-            statistics: out,
-            coef: work.free.coef,
+            converged,
+            statistic,
             loglik: work.free.best.value,
             unidentified: self.unidentified,
             null_coef: work.null.coef,
@@ -214,20 +197,19 @@ impl<'a> Test<'a> {
         }
     }
 
-    /// Writes the statistics, NaN where undefined, and then 1 where a fit did not converge.
+    /// The statistic, NaN where it is undefined, and whether both fits converged.
     #[inline(always)]
     pub(super) fn evaluate<L: Lane>(
         &self,
         path: &[L],
         starts: Starts<'_, L>,
         work: &mut TestWork<L>,
-        out: &mut [L],
-    ) {
+    ) -> (L, L::Mask) {
         outlined!({
-            let (TestOptions { estimator, statistics, side }, free) = (&self.options, &self.free);
-            let is_fiml = *estimator == Estimator::Fiml;
+            let (estimator, free) = (self.options.estimator, &self.free);
+            let is_fiml = estimator == Estimator::Fiml;
             let tolerance = if let Starts::Observed(_) = starts { REPORTED } else { SIMULATED };
-            free.load(path, *estimator, &mut work.free);
+            free.load(path, estimator, &mut work.free);
             let imposing = if is_fiml { Estimator::Fiml } else { Estimator::ThreeStage };
             self.null.load(path, imposing, &mut work.null);
             if is_fiml {
@@ -245,62 +227,51 @@ impl<'a> Test<'a> {
                 // Starting from the restricted maximum keeps the ratio from being negative.
                 free.climb_from(&work.null.coef, path, tolerance, &mut work.free);
             } else {
-                free.instrumental_covariance(*estimator, &mut work.free, &mut work.covariance);
+                free.instrumental_covariance(estimator, &mut work.free, &mut work.covariance);
             }
             self.restrictions.set(&mut work.registers, &work.free.coef);
-            self.write_statistics(path, work, out);
-            if *side != 0.0 {
-                let below =
-                    (work.registers[self.restrictions.outputs[0]] * *side).less_than(L::zero());
-                for value in &mut out[..statistics.len()] {
-                    *value = L::select(below, -value.sqrt(), value.sqrt());
-                }
+            let mut value = self.chi_square(path, work);
+            if self.count == 1 {
+                let below = work.registers[self.restrictions.outputs[0]].less_than(L::zero());
+                value = L::select(below, -value.sqrt(), value.sqrt());
             }
-            let converged = L::both(work.free.best.converged, work.null.best.converged);
-            out[statistics.len()] = indicator(L::not(converged));
+            (value, L::both(work.free.best.converged, work.null.best.converged))
         })
     }
 
     #[inline(always)]
-    fn write_statistics<L: Lane>(&self, path: &[L], work: &mut TestWork<L>, out: &mut [L]) {
+    fn chi_square<L: Lane>(&self, path: &[L], work: &mut TestWork<L>) -> L {
         let TestWork { free, null, spare, registers, gradient, covariance, slopes, half, variance } =
             work;
-        let (statistics, best) = (&self.options.statistics, free.best);
-        for (value, &statistic) in out.iter_mut().zip(statistics) {
-            if statistic == Statistic::LikelihoodRatio {
-                *value = ((best.value - null.best.value) * 2.0).at_least(L::zero());
-            } else if let (Statistic::Score, Some(spare)) = (statistic, &mut *spare) {
-                let (mut surface, _) = self.free.surface((path, Some(&null.coef)), free, gradient);
-                *value = or_nan(null.best.converged, spare.score_statistic(&mut surface, gradient));
+        let best = free.best;
+        match (self.options.statistic, spare) {
+            (Statistic::Wald(kind), Some(spare)) => {
+                spare.compute(
+                    &mut self.free.surface((path, None), free, gradient).0,
+                    kind,
+                    covariance,
+                );
             }
+            (Statistic::Wald(_), None) => {}
+            (Statistic::Score, Some(spare)) => {
+                let (mut surface, _) = self.free.surface((path, Some(&null.coef)), free, gradient);
+                return or_nan(null.best.converged, spare.score_statistic(&mut surface, gradient));
+            }
+            _ => return ((best.value - null.best.value) * 2.0).at_least(L::zero()),
         }
-        if self.covariances.is_empty() {
-            return;
-        }
-        #[allow(clippy::manual_map, reason = "a closure would lose the lane type's instructions")]
-        let mut at_estimate = match spare {
-            Some(spare) => Some((self.free.surface((path, None), free, gradient).0, spare)),
-            None => None,
-        };
         let (q, p) = (self.count, gradient.len());
         let (functions, derivatives) = self.restrictions.outputs.split_at(q);
-        for (value, &statistic) in out.iter_mut().zip(statistics) {
-            let Statistic::Wald(kind) = statistic else { continue };
-            if let Some((surface, spare)) = &mut at_estimate {
-                spare.compute(surface, kind, covariance);
+        for i in 0..q {
+            gradient[i] = registers[functions[i]];
+            for j in 0..p {
+                slopes[i * p + j] = registers[derivatives[j * q + i]];
             }
-            for i in 0..q {
-                gradient[i] = registers[functions[i]];
-                for j in 0..p {
-                    slopes[i * p + j] = registers[derivatives[j * q + i]];
-                }
-            }
-            inner_products::<L, L>(half, slopes, covariance, [q, p, p]);
-            inner_products::<L, L>(variance, half, slopes, [q, q, p]);
-            cholesky(variance, q);
-            solve_lower(variance, &mut gradient[..q]);
-            *value = or_nan(best.converged, dot::<L, L>(&gradient[..q], gradient));
         }
+        inner_products::<L, L>(half, slopes, covariance, [q, p, p]);
+        inner_products::<L, L>(variance, half, slopes, [q, q, p]);
+        cholesky(variance, q);
+        solve_lower(variance, &mut gradient[..q]);
+        or_nan(best.converged, dot::<L, L>(&gradient[..q], gradient))
     }
 }
 

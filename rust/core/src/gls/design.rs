@@ -7,8 +7,10 @@ use ndarray::{Array1, Array2, ArrayView2};
 use super::columns::Columns;
 use super::condensed::Condensed;
 use super::estimators::Estimator;
+use crate::hypothesis::Hypothesis;
 use crate::linalg::cholesky_semidefinite;
 use crate::linalg::dense::{Basis, length};
+use crate::resample::Layout;
 use crate::{Error, Result};
 
 /// How the variance depends on its index `z'gamma`.
@@ -113,6 +115,14 @@ impl Design {
         })
     }
 
+    pub fn hypothesis(&self, matrix: ArrayView2<'_, f64>) -> Result<Hypothesis> {
+        Hypothesis::new(matrix, self.to_beta.view())
+    }
+
+    pub fn layout(&self) -> Layout<'static> {
+        Layout::balanced(1, self.model.x.rows)
+    }
+
     /// The rows that the regressors fit exactly whatever the response.
     pub fn saturated_rows(&self) -> Vec<usize> {
         (0..self.model.x.rows).filter(|&t| self.model.x.leverage[t] > 1.0 - 1e-12).collect()
@@ -133,10 +143,10 @@ impl Design {
         empty.iter().for_each(|&t| kept[t] = 0.0);
         self.model.z.gram(&mut gram, &kept);
         if cholesky_semidefinite(&mut gram, k, 1e-10) < k as f64 {
-            return Err(Error::Model { cause: "unidentified variance", indices: empty });
+            return Err(Error::UnidentifiedVariance { rows: empty });
         }
         if estimator == Estimator::TwoStep {
-            return Err(Error::Model { cause: "zero residual", indices: empty });
+            return Err(Error::ZeroResidual { rows: empty });
         }
         Ok(())
     }
@@ -147,7 +157,7 @@ fn spanning_constant(z: ArrayView2<'_, f64>, rows: usize) -> Result<(Columns, Ar
     let basis = Basis::full_rank(z, 1)?;
     let (missed, _) = basis.residual(Array1::ones(rows).view());
     if length(missed.view()) > 1e-6 * (rows as f64).sqrt() {
-        return Err(Error::Model { cause: "no constant", indices: vec![] });
+        return Err(Error::NoConstant);
     }
     let to_gamma = basis.to_coefficients();
     Ok((Columns::dense(basis.vectors), to_gamma))

@@ -9,9 +9,9 @@ use super::estimators::{Estimator, Fitter, Settings};
 use super::likelihood::{MAX_PASSES, Precision};
 use super::moments::{GammaMoments, MomentScratch, Moments};
 use super::regression::Regression;
-use super::restriction::Restriction;
 use super::wald::{Terms, Wald};
 use crate::engine::Interrupt;
+use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{length, matrix};
 use crate::linalg::invert_factor;
 use crate::{Error, Result};
@@ -49,6 +49,7 @@ pub struct WaldTest {
     /// `H beta` and its standard error, for one restriction.
     pub estimate: f64,
     pub std_error: f64,
+    pub sigma2: f64,
     pub terms: Terms,
 }
 
@@ -110,7 +111,7 @@ impl Design {
         let mut moments = Moments::new(model);
         moments.evaluate(model, settings.estimator, &mut fit, &mut MomentScratch::new(model));
         if ending.collapsed || !moments.sigma2_bias.is_finite() {
-            return Err(Error::Model { cause: "zero variance", indices: vec![fit.heaviest_row()] });
+            return Err(Error::ZeroVariance { row: fit.heaviest_row() });
         }
         if !ending.converged {
             return Err(Error::NoConvergence { iterations: MAX_PASSES });
@@ -146,7 +147,7 @@ impl Design {
     /// The standard error and the terms at true variances that obey the model. It needs no response.
     pub fn expected_wald(
         &self,
-        restriction: &Restriction,
+        hypothesis: &Hypothesis,
         variances: ArrayView1<'_, f64>,
         estimator: Estimator,
     ) -> Result<WaldTest> {
@@ -158,11 +159,17 @@ impl Design {
         fit.index = variances.iter().map(index).collect();
         model.z.project(&mut fit.gamma, &fit.index);
         fit.solve(model);
-        let (mut moments, mut wald) = (Moments::new(model), Wald::new(model, restriction));
+        let (mut moments, mut wald) = (Moments::new(model), Wald::new(model, hypothesis));
         moments.evaluate(model, estimator, &mut fit, &mut MomentScratch::new(model));
-        let statistic = wald.statistic(restriction, &fit.factor, 1.0);
-        let std_error = mean.sqrt() / wald.factor[0] * restriction.unit();
-        Ok(WaldTest { statistic, estimate: 0.0, std_error, terms: wald.terms(model, &moments) })
+        let statistic = wald.statistic(hypothesis, &fit.factor, 1.0);
+        let std_error = mean.sqrt() / wald.factor[0] * hypothesis.unit();
+        Ok(WaldTest {
+            statistic,
+            estimate: 0.0,
+            std_error,
+            sigma2: 1.0,
+            terms: wald.terms(model, &moments),
+        })
     }
 
     /// Gamma from its coordinates for a response that was divided by `scale`.
@@ -184,17 +191,23 @@ impl Fit {
     pub fn wald(
         &self,
         design: &Design,
-        restriction: &Restriction,
-        values: ArrayView1<'_, f64>,
+        hypothesis: &Hypothesis,
+        values: &[f64],
     ) -> Result<WaldTest> {
-        let fitted = restriction.rows.dot(&self.coordinates);
-        let gap = &fitted - restriction.convert(values)?;
-        let mut wald = Wald::new(&design.model, restriction);
+        let fitted = hypothesis.rows.dot(&self.coordinates);
+        let gap = &fitted - hypothesis.convert(values)?;
+        let mut wald = Wald::new(&design.model, hypothesis);
         wald.gap = (gap / self.scale).to_vec();
-        let statistic = wald.statistic(restriction, &self.factor, self.sigma2);
-        let std_error = self.sigma2.sqrt() / wald.factor[0] * self.scale * restriction.unit();
+        let statistic = wald.statistic(hypothesis, &self.factor, self.sigma2);
+        let std_error = self.sigma2.sqrt() / wald.factor[0] * self.scale * hypothesis.unit();
         let terms = wald.terms(&design.model, &self.moments);
-        Ok(WaldTest { statistic, estimate: fitted[0] * restriction.unit(), std_error, terms })
+        Ok(WaldTest {
+            statistic,
+            estimate: fitted[0] * hypothesis.unit(),
+            std_error,
+            sigma2: self.sigma2,
+            terms,
+        })
     }
 
     pub fn moments(&self, design: &Design) -> GammaMoments {

@@ -97,8 +97,8 @@ impl<L: Lane> Newton<L> {
                         }
                     };
                     let moving = L::both(active, decrement.less_than(L::splat(f64::INFINITY)));
-                    let slack = L::select(decrement.less_than(noise), L::splat(1.0), L::zero());
-                    let (mut length, mut searching, ceiling) = (reach, moving, value + slack);
+                    let rounding = L::select(decrement.less_than(noise), L::splat(1.0), L::zero());
+                    let (mut length, mut searching, ceiling) = (reach, moving, value + rounding);
                     self.advance(fit, length, moving);
                     for _ in 0..MAX_HALVINGS {
                         value = objective(model, fit, penalised);
@@ -152,7 +152,7 @@ impl<L: Lane> Newton<L> {
                 }
                 let nu = if penalised { model.penalty() } else { 0.0 };
                 let share = fit.total_weight.recip();
-                let (pull, offset) = (share * nu, 1.0 + nu / model.observations as f64);
+                let (nu_share, offset) = (share * nu, 1.0 + nu / model.observations as f64);
                 let counts = &model.counts[..rows];
 
                 let mut diagonal = std::mem::take(&mut fit.spare);
@@ -160,13 +160,13 @@ impl<L: Lane> Newton<L> {
                 let (leverage, residual) = (&fit.leverage[..rows], &fit.residual[..rows]);
                 let (scores, curvatures) = (&mut self.direction[..rows], &mut diagonal[..rows]);
                 for t in 0..rows {
-                    let gain =
-                        (residual[t] * residual[t] + pull * counts[t]) * weight[t] + leverage[t];
-                    let excess = gain - offset * counts[t];
+                    let squares = (residual[t] * residual[t] + nu_share * counts[t]) * weight[t]
+                        + leverage[t];
+                    let excess = squares - offset * counts[t];
                     scores[t] = excess * slope[t];
                     curvatures[t] = match model.link {
-                        Link::Linear => (gain + excess) * slope[t] * slope[t],
-                        Link::Exp => gain,
+                        Link::Linear => (squares + excess) * slope[t] * slope[t],
+                        Link::Exp => squares,
                     };
                 }
                 model.z.project(&mut self.score, scores);
@@ -174,14 +174,14 @@ impl<L: Lane> Newton<L> {
                     scores[t] = weight[t] * slope[t] * counts[t];
                 }
                 model.z.project(&mut self.centre, scores);
-                let lean = pull * share;
+                let penalty_curvature = nu_share * share;
 
                 let mut is_newton = L::not(L::all_lanes());
                 if try_newton {
                     model.z.gram(&mut self.curvature, curvatures);
                     gram(&mut self.crosses, &fit.cross, k, n);
                     for i in 0..k {
-                        let centre = self.centre[i] * lean;
+                        let centre = self.centre[i] * penalty_curvature;
                         for j in 0..=i {
                             let (at, outer) = (i * k + j, centre * self.centre[j]);
                             self.curvature[at] -= self.crosses[at] * 2.0 + self.traces[at] + outer;
@@ -192,13 +192,14 @@ impl<L: Lane> Newton<L> {
                 }
                 if L::any(L::both(active, L::not(is_newton))) {
                     for t in 0..rows {
-                        let information = (pull * weight[t] + 1.0) * counts[t] - leverage[t] * 2.0;
+                        let information =
+                            (nu_share * weight[t] + 1.0) * counts[t] - leverage[t] * 2.0;
                         curvatures[t] = information * slope[t] * slope[t];
                     }
                     let scoring = &mut self.crosses;
                     model.z.gram(scoring, curvatures);
                     for i in 0..k {
-                        let centre = self.centre[i] * lean;
+                        let centre = self.centre[i] * penalty_curvature;
                         for j in 0..=i {
                             scoring[i * k + j] += self.traces[i * k + j] - centre * self.centre[j];
                         }

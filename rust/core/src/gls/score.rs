@@ -12,31 +12,32 @@ use super::estimators::{Fitter, Settings};
 use super::fit::Response;
 use super::likelihood::Precision;
 use super::regression::indicator;
-use super::restriction::Restriction;
-use crate::engine::{Draws, ErrorLaw, Interrupt, Kernel, Run};
+use crate::engine::{Interrupt, Run};
+use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::length;
 use crate::linalg::{cholesky, dot, inner_products, solve, solve_lower};
+use crate::resample::{Imposed, NullModel, Process, Search, Simulation, Statistic};
 use crate::simd::Lane;
 use crate::{Error, Result};
 
 /// A design split by a hypothesis.
-pub struct ScoreTest {
+pub struct ScoreTest<'a> {
+    design: &'a Design,
     /// The model on the regressors that the hypothesis leaves.
-    pub(super) null: Model,
-    /// The rest of the span of X, a column for each of the restriction's rows.
-    pub(super) tested: Columns,
-    restriction: Restriction,
+    null: Model,
+    /// The rest of the span of X, a column for each of the hypothesis's rows.
+    tested: Columns,
+    hypothesis: Hypothesis,
+    /// Polled within a draw, which on many rows takes long.
+    interrupt: Option<&'a Interrupt<'a>>,
 }
 
-/// The fit under the hypothesis, and the statistic there.
+/// The fit under the hypothesis.
 #[derive(Clone, Debug)]
 pub struct NullFit {
-    pub statistic: f64,
-    /// Its parts, Q and w.
+    /// The statistic's parts, Q and w.
     pub score: f64,
     pub ols_wald: f64,
-    /// For one restriction, a number with the sign of `H beta - h`.
-    pub direction: f64,
     /// If not, the last iterate stands in.
     pub converged: bool,
     pub gamma: Array1<f64>,
@@ -44,25 +45,16 @@ pub struct NullFit {
     deviations: Vec<f64>,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Bootstrap {
-    pub pvalue: f64,
-    /// Draws without a statistic. They count against rejecting.
-    pub failed: u64,
-    /// Draws whose statistic comes from the last iterate.
-    pub unconverged: u64,
-}
-
-pub(super) struct Statistic<L> {
-    pub value: L,
+struct Score<L> {
+    /// For one restriction, the root with the sign of `H beta - h`.
+    value: L,
     score: L,
     ols_wald: L,
-    pub direction: L,
     unconverged: L,
 }
 
-pub(super) struct ScoreScratch<L> {
-    pub(super) fitter: Fitter<L>,
+pub struct ScoreScratch<L> {
+    fitter: Fitter<L>,
     /// The tested columns less their weighted regression on the others.
     partialled: Vec<L>,
     coefficients: Vec<L>,
@@ -70,80 +62,87 @@ pub(super) struct ScoreScratch<L> {
     covariance: Vec<L>,
 }
 
-impl ScoreTest {
-    pub fn new(design: &Design, restriction: Restriction) -> Self {
-        let null = design.model.on_directions(&restriction.complement());
-        Self { null, tested: design.model.directions(&restriction.rows), restriction }
-    }
+/// One sample, and for one restriction an estimate and its standard error.
+pub struct Null<'a> {
+    test: &'a ScoreTest<'a>,
+    response: Response,
+    centre: (f64, f64),
+    pub(super) precision: Precision,
+}
 
-    /// Fits `y` with `H beta = values` imposed.
-    pub fn impose(
-        &self,
-        design: &Design,
+impl<'a> Null<'a> {
+    pub fn new(
+        test: &'a ScoreTest<'a>,
         y: ArrayView1<'_, f64>,
-        values: ArrayView1<'_, f64>,
-        interrupt: Option<&Interrupt<'_>>,
-    ) -> Result<NullFit> {
-        let Response { coordinates, residuals, .. } = Response::new(design, y)?;
-        let gap = self.restriction.rows.dot(&coordinates) - self.restriction.convert(values)?;
+        centre: (f64, f64),
+    ) -> Result<Self> {
+        Ok(Self {
+            test,
+            response: Response::new(test.design, y)?,
+            centre,
+            precision: Precision::Full,
+        })
+    }
+}
+
+impl NullModel for Null<'_> {
+    type Fit = NullFit;
+    type Statistic<'s>
+        = &'s ScoreTest<'s>
+    where
+        Self: 's;
+
+    fn impose(&mut self, values: &[f64], run: &Run<'_>) -> Result<Imposed<NullFit>> {
+        let (test, Response { coordinates, residuals, .. }) = (self.test, &self.response);
+        let gap = test.hypothesis.rows.dot(coordinates) - test.hypothesis.convert(values)?;
         let unit = length(residuals.view()).hypot(length(gap.view()));
         Error::require(unit.is_finite(), "the hypothesised value overflows")?;
-        let mut scratch = self.scratch::<f64>();
+        let mut scratch = test.scratch::<f64>();
         let y = &mut scratch.fitter.fit.y;
-        self.tested.combine(y, &(gap / unit).to_vec());
-        y.iter_mut().zip(&residuals).for_each(|(value, residual)| *value += residual / unit);
-        let statistic = self.statistic(&mut scratch, Precision::Full, interrupt);
-        interrupt.map_or(Ok(()), Interrupt::check)?;
+        test.tested.combine(y, &(gap / unit).to_vec());
+        y.iter_mut().zip(residuals).for_each(|(value, residual)| *value += residual / unit);
+        let Score { value, score, ols_wald, unconverged } =
+            test.score(&mut scratch, self.precision);
+        run.check()?;
         let fit = &scratch.fitter.fit;
-        if statistic.value.is_nan() {
-            return Err(Error::Model { cause: "zero variance", indices: vec![fit.heaviest_row()] });
+        if value.is_nan() {
+            return Err(Error::ZeroVariance { row: fit.heaviest_row() });
         }
-        Ok(NullFit {
-            statistic: statistic.value,
-            score: statistic.score,
-            ols_wald: statistic.ols_wald,
-            direction: statistic.direction,
-            converged: statistic.unconverged == 0.0,
-            gamma: design.gamma(&fit.gamma, unit * fit.scale),
-            deviations: fit.weight.iter().map(|weight| weight.sqrt().recip()).collect(),
-        })
+        let gamma = test.design.gamma(&fit.gamma, unit * fit.scale);
+        let deviations = fit.weight.iter().map(|weight| weight.sqrt().recip()).collect();
+        let converged = unconverged == 0.0;
+        Ok(Imposed::new(value, NullFit { score, ols_wald, converged, gamma, deviations }))
     }
 
-    /// Draws normal errors with the variances of `fit`, and counts the larger statistics.
-    pub fn bootstrap(&self, fit: &NullFit, run: &Run<'_>) -> Result<Bootstrap> {
-        self.count_larger(&fit.deviations, fit.statistic, run)
+    fn simulation(&self, fit: &NullFit) -> Result<Simulation<'_, &ScoreTest<'_>>> {
+        let process = Process::white(self.test.design.layout()).scaled(fit.deviations.clone())?;
+        Ok(Simulation { process, statistic: self.test })
     }
 
-    /// The statistic of each draw.
-    pub fn replicates(
-        &self,
-        fit: &NullFit,
-        law: ErrorLaw<'_>,
-        run: &Run<'_>,
-    ) -> Result<Array1<f64>> {
-        let kernel =
-            Resample { test: self, deviations: &fit.deviations, law, interrupt: run.interrupt };
-        Ok(run.collect(&kernel)?.column(0).to_owned())
+    fn search(&self) -> Search {
+        Search::iterative(self.centre.0, self.centre.1)
+    }
+}
+
+/// Its flag marks a draw whose statistic comes from the last iterate.
+impl Statistic for &ScoreTest<'_> {
+    type Scratch<L: Lane> = ScoreScratch<L>;
+    const FLAGS: usize = 1;
+
+    fn outputs(&self) -> usize {
+        2
     }
 
-    pub(super) fn count_larger(
-        &self,
-        deviations: &[f64],
-        statistic: f64,
-        run: &Run<'_>,
-    ) -> Result<Bootstrap> {
-        let kernel =
-            Resample { test: self, deviations, law: ErrorLaw::Normal, interrupt: run.interrupt };
-        let tallies = run.tally(&kernel, &[statistic, 0.5])?;
-        Ok(Bootstrap {
-            pvalue: tallies[0].pvalue(run.count),
-            failed: tallies[0].failed,
-            unconverged: tallies[1].greater,
-        })
+    fn cost(&self) -> f64 {
+        8.0 * self.null.pass_cost()
+    }
+
+    fn footprint(&self) -> usize {
+        self.null.footprint() + self.tested.values().len()
     }
 
     #[inline(always)]
-    pub(super) fn scratch<L: Lane>(&self) -> ScoreScratch<L> {
+    fn scratch<L: Lane>(&self) -> ScoreScratch<L> {
         let r = self.tested.count;
         ScoreScratch {
             fitter: Fitter::new(&self.null),
@@ -154,19 +153,33 @@ impl ScoreTest {
         }
     }
 
+    fn errors<L: Lane>(scratch: &mut ScoreScratch<L>) -> &mut [L] {
+        &mut scratch.fitter.fit.y
+    }
+
+    #[inline(always)]
+    fn refit<L: Lane>(&self, scratch: &mut ScoreScratch<L>, out: &mut [L]) {
+        let score = self.score(scratch, Precision::Rough);
+        (out[0], out[1]) = (score.value, score.unconverged);
+    }
+}
+
+impl<'a> ScoreTest<'a> {
+    pub fn new(design: &'a Design, hypothesis: Hypothesis, run: &Run<'a>) -> Self {
+        let null = design.model.on_directions(&hypothesis.complement());
+        let tested = design.model.directions(&hypothesis.rows);
+        Self { design, null, tested, hypothesis, interrupt: run.interrupt }
+    }
+
     /// The statistic of the response in the scratch, from which the hypothesised part is removed.
     #[inline(always)]
-    pub(super) fn statistic<L: Lane>(
-        &self,
-        scratch: &mut ScoreScratch<L>,
-        precision: Precision,
-        interrupt: Option<&Interrupt<'_>>,
-    ) -> Statistic<L> {
+    fn score<L: Lane>(&self, scratch: &mut ScoreScratch<L>, precision: Precision) -> Score<L> {
         L::outlined(
             #[inline(always)]
             || {
                 let ScoreScratch { fitter, partialled, coefficients, score, covariance } = scratch;
-                let ending = fitter.estimate(&self.null, Settings::default(), precision, interrupt);
+                let ending =
+                    fitter.estimate(&self.null, Settings::default(), precision, self.interrupt);
                 let (fit, (rows, free, _)) = (&mut fitter.fit, self.null.shape());
                 let (count, r) = (rows as f64, self.tested.count);
 
@@ -204,64 +217,12 @@ impl ScoreTest {
                 solve_lower(covariance, score);
                 let score = dot::<L, L>(score, score) * 2.0;
                 let unconverged = indicator::<L>(L::not(ending.converged));
-                let value = score + ols_wald * count.recip();
-                Statistic { value, score, ols_wald, direction, unconverged }
+                let mut value = score + ols_wald * count.recip();
+                if r == 1 {
+                    value = L::select(direction.less_than(L::zero()), -value.sqrt(), value.sqrt());
+                }
+                Score { value, score, ols_wald, unconverged }
             },
         )
-    }
-}
-
-struct Resample<'a> {
-    test: &'a ScoreTest,
-    deviations: &'a [f64],
-    law: ErrorLaw<'a>,
-    /// Polled within a draw, which on many rows takes long.
-    interrupt: Option<&'a Interrupt<'a>>,
-}
-
-impl Kernel for Resample<'_> {
-    type Scratch<L: Lane> = ScoreScratch<L>;
-
-    fn outputs(&self) -> usize {
-        2
-    }
-
-    fn cost(&self) -> f64 {
-        8.0 * self.test.null.pass_cost()
-    }
-
-    fn footprint(&self) -> usize {
-        self.test.null.footprint() + self.test.tested.values().len()
-    }
-
-    #[inline(always)]
-    fn scratch<L: Lane>(&self) -> ScoreScratch<L> {
-        self.test.scratch()
-    }
-
-    #[inline(always)]
-    fn replicate<L: Lane>(
-        &self,
-        draws: &mut Draws<L>,
-        scratch: &mut ScoreScratch<L>,
-        out: &mut [L],
-    ) {
-        draw(draws, self.law, self.deviations, &mut scratch.fitter.fit.y);
-        let statistic = self.test.statistic(scratch, Precision::Rough, self.interrupt);
-        (out[0], out[1]) = (statistic.value, statistic.unconverged);
-    }
-}
-
-/// Errors with the given standard deviations.
-#[inline(always)]
-pub(super) fn draw<L: Lane>(
-    draws: &mut Draws<L>,
-    law: ErrorLaw<'_>,
-    deviations: &[f64],
-    out: &mut [L],
-) {
-    draws.errors(law, out, deviations.len());
-    for (value, &deviation) in out.iter_mut().zip(deviations) {
-        *value = *value * deviation;
     }
 }

@@ -2,7 +2,7 @@
 
 use super::design::{Link, Model};
 use super::moments::Moments;
-use super::restriction::Restriction;
+use crate::hypothesis::Hypothesis;
 use crate::linalg::{cholesky, dot, gram, inner_products, solve_lower};
 use crate::simd::Lane;
 
@@ -19,7 +19,7 @@ pub struct Terms<L = f64> {
 }
 
 pub(super) struct Wald<L> {
-    /// The estimate less the hypothesis, on the restriction's rows.
+    /// The estimate less the hypothesis, on the hypothesis's rows.
     pub gap: Vec<L>,
     /// The Cholesky factor of its covariance over sigma^2.
     pub factor: Vec<L>,
@@ -34,8 +34,8 @@ pub(super) struct Wald<L> {
 
 impl<L: Lane> Wald<L> {
     #[inline(always)]
-    pub fn new(model: &Model, restriction: &Restriction) -> Self {
-        let ((_, n, k), r) = (model.shape(), restriction.count());
+    pub fn new(model: &Model, hypothesis: &Hypothesis) -> Self {
+        let ((_, n, k), r) = (model.shape(), hypothesis.restrictions());
         Self {
             gap: L::zeros(r),
             factor: L::zeros(r * r),
@@ -49,14 +49,14 @@ impl<L: Lane> Wald<L> {
 
     /// t, (3.2), for one restriction and F, (4.9), for several. It uses up `gap`.
     #[inline(always)]
-    pub fn statistic(&mut self, restriction: &Restriction, factor: &[L], sigma2: L) -> L {
+    pub fn statistic(&mut self, hypothesis: &Hypothesis, factor: &[L], sigma2: L) -> L {
         L::outlined(
             #[inline(always)]
             || {
-                let (r, n) = restriction.rows.dim();
+                let (r, n) = hypothesis.rows.dim();
                 for (i, direction) in self.directions.chunks_exact_mut(n).enumerate() {
                     for j in 0..n {
-                        direction[j] = L::splat(restriction.rows[[i, j]]);
+                        direction[j] = L::splat(hypothesis.rows[[i, j]]);
                     }
                     solve_lower(factor, direction);
                 }
@@ -73,8 +73,8 @@ impl<L: Lane> Wald<L> {
 
     /// For a restriction on the last coordinates, to which [`Self::trailing_statistic`] is limited.
     #[inline(always)]
-    pub fn trailing(model: &Model, restriction: &Restriction) -> Self {
-        let (mut wald, (r, n)) = (Self::new(model, restriction), restriction.rows.dim());
+    pub fn trailing(model: &Model, hypothesis: &Hypothesis) -> Self {
+        let (mut wald, (r, n)) = (Self::new(model, hypothesis), hypothesis.rows.dim());
         for i in 0..r {
             wald.factor[i * r + i] = L::splat(1.0);
             wald.directions[i * n + n - r + i] = L::splat(1.0);

@@ -19,8 +19,9 @@ pub use statistics::{MAX_STEPS, NAMES, Wanted};
 pub use study::Study;
 
 use crate::ar1;
-use crate::engine::{ErrorLaw, Kernel, Run, Tally};
+use crate::engine::{ErrorLaw, Kernel, Run};
 use crate::linalg::dense::{flat, length, matrix, symmetric_eigen};
+use crate::resample::{Tally, tally};
 use crate::{Error, Result};
 use kernel::Null;
 use serial::Serial;
@@ -165,7 +166,7 @@ impl Design {
         Error::require(fits, "the observed values do not fit the design")?;
         let rho = if self.serial.is_some() { rho } else { &[] };
         let kernel = Null { design: self, wanted, law, rho, observed: Some(statistics) };
-        run.tally(&kernel, &vec![0.0; self.outputs()])
+        tally(&kernel, &vec![0.0; self.outputs()], |_, gap| gap, run)
     }
 
     /// Refuses a dependence among the residuals that the design does not force.

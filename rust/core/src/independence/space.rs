@@ -103,7 +103,7 @@ impl Space {
         fixed: ArrayView2<'_, f64>,
         equations: impl Iterator<Item = usize>,
     ) -> bool {
-        let (mut draws, mut vectors) = (Draws::<f64>::new(0, 0, 0), stacked(&[fixed]));
+        let (mut draws, mut vectors) = (Draws::<f64>::new(0, 0, 0.0), stacked(&[fixed]));
         for i in equations {
             let errors = Array1::from_shape_simple_fn(self.periods, || draws.uniform() - 0.5);
             let residual = self.bases[i].residual(errors.view()).0;

@@ -202,9 +202,9 @@ impl Statistics<'_> {
             self.gls_step(moments, cross);
             cholesky(&mut moments.factor, p);
             let next = -log_determinant(&moments.factor, p) * n;
-            let gain = next - value;
+            let improvement = next - value;
             value = L::select(L::both(active, value.less_than(next)), next, value);
-            active = L::both(active, L::splat(CONVERGED * self.periods).less_than(gain));
+            active = L::both(active, L::splat(CONVERGED * self.periods).less_than(improvement));
             if step <= self.wanted.steps {
                 out[QLR_GLS] = value;
             }

@@ -1,19 +1,17 @@
 //! The size and power of the tests: simulated samples, each with its own Monte Carlo test.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::Array2;
 
 use super::kernel::Null;
 use super::{Design, NAMES, Wanted};
+use crate::Result;
 use crate::ar1;
 use crate::engine::{Draws, ErrorLaw, Kernel, Run};
-use crate::{Error, Result};
+use crate::resample::{self, Layout, Process};
 
 /// How the samples arise, and how they are tested.
 pub struct Study<'a> {
-    /// The correlations of the innovations across equations.
-    pub correlation: ArrayView2<'a, f64>,
-    pub rho: &'a [f64],
-    pub law: ErrorLaw<'a>,
+    pub truth: Process<'a>,
     pub wanted: Wanted,
     /// The law that the Monte Carlo tests draw from.
     pub assumed: ErrorLaw<'a>,
@@ -24,20 +22,19 @@ pub struct Study<'a> {
 }
 
 impl Design {
+    pub fn layout(&self) -> Layout<'static> {
+        Layout::balanced(self.space.equations(), self.space.periods)
+    }
+
     /// A row per sample: the statistics of [`NAMES`], then their Monte Carlo p-values.
     pub fn study(&self, study: &Study<'_>, run: &Run<'_>) -> Result<Array2<f64>> {
-        let (n, p) = (self.space.periods, self.space.equations());
-        let fits = study.correlation.dim() == (p, p) && study.rho.len() == p;
-        Error::require(fits, "the true values do not fit the equations")?;
-        let process = ar1::Stationary::new(study.rho, study.correlation)?;
+        let n = self.space.periods;
         let outer = self.on_data(study.wanted);
         let cost = outer.cost() + study.draws as f64 * self.cost(study.simulated, study.assumed);
-        run.collect_each(2 * NAMES.len(), cost, || {
-            let (mut scratch, mut process) = (outer.scratch::<f64>(), process.clone());
-            let mut values = vec![0.0; self.outputs()];
-            move |draws: &mut Draws<f64>, out: &mut [f64]| {
-                draws.errors(study.law, &mut scratch.series, n);
-                process.colour(&mut scratch.series, n);
+        resample::each_sample(&study.truth, 2 * NAMES.len(), cost, run, || {
+            let (mut scratch, mut values) = (outer.scratch::<f64>(), vec![0.0; self.outputs()]);
+            move |errors: &mut [f64], draws: &mut Draws<f64>, out: &mut [f64]| {
+                scratch.series[..errors.len()].copy_from_slice(errors);
                 for (series, &rho) in scratch.series.chunks_exact_mut(n).zip(&self.known) {
                     ar1::transform(series, rho, ar1::root(rho));
                 }
@@ -50,8 +47,8 @@ impl Design {
                 let (wanted, law, observed) = (study.simulated, study.assumed, Some(&values[..]));
                 let null = Null { design: self, wanted, law, rho: &scratch.rho, observed };
                 let nested = run.nested(draws.seed(), study.draws);
-                let (tallies, tie_break) =
-                    (nested.tally(&null, &[0.0; NAMES.len()])?, draws.uniform());
+                let tallies = resample::tally(&null, &[0.0; NAMES.len()], |_, gap| gap, &nested)?;
+                let tie_break = draws.uniform();
                 for (j, mut tally) in tallies.into_iter().enumerate() {
                     tally.equal = (tie_break * (tally.equal + 1) as f64) as u64;
                     pvalues[j] =

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use ndarray::{Array1, ArrayView2};
 
 use super::design::{Covariance, Design, Fit, NO_RESIDUAL, NO_VARIANCE};
-use crate::linalg::dense::{Basis, flat};
+use crate::hypothesis::Hypothesis;
 use crate::linalg::{add_combinations, cholesky, dot, solve_lower};
+use crate::resample::Layout;
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -16,16 +17,15 @@ pub struct Contrast {
     /// W', row-major.
     pub(super) directions: Vec<f64>,
     pub(super) lag_table: Vec<f64>,
-    /// W'Q.
-    coordinates: Array2<f64>,
-    /// Takes H b to W'y.
-    standardiser: Array2<f64>,
+    /// Its rows are W'Q.
+    hypothesis: Hypothesis,
 }
 
 pub struct Wald {
-    /// t for one restriction and F for several.
+    /// t for one restriction and F for several; NaN unless the covariance is positive definite.
     pub statistic: f64,
-    /// Of H b, for one restriction.
+    /// For one restriction, H b and its standard error.
+    pub estimate: f64,
     pub std_error: f64,
 }
 
@@ -33,37 +33,36 @@ impl Contrast {
     /// Fails, naming the rows, if H b depends on rows that have no residual.
     pub fn new(design: Arc<Design>, restrictions: ArrayView2<'_, f64>) -> Result<Self> {
         let (n, (m, k)) = (design.rows(), restrictions.dim());
-        Error::require(m > 0 && k == design.columns(), "H needs a column for each coefficient")?;
-        let basis = Basis::of_columns(restrictions.dot(&design.to_coefficients).t());
-        if basis.rank() < m {
-            return Err(Error::Model { cause: "dependent restrictions", indices: vec![] });
-        }
+        let hypothesis = Hypothesis::new(restrictions, design.to_coefficients.view())?;
         let mut directions = vec![0.0; m * n];
-        let weights = flat(basis.vectors.view());
-        add_combinations::<f64, f64>(&mut directions, &weights, design.vectors(), [m, k, n]);
-        let contrast = Self {
-            lag_table: design.lag_table(&directions),
-            standardiser: basis.to_coefficients().reversed_axes(),
-            coordinates: basis.vectors,
-            directions,
-            design,
-        };
+        add_combinations::<f64, f64>(
+            &mut directions,
+            hypothesis.flat(),
+            design.vectors(),
+            [m, k, n],
+        );
+        let lag_table = design.lag_table(&directions);
+        let contrast = Self { lag_table, hypothesis, directions, design };
         let design = &contrast.design;
         let is_blind = |&t: &usize| design.inflation[t] == 0.0 && contrast.share(t) > NO_RESIDUAL;
         let indices: Vec<usize> = (0..n).filter(is_blind).collect();
         if design.covariance != Covariance::Classical && !indices.is_empty() {
-            return Err(Error::Model { cause: "leverage one", indices });
+            return Err(Error::LeverageOne { rows: indices });
         }
         Ok(contrast)
     }
 
+    pub fn layout(&self) -> Layout<'static> {
+        Layout::balanced(1, self.design.rows())
+    }
+
     pub fn restrictions(&self) -> usize {
-        self.coordinates.nrows()
+        self.hypothesis.restrictions()
     }
 
     /// For one restriction, the standard deviation of H b under independent errors of variance one.
     pub fn length(&self) -> f64 {
-        self.standardiser[[0, 0]].recip()
+        self.hypothesis.unit()
     }
 
     /// Roughly the multiply-adds in one bootstrap draw.
@@ -71,31 +70,26 @@ impl Contrast {
         self.design.sample_cost(self.restrictions())
     }
 
-    pub fn wald(&self, fit: &Fit, null: ArrayView1<'_, f64>) -> Result<Wald> {
+    pub fn wald(&self, fit: &Fit, null: &[f64]) -> Result<Wald> {
         let (m, design) = (self.restrictions(), &self.design);
         let (mut middle, mut work) = (vec![0.0; m * m], vec![0.0; design.work_len(m)]);
         design.middle(&self.directions, &self.lag_table, &fit.residuals, &mut work, &mut middle);
         let std_error = middle[0].sqrt() * self.length() * fit.scale;
         let statistic = studentise(&mut self.gap(fit, null)?, &mut middle, 1.0);
-        if statistic.is_nan() {
-            return Err(Error::Model { cause: "no variance", indices: vec![] });
-        }
-        Ok(Wald { statistic, std_error })
+        let estimate =
+            self.hypothesis.rows.row(0).dot(&fit.coordinates) * self.length() * fit.scale;
+        Ok(Wald { statistic, estimate, std_error })
     }
 
     /// H b - h along the directions, in the fit's scale.
-    pub(super) fn gap(&self, fit: &Fit, null: ArrayView1<'_, f64>) -> Result<Vec<f64>> {
-        Ok((self.coordinates.dot(&fit.coordinates) - self.standardise(null, fit.scale)?).to_vec())
+    pub(super) fn gap(&self, fit: &Fit, null: &[f64]) -> Result<Vec<f64>> {
+        Ok((self.hypothesis.rows.dot(&fit.coordinates) - self.standardise(null, fit.scale)?)
+            .to_vec())
     }
 
     /// A value of H b along the directions. The bound keeps its square finite.
-    pub(super) fn standardise(
-        &self,
-        value: ArrayView1<'_, f64>,
-        scale: f64,
-    ) -> Result<Array1<f64>> {
-        Error::require(value.len() == self.restrictions(), "h needs an entry for each row of H")?;
-        Ok(self.standardiser.dot(&value).mapv(|entry| (entry / scale).clamp(-1e100, 1e100)))
+    pub(super) fn standardise(&self, value: &[f64], scale: f64) -> Result<Array1<f64>> {
+        Ok(self.hypothesis.convert(value)?.mapv(|entry| (entry / scale).clamp(-1e100, 1e100)))
     }
 
     pub(super) fn direction(&self, s: usize) -> &[f64] {

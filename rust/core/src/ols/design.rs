@@ -51,11 +51,15 @@ pub struct Design {
     serial: Option<(Fourier, Calibration)>,
 }
 
-pub struct Fit {
+pub struct Estimates {
     pub coefficients: Array1<f64>,
     /// NaN where the estimated variance is not positive.
     pub std_errors: Array1<f64>,
     pub correlations: Array2<f64>,
+}
+
+#[derive(Clone)]
+pub struct Fit {
     /// The residuals' root mean square.
     pub scale: f64,
     /// Divided by `scale`, like the coordinates.
@@ -134,7 +138,7 @@ impl Design {
         Ok(weights.t().mapv(|weight| weight * weight))
     }
 
-    pub fn fit(&self, y: ArrayView1<'_, f64>) -> Result<Fit> {
+    pub fn solve(&self, y: ArrayView1<'_, f64>) -> Result<Fit> {
         let (n, k) = (self.rows(), self.columns());
         Error::require(y.len() == n, "the response must have a value for each row")?;
         let (mut residuals, mut coordinates) = (y.to_vec(), Array1::zeros(k));
@@ -151,25 +155,23 @@ impl Design {
         }
         let scale = size / (n as f64).sqrt();
         residuals.iter_mut().for_each(|e| *e /= scale);
-
-        let (lengths, units) = self.unit_rows();
-        let spread = units.dot(&self.whole_middle(&residuals)).dot(&units.t());
-        let sd = spread.diag().mapv(|v| if v > NO_VARIANCE { v.sqrt() } else { f64::NAN });
-
         let rho = self.calibration().map_or(0.0, |c| c.corrected(raw_rho(&residuals)));
         let squares = self.calibration().map_or((n - k) as f64, |c| c.means(rho)[1]);
-        Ok(Fit {
-            coefficients: self.to_coefficients.dot(&coordinates),
-            std_errors: &sd * &lengths * scale,
-            correlations: Array2::from_shape_fn((k, k), |(i, j)| {
+        let (coordinates, error_sd) = (coordinates / scale, size / squares.sqrt());
+        Ok(Fit { coordinates, error_sd, scale, residuals, rho })
+    }
+
+    pub fn estimates(&self, fit: &Fit) -> Estimates {
+        let (lengths, units) = self.unit_rows();
+        let spread = units.dot(&self.whole_middle(&fit.residuals)).dot(&units.t());
+        let sd = spread.diag().mapv(|v| if v > NO_VARIANCE { v.sqrt() } else { f64::NAN });
+        Estimates {
+            coefficients: self.to_coefficients.dot(&(&fit.coordinates * fit.scale)),
+            std_errors: &sd * &lengths * fit.scale,
+            correlations: Array2::from_shape_fn(spread.dim(), |(i, j)| {
                 (spread[[i, j]] + spread[[j, i]]) / (2.0 * (sd[i] * sd[j]))
             }),
-            coordinates: coordinates / scale,
-            error_sd: size / squares.sqrt(),
-            scale,
-            residuals,
-            rho,
-        })
+        }
     }
 
     /// The rows of `to_coefficients`, as lengths and unit vectors, so that no square overflows.

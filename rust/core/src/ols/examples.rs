@@ -73,7 +73,7 @@ pub fn groupwise(
     }
     let indices: Vec<usize> = (0..count).filter(|&j| sizes[j] < 2.0 || rss[j] <= 1e-26).collect();
     if !indices.is_empty() {
-        return Err(Error::Model { cause: "no group variance", indices });
+        return Err(Error::NoGroupVariance { groups: indices });
     }
     let variances = rss / (sizes - 1.0);
     let information = xx / &variances;

@@ -54,11 +54,13 @@ impl Fourier {
 
     /// Multiplication by the symmetric Toeplitz matrix whose first row starts with `row`.
     pub fn toeplitz(&self, row: &[f64]) -> impl Fn(&[f64]) -> Array1<f64> + use<'_> {
-        let gains: Vec<f64> =
+        let multipliers: Vec<f64> =
             self.transform(row.iter().copied()).iter().map(|z| 2.0 * z.re - row[0]).collect();
         move |x| {
             let transform = self.transform(x.iter().copied());
-            self.invert(transform.iter().zip(&gains).map(|(value, gain)| value * gain))
+            self.invert(
+                transform.iter().zip(&multipliers).map(|(value, multiplier)| value * multiplier),
+            )
         }
     }
 

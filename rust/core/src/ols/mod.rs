@@ -7,6 +7,7 @@
 //! Equation numbers are those of Rothenberg (1984), "Approximate power functions for some robust
 //! tests of regression coefficients".
 
+mod bootstrap;
 mod contrast;
 mod cosines;
 mod design;
@@ -18,12 +19,11 @@ mod middle;
 mod moments;
 mod roots;
 mod serial;
-mod simulate;
 mod tall;
 
+pub use bootstrap::Null;
 pub use contrast::{Contrast, Wald};
-pub use design::{Covariance, Design, Fit};
+pub use design::{Covariance, Design, Estimates, Fit};
 pub use law::RatioLaw;
 pub use moments::Moments;
 pub use serial::{RHO_BOUND, Sigma};
-pub use simulate::Study;

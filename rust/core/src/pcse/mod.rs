@@ -1,21 +1,20 @@
 //! Pooled least squares with panel-corrected standard errors (Beck and Katz, 1995), with or without
 //! a Prais-Winsten step, and a bootstrap of its Wald tests with the hypothesis imposed.
 
+mod bootstrap;
 mod panel;
 mod refit;
 mod restricted;
-mod testing;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 
+pub use bootstrap::Null;
 pub use panel::Panel;
-pub use refit::World;
-pub use restricted::KNOTS;
-pub use testing::{Restrictions, Test};
 
 use crate::ar1;
 use crate::linalg::dense::{Basis, flat, length, matrix};
 use crate::linalg::{dot, remove_span};
+use crate::resample::Layout;
 use crate::{Error, Result};
 
 /// Estimates of rho are kept within plus and minus this.
@@ -89,7 +88,7 @@ impl Model {
         }
         let pairs = rho_weights.iter().sum::<f64>();
         if pairs == 0.0 {
-            return Err(Error::Model { cause: "no pairs", indices: vec![] });
+            return Err(Error::NoPairs);
         }
         rho_weights.iter_mut().for_each(|weight| *weight /= pairs);
         Ok(Self {
@@ -132,6 +131,15 @@ impl Model {
         (units * periods) as f64 * per_cell + normal + 2.0 * self.moments.len() as f64
     }
 
+    pub fn layout(&self) -> Layout<'_> {
+        self.panel.layout()
+    }
+
+    /// The mean of the units' rho, weighted as the common one is.
+    pub fn mean_rho(&self, rho: &[f64]) -> f64 {
+        dot::<f64, f64>(rho, &self.rho_weights)
+    }
+
     fn estimates_rho(&self) -> bool {
         !matches!(self.rho, Rho::Known(_))
     }
@@ -162,21 +170,21 @@ impl Model {
         let units = self.saturated.iter().filter(|&&i| bears_on(basis.slice(s![.., panel.of(i)])));
         let indices: Vec<usize> = units.copied().collect();
         if !indices.is_empty() {
-            return Err(Error::Model { cause: "saturated units", indices });
+            return Err(Error::SaturatedUnits { units: indices });
         }
         if k < panel.periods {
             return Ok(());
         }
         let (mut sums, mut counts) =
             (Array2::zeros((k, panel.periods)), Array1::zeros(panel.periods));
-        for (row, place) in panel.by_period.iter().enumerate() {
-            sums.column_mut(place / panel.units).scaled_add(1.0, &basis.column(row));
-            counts[place / panel.units] += 1.0;
+        for (row, &period) in panel.period_of.iter().enumerate() {
+            sums.column_mut(period).scaled_add(1.0, &basis.column(row));
+            counts[period] += 1.0;
         }
         sums /= &counts.mapv(f64::sqrt);
         let spanned = sums.fold(0.0, |sum, q| sum + q * q) / panel.periods as f64;
         if spanned > 1.0 - NEGLIGIBLE && bears_on(sums.view()) {
-            return Err(Error::Model { cause: "period effects", indices: vec![] });
+            return Err(Error::PeriodEffects);
         }
         Ok(())
     }

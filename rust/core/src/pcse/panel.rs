@@ -6,6 +6,7 @@ use ndarray::Array2;
 
 use crate::linalg::dense::{Basis, matrix};
 use crate::linalg::{add_combinations, gram, inner_products};
+use crate::resample::Layout;
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -14,8 +15,9 @@ pub struct Panel {
     pub units: usize,
     pub periods: usize,
     starts: Vec<usize>,
+    pub period_of: Vec<usize>,
     /// Each row's place in a periods-by-units grid.
-    pub by_period: Vec<usize>,
+    by_period: Vec<usize>,
     /// Its place in a units-by-periods grid.
     by_unit: Vec<usize>,
     /// One over the periods that two units share, or 0. Empty for a balanced panel with more units
@@ -53,7 +55,13 @@ impl Panel {
             gram::<f64>(&mut pair_weights, &present, units, periods);
             pair_weights.iter_mut().filter(|w| **w > 0.0).for_each(|w| *w = 1.0 / *w);
         }
-        Ok(Self { units, periods, starts, by_period, by_unit, pair_weights })
+        let period_of = period_of.to_vec();
+        Ok(Self { units, periods, starts, period_of, by_period, by_unit, pair_weights })
+    }
+
+    pub fn layout(&self) -> Layout<'_> {
+        let ragged = Some((&self.starts[..], &self.period_of[..]));
+        Layout { series: self.units, periods: self.periods, ragged }
     }
 
     #[inline(always)]

@@ -1,15 +1,9 @@
 //! The estimator, in lanes: one code path for the data and for every replication.
 
-use ndarray::ArrayView2;
-
 use super::panel::Sandwich;
 use super::{Model, RHO_BOUND, Rho};
 use crate::ar1;
-use crate::engine::{Draws, ErrorLaw, Kernel};
-use crate::linalg::dense::flat;
-use crate::linalg::{
-    add_combinations, cholesky, dot, inner_products, remove_span, solve, solve_lower,
-};
+use crate::linalg::{add_combinations, cholesky, dot, inner_products, remove_span, solve};
 use crate::simd::Lane;
 
 /// The state of one fit of `count` linear combinations of the coefficients.
@@ -150,117 +144,4 @@ impl Model {
 #[inline(always)]
 fn bounded<L: Lane>(value: L, bound: f64) -> L {
     value.at_least(L::splat(-bound)).at_most(L::splat(bound))
-}
-
-/// t for one restriction and F for several. `gap` is overwritten.
-#[inline(always)]
-pub fn wald<L: Lane>(gap: &mut [L], factor: &[L]) -> L {
-    solve_lower(factor, gap);
-    if gap.len() == 1 { gap[0] } else { dot::<L, L>(gap, gap) / gap.len() as f64 }
-}
-
-/// A law of the errors: innovations `root * z` in each period, accumulated within units.
-#[derive(Clone)]
-pub struct World<'a> {
-    law: ErrorLaw<'a>,
-    root: Vec<f64>,
-    rank: usize,
-    rho: Vec<f64>,
-}
-
-impl<'a> World<'a> {
-    /// `root` has a row per unit, and `rho` an entry.
-    pub fn new(law: ErrorLaw<'a>, root: ArrayView2<'_, f64>, rho: Vec<f64>) -> Self {
-        Self { law, root: flat(root), rank: root.ncols(), rho }
-    }
-
-    pub(super) fn fits(&self, units: usize) -> bool {
-        self.rank > 0 && self.root.len() == units * self.rank && self.rho.len() == units
-    }
-}
-
-/// Draws errors, refits, and gives the Wald statistic when the combinations' true value is `effect`.
-pub struct Replication<'a> {
-    pub model: &'a Model,
-    pub combinations: &'a [f64],
-    pub effect: &'a [f64],
-    pub world: &'a World<'a>,
-}
-
-pub struct Scratch<L> {
-    pub refit: Refit<L>,
-    drawn: Vec<L>,
-    transposed: Vec<L>,
-    grid: Vec<L>,
-}
-
-impl Replication<'_> {
-    #[inline(always)]
-    pub fn draw<L: Lane>(&self, draws: &mut Draws<L>, s: &mut Scratch<L>) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (panel, World { law, root, rank, rho }) = (&self.model.panel, self.world);
-                let t = panel.periods;
-                draws.errors(*law, &mut s.drawn, t);
-                for (j, series) in s.drawn.chunks_exact(t).enumerate() {
-                    for (period, &value) in series.iter().enumerate() {
-                        s.transposed[period * rank + j] = value;
-                    }
-                }
-                inner_products::<L, f64>(&mut s.grid, &s.transposed, root, [t, panel.units, *rank]);
-                for (value, &place) in s.refit.series.iter_mut().zip(&panel.by_period) {
-                    *value = s.grid[place];
-                }
-                for (unit, &rho) in rho.iter().enumerate() {
-                    if rho != 0.0 {
-                        ar1::untransform(
-                            &mut s.refit.series[panel.of(unit)],
-                            L::splat(rho),
-                            L::splat(ar1::root(rho)),
-                        );
-                    }
-                }
-            },
-        )
-    }
-}
-
-impl Kernel for Replication<'_> {
-    type Scratch<L: Lane> = Scratch<L>;
-
-    fn outputs(&self) -> usize {
-        1
-    }
-
-    fn cost(&self) -> f64 {
-        self.model.cost(self.effect.len())
-    }
-
-    fn footprint(&self) -> usize {
-        let (panel, k) = (&self.model.panel, self.model.width);
-        panel.units * panel.periods * (4 + 3 * self.effect.len()) + panel.side().pow(2) + k * k
-    }
-
-    fn scratch<L: Lane>(&self) -> Scratch<L> {
-        let panel = &self.model.panel;
-        Scratch {
-            refit: self.model.workspace(self.combinations, self.effect.len()),
-            drawn: L::zeros(self.world.rank * panel.periods),
-            transposed: L::zeros(self.world.rank * panel.periods),
-            grid: L::zeros(panel.units * panel.periods),
-        }
-    }
-
-    #[inline(always)]
-    fn replicate<L: Lane>(&self, draws: &mut Draws<L>, scratch: &mut Scratch<L>, out: &mut [L]) {
-        self.draw(draws, scratch);
-        let work = &mut scratch.refit;
-        self.model.refit(self.combinations, work);
-        for (gap, &effect) in work.estimate.iter_mut().zip(self.effect) {
-            *gap = *gap + effect;
-        }
-        cholesky(&mut work.covariance, self.effect.len());
-        out[0] = wald(&mut work.estimate, &work.covariance);
-    }
 }

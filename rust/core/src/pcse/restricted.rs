@@ -4,13 +4,14 @@
 //! share a few simulations. It weights the units by their variances and ignores their correlations,
 //! which may be more than the periods can estimate.
 
-use super::refit::{Refit, World};
+use super::refit::Refit;
 use super::{Model, Rho};
 use crate::Result;
-use crate::engine::{ErrorLaw, Run};
+use crate::engine::Run;
 use crate::linalg::{
     add_combinations, cholesky, dot, gram, log_determinant, remove_span, solve_lower, solve_upper,
 };
+use crate::resample::Process;
 
 /// The knots are evenly spaced in atanh(rho) and end at plus and minus 0.98.
 pub const KNOTS: usize = 47;
@@ -105,7 +106,7 @@ impl Profile {
         deviances.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(KNOTS / 2, |(knot, _)| knot)
     }
 
-    pub fn rho(&self, model: &Model, knot: usize) -> Vec<f64> {
+    fn rho(&self, model: &Model, knot: usize) -> Vec<f64> {
         if let Rho::Known(values) = &model.rho {
             return values.clone();
         }
@@ -117,7 +118,7 @@ impl Profile {
     }
 
     /// Normal errors with the knot's rho, and the covariance of the residuals there.
-    pub fn world(&self, model: &Model, knot: usize) -> World<'static> {
+    pub fn process<'a>(&self, model: &'a Model, knot: usize) -> Result<Process<'a>> {
         let (rho, mut residuals) = (self.rho(model, knot), self.residuals.clone());
         if let Some(knot) = self.knots.get(knot) {
             let step: Vec<f64> = knot.correction.iter().map(|value| -value).collect();
@@ -125,7 +126,7 @@ impl Profile {
             add_combinations::<f64, f64>(&mut residuals, &step, &model.basis, shape);
             model.transform(&mut residuals, &rho);
         }
-        World::new(ErrorLaw::Normal, model.panel.root(&residuals).view(), rho)
+        Process::rooted(model.layout(), model.panel.root(&residuals).view())?.coloured(&rho)
     }
 }
 

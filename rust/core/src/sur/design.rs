@@ -6,8 +6,9 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
+use crate::hypothesis::complement;
 use crate::linalg::dense::{Basis, flat};
 use crate::linalg::gram;
 use crate::simd::Lane;
@@ -167,11 +168,7 @@ impl Restriction {
 
     /// Orthonormal rows that span the directions in which theta may not move.
     pub fn forbidden(&self) -> &Array2<f64> {
-        self.forbidden.get_or_init(|| {
-            let (free, size) = self.directions.dim();
-            let spanning = concatenate![Axis(1), self.directions.t(), Array2::eye(size)];
-            Basis::of_columns(spanning.view()).vectors.slice(s![free.., ..]).to_owned()
-        })
+        self.forbidden.get_or_init(|| complement(self.directions.view()))
     }
 }
 
@@ -206,7 +203,7 @@ fn restricted(
     if let Some(columns) = free.dependent_set() {
         let is_used = |j: &usize| columns.iter().any(|&column| null[[*j, column]] != 0.0);
         let indices = (0..owners.len()).filter(is_used).collect();
-        return Err(Error::Model { cause: "collinear under restrictions", indices });
+        return Err(Error::CollinearUnderRestrictions { coefficients: indices });
     }
     let nonzero = |row: ArrayView1<'_, f64>| {
         row.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0).collect()

@@ -21,6 +21,8 @@ pub struct Stopping<'a> {
     pub interrupt: Option<&'a Interrupt<'a>>,
 }
 
+pub const SIMULATED: Stopping<'_> = Stopping { tolerance: 1e-12, most: 2_000, interrupt: None };
+
 impl<L: Lane> Work<L> {
     /// Fits the sample in `u`.
     #[inline(always)]
@@ -141,7 +143,7 @@ impl<L: Lane> Work<L> {
                     self.take_step(model);
                 }
                 self.iterations = 0;
-                let gain = loop {
+                let explained = loop {
                     self.weigh(model);
                     self.spare.fill(L::zero());
                     add_combinations::<L, L>(
@@ -152,31 +154,32 @@ impl<L: Lane> Work<L> {
                     );
                     self.score_spare(model);
                     self.solve_step(design);
-                    let gain = dot::<L, L>(&self.step, &self.score);
+                    let explained = dot::<L, L>(&self.step, &self.score);
                     let is_stopped =
                         stopping.interrupt.is_some_and(|caller| caller.check().is_err());
                     match model.estimator.sigma {
                         Sigma::Steps(steps) if self.iterations < steps && !is_stopped => {}
                         Sigma::Converged => {
-                            let mut moving = L::splat(stopping.tolerance).less_than(gain);
+                            let mut moving = L::splat(stopping.tolerance).less_than(explained);
                             if self.iterations == 0 {
                                 moving = L::all_lanes();
                             }
                             if !L::any(moving) || self.iterations == stopping.most || is_stopped {
-                                break L::select(moving, L::splat(f64::NAN), gain);
+                                break L::select(moving, L::splat(f64::NAN), explained);
                             }
                             // A lane that is done stands still, so it ignores its neighbours.
                             for step in &mut self.step {
                                 *step = L::select(moving, *step, L::zero());
                             }
                         }
-                        _ => break gain,
+                        _ => break explained,
                     }
                     self.take_step(model);
                     self.sigma.copy_from_slice(&self.products);
                     self.iterations += 1;
                 };
-                self.s2 = (dot::<L, L>(&self.weights, &self.products) - gain) / model.df() as f64;
+                self.s2 =
+                    (dot::<L, L>(&self.weights, &self.products) - explained) / model.df() as f64;
                 for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
                     *theta += step;
                 }

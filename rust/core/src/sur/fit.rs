@@ -5,14 +5,15 @@ use std::f64::consts::TAU;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use super::estimate::Stopping;
-use super::wald::{Hypothesis, Wald};
+use super::wald::{Contrast, Wald};
 use super::work::{Work, add_means};
 use super::{Model, Sigma};
 use crate::engine::Run;
 use crate::linalg::dense::{flat, matrix};
 use crate::linalg::{
-    cholesky, cholesky_semidefinite, dot, gram, invert_factor, log_determinant, solve,
+    cholesky, cholesky_semidefinite, dot, gram, invert_factor, log_determinant, solve, solve_lower,
 };
+use crate::resample::Process;
 use crate::{Error, Result, ar1};
 
 /// Residuals that keep less than this share of their variance, given others, depend on them. It
@@ -20,6 +21,7 @@ use crate::{Error, Result, ar1};
 const DEPENDENT: f64 = 1e-9;
 const EXACT: f64 = 1e-26;
 
+#[derive(Clone)]
 pub struct Fit {
     pub(super) work: Work<f64>,
     /// The response less the restrictions' origin.
@@ -57,7 +59,7 @@ impl Model {
                 || response[design.series(*i)].iter().all(|&y| y == 0.0)
         };
         if let Some(equation) = (0..design.equations).find(|i| !is_moderate(i)) {
-            return Err(Error::Model { cause: "extreme response", indices: vec![equation] });
+            return Err(Error::ExtremeResponse { equation });
         }
         if let Some(restriction) = &design.restriction {
             add_means(design, &mut response, &(-&restriction.origin).to_vec());
@@ -78,14 +80,14 @@ impl Model {
             (Ok(()), _) if work.s2 > 0.0 => Ok(Fit { work, response }),
             (_, Sigma::Converged) => Err(Error::NoConvergence { iterations: work.iterations }),
             (Err(error), _) => Err(error),
-            (Ok(()), _) => Err(Error::Model { cause: "ill-conditioned", indices: vec![] }),
+            (Ok(()), _) => Err(Error::IllConditioned),
         }
     }
 
     /// A fit that found exactly this rho and Sigma, for the terms at true values.
     pub fn assume(&self, rho: &[f64], sigma: ArrayView2<'_, f64>) -> Result<Fit> {
         Error::require(rho.len() == self.design.equations, "each equation needs a rho")?;
-        ar1::Stationary::new(rho, sigma)?;
+        Process::correlated(self.layout(), sigma, rho)?;
         let mut work = Work::new(self);
         work.assume(self, rho, &flat(sigma));
         Ok(Fit { response: work.u.clone(), work })
@@ -145,26 +147,23 @@ impl Fit {
         }
     }
 
-    /// `H b = h`, whose rows must be independent of each other and of the model's restrictions.
-    pub fn hypothesis(
-        &self,
-        model: &Model,
-        matrix: ArrayView2<'_, f64>,
-        values: ArrayView1<'_, f64>,
-    ) -> Result<Hypothesis> {
-        let offset = &model.design.offset;
-        Error::require(
-            matrix.dim() == (values.len(), offset.len()),
-            "H and h do not fit the model",
-        )?;
-        Hypothesis::new(model, matrix, (&values - &matrix.dot(offset)).view(), &self.variances())
+    /// The rows of H must be independent of each other and of the model's restrictions.
+    pub fn contrast(&self, model: &Model, matrix: ArrayView2<'_, f64>) -> Result<Contrast> {
+        let contrast = Contrast::new(model, matrix, &self.variances())?;
+        Ok(Contrast { origin: matrix.dot(&model.design.offset), ..contrast })
     }
 
-    /// t or F with `s2` in it, and for one restriction the standard error of `H b`.
-    pub fn wald(&self, model: &Model, hypothesis: &Hypothesis) -> (f64, f64) {
-        let mut wald = Wald::new(model, hypothesis.restrictions());
-        let statistic = wald.statistic(&self.work, hypothesis, 1.0);
-        (statistic, hypothesis.unit * self.work.s2.sqrt() / wald.factor[0])
+    /// t or F, with `s2` in it.
+    pub fn wald(&self, model: &Model, contrast: &Contrast, values: &[f64]) -> Result<f64> {
+        let mut wald = Wald::new(model, contrast.restrictions());
+        Ok(wald.statistic(&self.work, contrast, &contrast.target(values)?))
+    }
+
+    /// Of the first row of `H b`, with `s2` in it.
+    pub fn std_error(&self, contrast: &Contrast) -> f64 {
+        let mut row = contrast.hypothesis.rows.row(0).to_vec();
+        solve_lower(&self.work.factor, &mut row);
+        contrast.hypothesis.unit() * (self.work.s2 * dot(&row, &row)).sqrt()
     }
 
     pub(super) fn variances(&self) -> Vec<f64> {

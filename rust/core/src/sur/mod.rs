@@ -4,16 +4,20 @@
 //! Tzavalis (2017), whose equation numbers are cited.
 //!
 //! ```
+//! use std::borrow::Cow;
+//!
 //! use ndarray::{Array2, array};
 //! use truesize_core::engine::Run;
-//! use truesize_core::sur::{Estimator, Model};
+//! use truesize_core::resample::{self, Side};
+//! use truesize_core::sur::{Estimator, Model, Null};
 //!
 //! let x = |phase: f64| Array2::from_shape_fn((20, 2), |(t, j)| (t as f64 * j as f64 * phase).cos());
 //! let y = Array2::from_shape_fn((2, 20), |(i, t)| ((t * t + 7 * i) as f64).sin());
 //! let model = Model::new(&[x(0.4).view(), x(0.9).view()], None, Estimator::parks())?;
 //! let fit = model.fit(y.view(), &Run::new(0, 0))?;
-//! let equal_slopes = fit.hypothesis(&model, array![[0., 1., 0., -1.]].view(), array![0.].view())?;
-//! let test = model.bootstrap_test(&fit, &equal_slopes, &Run::new(0, 999))?;
+//! let equal_slopes = [fit.contrast(&model, array![[0., 1., 0., -1.]].view())?];
+//! let mut null = Null::new(&model, Cow::Borrowed(&fit), &equal_slopes, 0);
+//! let test = resample::test(&mut null, &[0.0], Side::Both, &Run::new(0, 999))?;
 //! assert!(test.pvalue > 0.05);
 //! # Ok::<(), truesize_core::Error>(())
 //! ```
@@ -26,20 +30,21 @@ mod fit;
 mod null;
 mod rho;
 mod shrinkage;
-mod simulate;
+mod study;
 mod terms;
 mod wald;
 mod work;
 
 use ndarray::{ArrayView1, ArrayView2};
 
-pub use bootstrap::{BootstrapInterval, BootstrapTest};
+pub use bootstrap::Null;
 pub use fit::{Estimates, Fit};
 pub use rho::{RHO_BOUND, RhoEstimator};
-pub use simulate::{Experiment, Wanted};
+pub use study::Study;
 pub use terms::{Expansion, Terms};
-pub use wald::Hypothesis;
+pub use wald::Contrast;
 
+use crate::resample::Layout;
 use crate::{Error, Result};
 use design::Design;
 
@@ -114,6 +119,10 @@ impl Model {
             design: Design::new(regressors, restrictions, estimator.rho != Rho::Zero)?,
             estimator,
         })
+    }
+
+    pub fn layout(&self) -> Layout<'static> {
+        Layout::balanced(self.design.equations, self.design.periods)
     }
 
     /// The residual degrees of freedom, MT less the free coefficients.

@@ -12,9 +12,8 @@ use ndarray::{Array2, Axis, concatenate, s};
 
 use super::design::Design;
 use super::rho::{Profile, position_of, rho_of};
-use super::wald::Hypothesis;
-use super::{Fit, Model, Rho};
-use crate::linalg::dense::{Basis, flat, length, matrix};
+use super::{Contrast, Fit, Model, Rho};
+use crate::linalg::dense::{Basis, flat, length};
 use crate::linalg::{
     add_combinations, cholesky, dot, gram, inner_products, invert_factor, log_determinant,
     remove_span, solve_lower,
@@ -44,10 +43,6 @@ impl Grid {
         rho_of(position_of(BOUND) * f64::from(point) / f64::from(self.reach))
     }
 
-    pub fn is_bound(self, point: i32) -> bool {
-        point.abs() == self.reach
-    }
-
     /// The point with the lowest value: a coarse scan, and then halving steps around the best.
     fn minimise(self, start: i32, mut value: impl FnMut(i32) -> f64) -> i32 {
         let mut best = (f64::INFINITY, start);
@@ -74,7 +69,7 @@ impl Grid {
 }
 
 /// One equation. Its columns of C are `frame' * loadings`, with `p` orthonormal rows in `frame`.
-struct Part {
+struct Equation {
     profile: Profile<f64>,
     least_squares: Vec<f64>,
     df: f64,
@@ -88,7 +83,7 @@ struct Part {
 }
 
 /// An equation's own GLS at one rho.
-struct Figures<'a> {
+struct OwnGls<'a> {
     squares: f64,
     /// `ln det B - ln(1 - rho^2)`.
     penalty: f64,
@@ -97,8 +92,8 @@ struct Figures<'a> {
     spread: &'a [f64],
 }
 
-impl Part {
-    fn at(&mut self, design: &Design, grid: Grid, point: i32) -> Figures<'_> {
+impl Equation {
+    fn at(&mut self, design: &Design, grid: Grid, point: i32) -> OwnGls<'_> {
         let (p, k) = (self.p, self.least_squares.len());
         let place = *self.places[(point + grid.reach) as usize].get_or_insert_with(|| {
             let (place, rho) = (self.figures.len(), grid.rho(point));
@@ -115,7 +110,7 @@ impl Part {
             place
         });
         let (own, rest) = self.figures[place..].split_at(2);
-        Figures {
+        OwnGls {
             squares: own[0],
             penalty: own[1],
             estimate: &rest[..p],
@@ -124,36 +119,37 @@ impl Part {
     }
 }
 
-/// What the other equations say of one: its `estimate` should be `target`, give or take `slack`.
-struct Evidence {
+/// Given the other equations, the constraints put one's `estimate` at `target`, with this covariance.
+struct Conditional {
     target: Vec<f64>,
-    slack: Vec<f64>,
-    /// The inverse of the misfit's covariance, as [`Evidence::deviance`] left it.
+    covariance: Vec<f64>,
+    /// The inverse of the misfit's covariance, as [`Conditional::deviance`] left it.
     precision: Vec<f64>,
     factor: Vec<f64>,
-    pull: Vec<f64>,
+    multipliers: Vec<f64>,
 }
 
-impl Evidence {
+impl Conditional {
     /// The deviance at the equation's best variance, found by iterating its score from `variance`.
-    fn deviance(&mut self, own: &Figures<'_>, df: f64, mut variance: f64) -> (f64, f64) {
+    fn deviance(&mut self, own: &OwnGls<'_>, df: f64, mut variance: f64) -> (f64, f64) {
         let p = self.target.len();
         for remaining in (0..20).rev() {
             for at in 0..p * p {
-                self.factor[at] = self.slack[at] + variance * own.spread[at];
+                self.factor[at] = self.covariance[at] + variance * own.spread[at];
             }
             cholesky(&mut self.factor, p);
             invert_factor(&mut self.precision, &self.factor, p);
             let gap = |a: usize| own.estimate[a] - self.target[a];
             for a in 0..p {
-                self.pull[a] = (0..p).map(|b| self.precision[a * p + b] * gap(b)).sum();
+                self.multipliers[a] = (0..p).map(|b| self.precision[a * p + b] * gap(b)).sum();
             }
-            let moved: f64 =
-                (0..p).map(|a| self.pull[a] * dot(&self.pull, &own.spread[a * p..])).sum();
-            let regained = variance * dot(&self.precision, own.spread);
-            let next = (own.squares + variance * (variance * moved)) / (df + regained);
+            let moved: f64 = (0..p)
+                .map(|a| self.multipliers[a] * dot(&self.multipliers, &own.spread[a * p..]))
+                .sum();
+            let added_df = variance * dot(&self.precision, own.spread);
+            let next = (own.squares + variance * (variance * moved)) / (df + added_df);
             if (next / variance - 1.0).abs() < 1e-3 || remaining == 0 {
-                let misfit: f64 = (0..p).map(|a| self.pull[a] * gap(a)).sum();
+                let misfit: f64 = (0..p).map(|a| self.multipliers[a] * gap(a)).sum();
                 let fit = df * ln(variance) + own.squares / variance + own.penalty;
                 return (fit + log_determinant(&self.factor, p) + misfit, variance);
             }
@@ -166,8 +162,8 @@ impl Evidence {
 pub struct NullRho<'a> {
     design: &'a Design,
     is_common: bool,
-    pub grid: Grid,
-    parts: Vec<Part>,
+    grid: Grid,
+    parts: Vec<Equation>,
     /// The hypothesis's values, and then the zeros of the model's own restrictions.
     targets: Vec<f64>,
     /// Each equation's grid point and variance with nothing imposed.
@@ -175,12 +171,11 @@ pub struct NullRho<'a> {
 }
 
 impl<'a> NullRho<'a> {
-    pub fn new(model: &'a Model, fit: &Fit, hypothesis: &Hypothesis) -> Self {
+    pub fn new(model: &'a Model, fit: &Fit, contrast: &Contrast) -> Self {
         let design = &model.design;
         let grid = Grid::new(design.periods);
-        let constraints = constraints(design, fit, hypothesis);
-        let mut targets = hypothesis.values.clone();
-        targets.resize(constraints.nrows(), 0.0);
+        let constraints = constraints(design, fit, contrast);
+        let targets = vec![0.0; constraints.nrows()];
         let (mut parts, mut free, mut spare) = (vec![], vec![], vec![0.0; design.periods]);
         for i in 0..design.equations {
             let (k, periods, z) = (design.block(i).len(), design.periods, design.basis(i));
@@ -190,7 +185,7 @@ impl<'a> NullRho<'a> {
             let mut profile = Profile::new(k);
             profile.load(design, i, &u, &mut spare);
             let basis = Basis::of_columns(constraints.slice(s![.., design.block(i)]));
-            let mut part = Part {
+            let mut part = Equation {
                 profile,
                 least_squares,
                 df: (periods - k) as f64,
@@ -213,30 +208,38 @@ impl<'a> NullRho<'a> {
         Self { design, is_common, grid, parts, targets, free }
     }
 
-    /// Whether the constraints bear on an equation.
-    pub fn touches(&self, equation: usize) -> bool {
+    /// Whether an equation that the constraints bear on is at the grid's end.
+    pub fn is_held(&self, points: &[i32]) -> bool {
+        points
+            .iter()
+            .enumerate()
+            .any(|(i, point)| self.touches(i) && point.abs() == self.grid.reach)
+    }
+
+    fn touches(&self, equation: usize) -> bool {
         self.parts[equation].p > 0
     }
 
-    /// The grid points when the hypothesis's first value is moved by `shift`.
-    pub fn points(&mut self, shift: f64) -> Vec<i32> {
+    /// The grid points when the contrast's rows equal `target`.
+    pub fn points(&mut self, target: &[f64]) -> Vec<i32> {
+        self.targets[..target.len()].copy_from_slice(target);
         let mut state = self.free.clone();
         if self.is_common {
             for _ in 0..SWEEPS {
-                self.refit_common(&mut state, shift);
-                self.sweep(&mut state, shift);
+                self.refit_common(&mut state);
+                self.sweep(&mut state);
             }
-            self.refit_common(&mut state, shift);
+            self.refit_common(&mut state);
         } else {
-            self.sweep(&mut state, shift);
+            self.sweep(&mut state);
         }
         state.into_iter().map(|(point, _)| point).collect()
     }
 
     /// Refits each equation in turn: its variance, and its rho unless that is common.
-    fn sweep(&mut self, state: &mut [(i32, f64)], shift: f64) {
+    fn sweep(&mut self, state: &mut [(i32, f64)]) {
         let r = self.targets.len();
-        let (factor, mut misfit) = self.misfit(state, shift);
+        let (factor, mut misfit) = self.misfit(state);
         let mut precision = vec![0.0; r * r];
         invert_factor(&mut precision, &factor, r);
         let touched = (0..state.len()).filter(|&i| self.touches(i)).count();
@@ -253,11 +256,11 @@ impl<'a> NullRho<'a> {
     }
 
     /// Refits one rho for all equations, given their variances.
-    fn refit_common(&mut self, state: &mut [(i32, f64)], shift: f64) {
+    fn refit_common(&mut self, state: &mut [(i32, f64)]) {
         let (design, grid) = (self.design, self.grid);
         let common = grid.minimise(0, |point| {
             state.iter_mut().for_each(|own| own.0 = point);
-            let (factor, mut misfit) = self.misfit(state, shift);
+            let (factor, mut misfit) = self.misfit(state);
             solve_lower(&factor, &mut misfit);
             let fits = self.parts.iter_mut().zip(&*state).map(|(part, &(_, variance))| {
                 let own = part.at(design, grid, point);
@@ -269,10 +272,9 @@ impl<'a> NullRho<'a> {
     }
 
     /// The factor of Omega, and d.
-    fn misfit(&mut self, state: &[(i32, f64)], shift: f64) -> (Vec<f64>, Vec<f64>) {
+    fn misfit(&mut self, state: &[(i32, f64)]) -> (Vec<f64>, Vec<f64>) {
         let r = self.targets.len();
         let mut misfit: Vec<f64> = self.targets.iter().map(|target| -target).collect();
-        misfit[0] -= shift;
         let mut covariance = vec![0.0; r * r];
         for (part, &(point, variance)) in self.parts.iter_mut().zip(state).filter(|(p, _)| p.p > 0)
         {
@@ -296,22 +298,28 @@ impl<'a> NullRho<'a> {
         let (design, grid, is_common) = (self.design, self.grid, self.is_common);
         let part = &mut self.parts[equation];
         let (p, r, df, square) = (part.p, misfit.len(), part.df, vec![0.0; part.p * part.p]);
-        let (mut reach, mut factor, mut total) = (vec![0.0; p * r], square.clone(), square.clone());
-        add_combinations(&mut reach, &part.frame, precision, [p, r, r]);
-        inner_products(&mut factor, &reach, &part.frame, [p, p, r]);
+        let (mut weighted, mut factor, mut total) =
+            (vec![0.0; p * r], square.clone(), square.clone());
+        add_combinations(&mut weighted, &part.frame, precision, [p, r, r]);
+        inner_products(&mut factor, &weighted, &part.frame, [p, p, r]);
         cholesky(&mut factor, p);
         invert_factor(&mut total, &factor, p);
-        let pull: Vec<f64> = reach.chunks(r).map(|row| dot(row, misfit)).collect();
+        let multipliers: Vec<f64> = weighted.chunks(r).map(|row| dot(row, misfit)).collect();
         let own = part.at(design, grid, point);
         let before = own.estimate.to_vec();
-        let mut evidence = Evidence {
-            target: (0..p).map(|a| before[a] - dot(&pull, &total[a * p..])).collect(),
-            slack: total.iter().zip(own.spread).map(|(all, own)| all - variance * own).collect(),
+        let mut conditional = Conditional {
+            target: (0..p).map(|a| before[a] - dot(&multipliers, &total[a * p..])).collect(),
+            covariance: total
+                .iter()
+                .zip(own.spread)
+                .map(|(all, own)| all - variance * own)
+                .collect(),
             precision: square,
             factor,
-            pull,
+            multipliers,
         };
-        let mut deviance = |point| evidence.deviance(&part.at(design, grid, point), df, variance);
+        let mut deviance =
+            |point| conditional.deviance(&part.at(design, grid, point), df, variance);
         let best = if is_common { point } else { grid.minimise(point, |point| deviance(point).0) };
         let (value, refitted) = deviance(best);
         if !value.is_finite() {
@@ -319,8 +327,8 @@ impl<'a> NullRho<'a> {
         }
         // Woodbury's identity.
         let mut change = total.clone();
-        add_congruence(&mut change, -1.0, &evidence.precision, &total, p);
-        add_congruence(precision, -1.0, &change, &reach, p);
+        add_congruence(&mut change, -1.0, &conditional.precision, &total, p);
+        add_congruence(precision, -1.0, &change, &weighted, p);
         let after = part.at(design, grid, best).estimate;
         let moved: Vec<f64> =
             after.iter().zip(before).map(|(after, before)| after - before).collect();
@@ -330,8 +338,8 @@ impl<'a> NullRho<'a> {
 }
 
 /// C, with rows of about unit standard error.
-fn constraints(design: &Design, fit: &Fit, hypothesis: &Hypothesis) -> Array2<f64> {
-    let tested = design.on_theta(matrix(&hypothesis.rows, hypothesis.restrictions(), design.free));
+fn constraints(design: &Design, fit: &Fit, contrast: &Contrast) -> Array2<f64> {
+    let tested = design.on_theta(contrast.hypothesis.rows.clone());
     let Some(restriction) = &design.restriction else { return tested };
     let variances = fit.variances();
     let scales: ndarray::Array1<f64> = design.owner.iter().map(|&i| variances[i].sqrt()).collect();

@@ -8,7 +8,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use super::bias::Biases;
 use super::design::Design;
-use super::wald::{Hypothesis, Wald};
+use super::wald::{Contrast, Wald};
 use super::work::add_means;
 use super::{Fit, Model};
 use crate::engine::Run;
@@ -94,10 +94,10 @@ impl Expansion {
         &self,
         model: &Model,
         fit: &Fit,
-        hypothesis: &Hypothesis,
+        contrast: &Contrast,
         run: &Run<'_>,
     ) -> Result<Terms> {
-        let (u, m) = (directions(model, fit, hypothesis), hypothesis.restrictions() as f64);
+        let (u, m) = (directions(model, fit, contrast), contrast.restrictions() as f64);
         let mut terms = self.sigma_part(&model.design, &u, run)?;
         if !self.biases.rho.is_empty() {
             self.add_rho_part(&mut terms, &model.design, fit, &u, run)?;
@@ -152,7 +152,7 @@ impl Expansion {
     ) -> Result<()> {
         let (equations, m, spread) = (design.equations, u.nrows(), &self.biases.rho_covariance);
         if equations * m * m > LARGEST_RHO_PART {
-            return Err(Error::Model { cause: "too many restrictions", indices: vec![] });
+            return Err(Error::TooManyRestrictions);
         }
         // Row i holds the m by m matrix a_i = U g_i.
         let mut a = Array2::zeros((equations, m * m));
@@ -224,10 +224,10 @@ impl Expansion {
 }
 
 /// U, in the coordinates of theta.
-fn directions(model: &Model, fit: &Fit, hypothesis: &Hypothesis) -> Array2<f64> {
-    let (m, free) = (hypothesis.restrictions(), model.design.free);
+fn directions(model: &Model, fit: &Fit, contrast: &Contrast) -> Array2<f64> {
+    let (m, free) = (contrast.restrictions(), model.design.free);
     let mut wald = Wald::new(model, m);
-    wald.statistic(&fit.work, hypothesis, 0.0);
+    wald.statistic(&fit.work, contrast, &[]);
     wald.whitened.chunks_mut(free).for_each(|row| solve_upper(&fit.work.factor, row));
     let mut u = matrix(&wald.whitened, m, free);
     for mut column in u.columns_mut() {

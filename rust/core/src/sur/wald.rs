@@ -1,34 +1,31 @@
 //! A linear hypothesis and its Wald statistic.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use ndarray::{Array1, ArrayView2, Axis, aview1};
 
 use super::Model;
 use super::work::Work;
-use crate::linalg::dense::{Basis, flat};
+use crate::hypothesis::Hypothesis;
 use crate::linalg::{cholesky, dot, gram, solve_lower};
 use crate::simd::Lane;
 use crate::{Error, Result};
 
-/// `H b = h` as well-conditioned restrictions on the free coordinates.
+/// The left side of `H b = h`, as well-conditioned rows that act on the free coordinates.
 #[derive(Clone, Debug)]
-pub struct Hypothesis {
-    pub(super) rows: Vec<f64>,
-    pub(super) values: Vec<f64>,
-    /// For one restriction, how much of `H b` one unit of its row is.
-    pub(super) unit: f64,
+pub struct Contrast {
+    pub(super) hypothesis: Hypothesis,
+    /// `H b` where those coordinates are zero.
+    pub(super) origin: Array1<f64>,
 }
 
-impl Hypothesis {
-    /// `H (b - offset) = values`. `variances` gives the scale of each equation's errors.
+impl Contrast {
+    /// `variances` gives the scale of each equation's errors.
     pub(super) fn new(
         model: &Model,
         matrix: ArrayView2<'_, f64>,
-        values: ArrayView1<'_, f64>,
         variances: &[f64],
     ) -> Result<Self> {
         let design = &model.design;
-        let is_valid = !values.is_empty() && matrix.dim() == (values.len(), design.offset.len());
-        Error::require(is_valid, "H and h do not fit the model")?;
+        Error::require(variances.len() == design.equations, "each equation needs a variance")?;
         let precision = |x: usize| 1.0 / variances[design.owner[x]];
         let scales = Array1::from_shape_fn(design.free, |a| match &design.restriction {
             Some(restriction) => {
@@ -37,23 +34,29 @@ impl Hypothesis {
             }
             None => precision(a).sqrt().recip(),
         });
-        let mut rows = Array2::zeros((values.len(), design.free));
-        for ((row, coefficient), &weight) in matrix.indexed_iter().filter(|(_, w)| **w != 0.0) {
-            rows.row_mut(row).scaled_add(weight, &design.to_coefficients.row(coefficient));
-        }
-        let basis = Basis::of_columns((rows * &scales).t());
-        if basis.rank() < values.len() || !basis.coordinates.iter().all(|x| x.is_finite()) {
-            return Err(Error::Model { cause: "dependent restrictions", indices: vec![] });
-        }
-        Ok(Self {
-            values: basis.to_coefficients().t().dot(&values).to_vec(),
-            unit: basis.coordinates[[0, 0]],
-            rows: flat((basis.vectors / scales).view()),
-        })
+        Error::require(matrix.ncols() == design.offset.len(), "H does not fit the model")?;
+        let is_named = |&j: &usize| matrix.column(j).iter().any(|&weight| weight != 0.0);
+        let named: Vec<usize> = (0..matrix.ncols()).filter(is_named).collect();
+        let to_named = design.to_coefficients.select(Axis(0), &named) * &scales;
+        let mut hypothesis =
+            Hypothesis::new(matrix.select(Axis(1), &named).view(), to_named.view())?;
+        hypothesis.rows /= &scales;
+        Ok(Self { hypothesis, origin: Array1::zeros(matrix.nrows()) })
     }
 
     pub fn restrictions(&self) -> usize {
-        self.values.len()
+        self.origin.len()
+    }
+
+    /// The value of the rows at which `H b = values`.
+    pub(super) fn target(&self, values: &[f64]) -> Result<Vec<f64>> {
+        Error::require(values.len() == self.restrictions(), "h needs a value for each row of H")?;
+        Ok(self.hypothesis.to_rows.dot(&(&aview1(values) - &self.origin)).to_vec())
+    }
+
+    /// For one restriction, `H b`.
+    pub(super) fn estimate(&self, work: &Work<f64>) -> f64 {
+        self.origin[0] + dot(&work.gamma, self.hypothesis.flat()) * self.hypothesis.unit()
     }
 }
 
@@ -75,15 +78,15 @@ impl<L: Lane> Wald<L> {
         }
     }
 
-    /// t for one restriction and F for several, against `values` times `reach`.
+    /// t for one restriction and F for several, against `target` or else zero.
     #[inline(always)]
-    pub fn statistic(&mut self, work: &Work<L>, hypothesis: &Hypothesis, reach: f64) -> L {
+    pub fn statistic(&mut self, work: &Work<L>, contrast: &Contrast, target: &[f64]) -> L {
         L::outlined(
             #[inline(always)]
             || {
-                let (m, free) = (hypothesis.restrictions(), work.gamma.len());
-                for (r, row) in hypothesis.rows.chunks_exact(free).enumerate() {
-                    self.gaps[r] = dot::<L, f64>(&work.gamma, row) - hypothesis.values[r] * reach;
+                let (m, free) = (contrast.restrictions(), work.gamma.len());
+                for (r, row) in contrast.hypothesis.flat().chunks_exact(free).enumerate() {
+                    self.gaps[r] = dot::<L, f64>(&work.gamma, row) - *target.get(r).unwrap_or(&0.0);
                     let whitened = &mut self.whitened[r * free..][..free];
                     for (entry, &weight) in whitened.iter_mut().zip(row) {
                         *entry = L::splat(weight);

@@ -1,1 +1,0 @@
-from ._base.errors import CoreError  # noqa

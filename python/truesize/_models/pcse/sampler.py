@@ -1,0 +1,72 @@
+"""Samples on a panel's own regressors, for studies of size and power."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.engine import ErrorProcess, Errors, Resampling, Run
+from ..._base.types import Floats
+from ..._inference import Law
+from ..._storage import storable
+from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
+from .panel import Regression
+
+if TYPE_CHECKING:
+    from ..._core import pcse as core
+
+
+@storable("pcse sampler")
+@dataclass(frozen=True, eq=False)
+class PcseSampler(Sampler):
+    model: Regression
+    H: Floats
+    root: Floats
+    """F such that F F' is the innovations' covariance across units."""
+    rho: tuple[float, ...]
+
+    usual_methods = ("uncorrected", "auto")
+
+    def cost(self) -> float:
+        return self.model.core.cost(len(self.H))
+
+    def reference(self, alternative: str) -> NamedLaw:
+        return t_or_f(len(self.H), self.model.df)
+
+    def fixed_law(self, method: str) -> Law:
+        return self.model.law(method, len(self.H))
+
+    def simulate(
+        self, effect: Floats, errors: Errors, nested: Resampling | None, run: Run
+    ) -> core.Samples:
+        truth = ErrorProcess(errors, root=self.root, rho=self.rho)
+        with self.model.explaining():
+            return self.model.core.study((self.H, effect), truth, nested, run)
+
+    def samples(
+        self, effect: Floats, errors: Errors, methods: Collection[str], run: Run
+    ) -> Samples:
+        return Samples(self.simulate(effect, errors, None, run).statistic)
+
+    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
+        return self.simulate(effect, errors, nested, run).pvalue
+
+    def released(self, request: Request, methods: tuple[str, ...]) -> released.Released:
+        auto = "bootstrap" if self.cost() * 999 <= released.WORK_LIMIT else "uncorrected"
+        resolved = released.resolved(methods, auto)
+        work = self.cost() * (1 + request.draws * ("bootstrap" in resolved))
+        fields = {"H": self.H, "root": self.root, "rho": self.rho, "resolved": resolved}
+        design = {"X": self.model.X, "panel": self.model.panel, "work": work}
+        return released.Released("pcse experiment", {**fields, **design}, auto)
+
+
+def covariance_root(given: object, units: int) -> Floats:
+    """The symmetric root of the correlations, scaled. It exists for a singular matrix too."""
+    sigma = checks.covariance("sigma", given, units, may_be_singular=True)
+    scales = np.sqrt(sigma.diagonal())[:, None]
+    values, vectors = np.linalg.eigh(sigma / scales / scales.T)
+    return scales * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

@@ -1,0 +1,118 @@
+"""The tests of a fitted system, by every method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.causes import DependentRestrictions, TooManyRestrictions
+from ..._base.engine import Question
+from ..._base.errors import TruesizeError
+from ..._base.types import Details, Floats
+from ..._inference import (
+    Hypothesis,
+    Names,
+    Options,
+    Tester,
+    TestPlan,
+    Wald,
+    WaldTester,
+    corrected_law,
+)
+from .system import Solved
+
+if TYPE_CHECKING:
+    from ..._core.engine import Verdict
+
+_CHEAP_TERMS = 1e6
+"""Restrictions times squared coefficients, up to which a default test reports the terms too."""
+
+
+class SurPlan(TestPlan):
+    def __init__(self, solved: Solved, hypothesis: Hypothesis, options: Options) -> None:
+        self.solved, self.hypothesis, self.options = solved, hypothesis, options
+        self.in_table: Callable[[Question], Verdict] | None = None
+        """Stands in for a search for this interval alone."""
+        system, m = solved.system, len(hypothesis.h)
+        with system.explaining():
+            found = solved.core.wald(hypothesis.H, hypothesis.h)
+            if math.isnan(found.statistic):
+                raise DependentRestrictions("singular")
+        if math.isinf(found.statistic):
+            raise TruesizeError(
+                f"The statistic of {hypothesis.text!r:.200} overflows. Test smaller values."
+            )
+        estimate = float(hypothesis.H[0] @ solved.estimates.coefficients)
+        # The corrections and the bootstrap describe the statistic with s2 in it, whatever `dof` is.
+        self.wald = self.scaled = Wald(found.statistic, m, estimate, found.std_error)
+        if system.estimator.dof != "scaled":
+            self.wald = self.scaled.without(solved.estimates.s2)
+
+    def closed_form(self, method: str) -> Tester:
+        system, m = self.solved.system, self.wald.restrictions
+        if law := system.fixed_law(method, m):
+            return WaldTester(self.wald, law, method)
+        with system.explaining():
+            details = self._terms()
+        terms = system.terms(m, details["xi1"], details["xi2"], self.options.as_published)
+        tester = WaldTester(self.scaled, corrected_law(method, terms), method, {**details})
+        return replace(tester, shown=self.wald.statistic)
+
+    def _terms(self) -> dict[str, float]:
+        found = self.solved.core.terms(self.hypothesis.H, self.options.as_published)
+        m, as_published = self.wald.restrictions, self.options.as_published
+        terms = self.solved.system.terms(m, found.xi1, found.xi2, as_published)
+        return vars(found) | {"q1": float(terms.q1), "q2": float(terms.q2)}
+
+    def resample(self, question: Question) -> Verdict:
+        with self.solved.system.explaining():
+            if self.in_table:
+                return self.in_table(question)
+            return self.solved.core.bootstrap([self.hypothesis.H], self.hypothesis.h, question)[0]
+
+    def remarks(self, verdict: Verdict) -> tuple[Details, tuple[str, ...]]:
+        details: Details = {"null_rho": verdict.rho}
+        m, size = self.hypothesis.H.shape
+        if self.options.method == "auto" and not self.in_table and m * size**2 <= _CHEAP_TERMS:
+            with suppress(TooManyRestrictions):
+                details |= self._terms()
+        return details, ()
+
+
+def table_plans(
+    solved: Solved, names: Names, options: Options
+) -> Callable[[int, Hypothesis], TestPlan]:
+    """Plans of single coefficients that share their simulations."""
+    covariance = solved.estimates.covariance
+    twin = _first_twins(solved.estimates.coefficients, covariance)
+    distinct = [j for j in sorted(set(twin)) if covariance[j, j] > 0]
+
+    @cache
+    def inverted(group: tuple[int, ...], question: Question) -> list[Verdict]:
+        rows = [np.eye(1, len(names), j) for j in group]
+        return solved.core.bootstrap(rows, np.zeros(len(group)), question)
+
+    def plan(position: int, hypothesis: Hypothesis) -> TestPlan:
+        own, first = SurPlan(solved, hypothesis, options), twin[position]
+        is_apart, equation = solved.system.estimator.estimates_rho, names.equations[first]
+        group = tuple(j for j in distinct if not is_apart or names.equations[j] == equation)
+        own.in_table = lambda question: inverted(group, question)[group.index(first)]
+        return own
+
+    return plan
+
+
+def _first_twins(estimate: Floats, covariance: Floats) -> list[int]:
+    """For each coefficient, the first that the restrictions make equal to it."""
+    firsts: dict[str, int] = {}
+    twins = []
+    for j, (value, variance) in enumerate(zip(estimate, covariance.diagonal(), strict=True)):
+        first = firsts.setdefault(f"{value:.10g} {variance:.10g}", j)
+        twins.append(first if covariance[first, j] > (1 - 1e-9) * variance else j)
+    return twins

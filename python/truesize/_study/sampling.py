@@ -1,0 +1,174 @@
+"""The experiment of every fit: its own tests, run on the samples that its sampler draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .._base.engine import Errors, Resampling, Run
+from .._base.types import Array, Floats
+from .._inference import Law, Tail, auto_method
+from .._storage import storable
+from .experiment import NamedLaw, Outcomes
+from .released import Released, is_negligible
+from .request import Request
+from .scores import critical_scores, pvalue_score, statistic_score
+
+
+class Samples(NamedTuple):
+    """The fits of a run, with an entry for each sample in every array."""
+
+    statistic: Floats
+    """As a study keeps it."""
+    tested: Callable[[str], Floats] | None = None
+    """The signed t or the F that a method refers to its law, if that is not `statistic`."""
+    law: Callable[[str], Tail] | None = None
+    """The law of a method for which the sampler has no fixed one."""
+    unconverged: Array | None = None
+
+
+class Sampler(ABC):
+    """A design, a hypothesis and true parameters: a frozen `@storable` dataclass."""
+
+    H: Floats
+    usual_methods: ClassVar[tuple[str, ...]]
+    terms_cost: ClassVar[float] = 1.0
+    """Of a correction's terms, in samples."""
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `analytic` answers for the bootstrap too."""
+        return False
+
+    @property
+    def default(self) -> str | None:
+        """As for a test plan."""
+        return None
+
+    @abstractmethod
+    def cost(self) -> float:
+        """Roughly the multiply-adds in one sample or one draw."""
+
+    @abstractmethod
+    def reference(self, alternative: str) -> NamedLaw | None: ...
+
+    @abstractmethod
+    def fixed_law(self, method: str) -> Law | None:
+        """The method's law, if it is the same in every sample."""
+
+    @abstractmethod
+    def samples(
+        self, effect: Floats, errors: Errors, methods: Collection[str], run: Run
+    ) -> Samples:
+        """With what these methods need, none of which is `auto` or `bootstrap`."""
+
+    @abstractmethod
+    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
+        """The same samples' bootstrap p-values."""
+
+    @abstractmethod
+    def released(self, request: Request, methods: tuple[str, ...]) -> Released:
+        """The study as a checkpoint of format 1 knows it."""
+
+
+@storable("fit experiment")
+@dataclass(frozen=True, eq=False)
+class FitExperiment:
+    sampler: Sampler
+    methods: tuple[str, ...]
+    errors: Errors
+    alternative: str
+    draws: int
+    scheme: str
+    auto: str
+    """The method that `auto` stands for."""
+    gauge: str = ""
+    """If a method is named, `auto` still bootstraps the samples where its correction matters."""
+    released_digest: str = ""
+
+    @classmethod
+    def of(cls, sampler: Sampler, request: Request, available: Collection[str]) -> "FitExperiment":
+        methods = request.chosen_methods(("auto", *available), sampler.usual_methods)
+        scheme, auto = str(request.options.get("resample", "normal")), auto_method(sampler.default)
+        own = cls(
+            sampler, methods, request.errors, request.alternative, request.draws, scheme, auto
+        )
+        if not request.is_released:
+            return own
+        old = sampler.released(request, methods)
+        methods, digest = old.methods or methods, old.digest(request, old.methods or methods)
+        return replace(own, methods=methods, auto=old.auto, gauge=old.gauge, released_digest=digest)
+
+    @property
+    def restrictions(self) -> int:
+        return len(self.sampler.H)
+
+    @property
+    def _used(self) -> list[str]:
+        """The methods that run on every sample."""
+        is_exact = self.sampler.is_exact
+        named = [self.auto if method == "auto" else method for method in self.methods]
+        return ["analytic" if is_exact and method == "bootstrap" else method for method in named]
+
+    @property
+    def _may_bootstrap(self) -> bool:
+        return "bootstrap" in self._used or bool(self.gauge and "auto" in self.methods)
+
+    def cost(self) -> float:
+        closed = {*self._used} - {"bootstrap"}
+        has_terms = any(self.sampler.fixed_law(method) is None for method in closed)
+        extra = self.sampler.terms_cost * has_terms + self.draws * self._may_bootstrap
+        return self.sampler.cost() * (1 + extra)
+
+    def reference(self) -> NamedLaw | None:
+        return self.sampler.reference(self.alternative)
+
+    def critical_values(self, levels: Floats) -> Mapping[str, Floats]:
+        laws = zip(self.methods, map(self._fixed_law, self.methods, self._used), strict=True)
+        return {name: critical_scores(law, levels, self.alternative) for name, law in laws if law}
+
+    def _fixed_law(self, name: str, used: str) -> Law | None:
+        is_mixed = name == "auto" and self.gauge
+        return None if used == "bootstrap" or is_mixed else self.sampler.fixed_law(used)
+
+    def run(self, effect: Floats, run: Run) -> Outcomes:
+        closed = {*self._used} - {"bootstrap"}
+        samples = self.sampler.samples(effect, self.errors, closed, run)
+        scores = self._closed_scores(samples, closed)
+        if "bootstrap" in self._used:
+            scores["bootstrap"] = self._bootstrap_scores(effect, run)
+        named = dict(zip(self.methods, (scores[method] for method in self._used), strict=True))
+        if "auto" in named and (self.gauge or self.auto == "bootstrap"):
+            # A user could not test a sample that has no fit.
+            named["auto"] = np.where(np.isnan(samples.statistic), np.nan, named["auto"])
+        if "auto" in named and self.gauge:
+            chosen = self._needs_bootstrap(samples)
+            if "bootstrap" in scores:
+                named["auto"][chosen] = scores["bootstrap"][chosen]
+            elif len(chosen):
+                named["auto"][chosen] = self._bootstrap_scores(effect, run.only(chosen.tolist()))
+        return Outcomes(samples.statistic, list(named.values()), samples.unconverged)
+
+    def _closed_scores(self, samples: Samples, methods: Collection[str]) -> dict[str, Floats]:
+        scores, plain = {}, statistic_score(samples.statistic, self.alternative)
+        for method in methods:
+            statistic = samples.tested(method) if samples.tested else samples.statistic
+            if samples.law and self.sampler.fixed_law(method) is None:
+                scores[method] = pvalue_score(samples.law(method), statistic, self.alternative)
+            elif statistic is samples.statistic:
+                scores[method] = plain
+            else:
+                scores[method] = statistic_score(statistic, self.alternative)
+        return scores
+
+    def _bootstrap_scores(self, effect: Floats, run: Run) -> Floats:
+        nested = Resampling(self.scheme, self.alternative, self.draws)
+        return -self.sampler.pvalues(effect, self.errors, nested, run)
+
+    def _needs_bootstrap(self, samples: Samples) -> Array:
+        plain = self.sampler.fixed_law("uncorrected")
+        assert plain and samples.law
+        is_mild = is_negligible(plain, samples.law(self.gauge))
+        return np.flatnonzero(~is_mild & ~np.isnan(samples.statistic))

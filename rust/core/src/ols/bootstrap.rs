@@ -1,0 +1,197 @@
+//! The wild and AR(1) bootstraps, and the samples of a study, all from one statistic.
+//!
+//! A statistic depends on the errors and on H b - h alone, so no coefficients are drawn.
+
+use std::borrow::Cow;
+
+use ndarray::Array2;
+
+use super::contrast::{Contrast, studentise};
+use super::design::{Covariance, Fit, NO_RESIDUAL};
+use super::heteroscedastic::TermEstimator;
+use super::serial::raw_rho;
+use crate::Result;
+use crate::engine::Run;
+use crate::linalg::{dot, inner_products, remove_span};
+use crate::resample::{
+    self, Counting, Imposed, Nested, NullModel, Process, Search, Simulation, Statistic,
+};
+use crate::simd::Lane;
+
+/// What follows the statistic, for the corrections of a study.
+enum Estimates<'a> {
+    None,
+    Rho,
+    /// a, b and V_W.
+    Terms(TermEstimator<'a>),
+}
+
+pub struct Wald<'a> {
+    contrast: &'a Contrast,
+    /// The true gap along each direction; empty for all zeros.
+    shift: Vec<f64>,
+    estimates: Estimates<'a>,
+}
+
+pub struct Scratch<L> {
+    residuals: Vec<L>,
+    coordinates: Vec<L>,
+    gap: Vec<L>,
+    middle: Vec<L>,
+    work: Vec<L>,
+}
+
+impl Statistic for Wald<'_> {
+    type Scratch<L: Lane> = Scratch<L>;
+
+    fn outputs(&self) -> usize {
+        match self.estimates {
+            Estimates::None => 1,
+            Estimates::Rho => 2,
+            Estimates::Terms(_) => 4,
+        }
+    }
+
+    fn cost(&self) -> f64 {
+        self.contrast.cost()
+    }
+
+    fn footprint(&self) -> usize {
+        self.contrast.design.rows() * (1 + self.contrast.restrictions())
+    }
+
+    fn scratch<L: Lane>(&self) -> Scratch<L> {
+        let (design, m) = (&self.contrast.design, self.contrast.restrictions());
+        Scratch {
+            residuals: L::zeros(design.rows()),
+            coordinates: L::zeros(design.columns()),
+            gap: L::zeros(m),
+            middle: L::zeros(m * m),
+            work: L::zeros(design.work_len(m)),
+        }
+    }
+
+    fn errors<L: Lane>(scratch: &mut Scratch<L>) -> &mut [L] {
+        &mut scratch.residuals
+    }
+
+    #[inline(always)]
+    fn refit<L: Lane>(&self, scratch: &mut Scratch<L>, out: &mut [L]) {
+        let Contrast { design, directions, lag_table, .. } = self.contrast;
+        let Scratch { residuals, coordinates, gap, middle, work } = scratch;
+        let (n, m) = (residuals.len(), gap.len());
+        inner_products::<L, f64>(gap, residuals, directions, [1, m, n]);
+        for (gap, &shift) in gap.iter_mut().zip(&self.shift) {
+            *gap = *gap + shift;
+        }
+        remove_span::<L, f64>(residuals, design.vectors(), coordinates);
+        L::outlined(
+            #[inline(always)]
+            || design.middle(directions, lag_table, residuals, work, middle),
+        );
+        out[0] = studentise(gap, middle, dot::<L, L>(residuals, residuals) / n as f64);
+        match (&self.estimates, design.calibration()) {
+            (Estimates::Terms(estimator), _) => {
+                out[1..4].copy_from_slice(&estimator.terms(residuals, work, coordinates));
+            }
+            (Estimates::Rho, Some(calibration)) => {
+                out[1] = raw_rho(residuals);
+                for rho in out[1].lanes_mut() {
+                    *rho = calibration.corrected(*rho);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn counting(&self) -> Counting {
+        match self.contrast.design.covariance {
+            Covariance::AllLags { .. } => Counting::AmongDefined,
+            _ => Counting::Symmetric,
+        }
+    }
+}
+
+/// The bootstrap is wild, or AR(1) if the estimator allows for autocorrelation.
+pub struct Null<'a> {
+    pub contrast: &'a Contrast,
+    pub fit: Cow<'a, Fit>,
+}
+
+impl NullModel for Null<'_> {
+    /// H b - h along the directions.
+    type Fit = Vec<f64>;
+    type Statistic<'s>
+        = Wald<'s>
+    where
+        Self: 's;
+
+    fn impose(&mut self, values: &[f64], _: &Run<'_>) -> Result<Imposed<Vec<f64>>> {
+        let (contrast, fit) = (self.contrast, &*self.fit);
+        let law = contrast.design.calibration().map(|_| vec![]);
+        let observed = contrast.wald(fit, values)?.statistic;
+        Ok(Imposed { law, ..Imposed::new(observed, contrast.gap(fit, values)?) })
+    }
+
+    fn simulation(&self, gap: &Vec<f64>) -> Result<Simulation<'_, Wald<'_>>> {
+        let (contrast, layout) = (self.contrast, self.contrast.layout());
+        let process = match contrast.design.calibration() {
+            Some(_) => Process::white(layout).coloured(&[self.fit.rho])?,
+            None => Process::flipped(layout, self.restricted_residuals(gap))?,
+        };
+        let statistic = Wald { contrast, shift: vec![], estimates: Estimates::None };
+        Ok(Simulation { process, statistic })
+    }
+
+    fn search(&self) -> Search {
+        let wald = self.contrast.wald(&self.fit, &[0.0]).expect("there is one restriction");
+        Search::wald(wald.estimate, wald.std_error)
+    }
+}
+
+impl Null<'_> {
+    /// The residuals with the hypothesis imposed, each over one minus its leverage in that fit.
+    fn restricted_residuals(&self, gap: &[f64]) -> Vec<f64> {
+        let (contrast, residuals) = (self.contrast, &self.fit.residuals);
+        let restricted = |t: usize| {
+            let rest = 1.0 - contrast.design.leverage[t] + contrast.share(t);
+            let moved: f64 = (0..gap.len()).map(|s| contrast.direction(s)[t] * gap[s]).sum();
+            if rest < NO_RESIDUAL { 0.0 } else { (residuals[t] + moved) / rest }
+        };
+        (0..residuals.len()).map(restricted).collect()
+    }
+}
+
+impl Contrast {
+    /// A row per sample with `H b - h = effect`: the statistic, and `with_estimates` its rho, or
+    /// else its a, b and V_W.
+    pub fn statistics(
+        &self,
+        effect: &[f64],
+        process: Process<'_>,
+        with_estimates: bool,
+        run: &Run<'_>,
+    ) -> Result<Array2<f64>> {
+        let estimates = match (with_estimates, self.design.calibration()) {
+            (false, _) => Estimates::None,
+            (true, Some(_)) => Estimates::Rho,
+            (true, None) => Estimates::Terms(TermEstimator::new(self)),
+        };
+        let shift = self.standardise(effect, 1.0)?.to_vec();
+        run.collect(&Simulation { process, statistic: Wald { contrast: self, shift, estimates } })
+    }
+
+    /// Each of those samples' bootstrap p-value.
+    pub fn bootstrap_study(
+        &self,
+        effect: &[f64],
+        truth: &Process<'_>,
+        nested: Nested,
+        run: &Run<'_>,
+    ) -> Result<Array2<f64>> {
+        let values: Vec<f64> = effect.iter().map(|value| -value).collect();
+        resample::study(truth, &values, (nested, self.cost()), run, |errors| {
+            Ok(Null { contrast: self, fit: Cow::Owned(self.design.solve(errors.into())?) })
+        })
+    }
+}

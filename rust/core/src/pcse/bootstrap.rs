@@ -1,0 +1,168 @@
+//! A panel under a hypothesis, and the Wald statistics of its samples.
+
+use ndarray::{Array2, ArrayView1, ArrayView2};
+
+use super::Model;
+use super::refit::Refit;
+use super::restricted::{KNOTS, Profile};
+use crate::Result;
+use crate::engine::Run;
+use crate::hypothesis::Hypothesis;
+use crate::linalg::{cholesky, dot, solve_lower};
+use crate::resample::{self, Imposed, Nested, NullModel, Process, Search, Simulation, Statistic};
+use crate::simd::Lane;
+
+/// t or F against `target`, or else against zero.
+pub struct Wald<'a> {
+    model: &'a Model,
+    hypothesis: &'a Hypothesis,
+    target: &'a [f64],
+}
+
+impl Statistic for Wald<'_> {
+    type Scratch<L: Lane> = Refit<L>;
+
+    fn outputs(&self) -> usize {
+        1
+    }
+
+    fn cost(&self) -> f64 {
+        self.model.cost(self.hypothesis.restrictions())
+    }
+
+    fn footprint(&self) -> usize {
+        let (panel, k, m) = (&self.model.panel, self.model.width, self.hypothesis.restrictions());
+        panel.units * panel.periods * (4 + 3 * m) + panel.side().pow(2) + k * k
+    }
+
+    fn scratch<L: Lane>(&self) -> Refit<L> {
+        self.model.workspace(self.hypothesis.flat(), self.hypothesis.restrictions())
+    }
+
+    fn errors<L: Lane>(work: &mut Refit<L>) -> &mut [L] {
+        &mut work.series
+    }
+
+    #[inline(always)]
+    fn refit<L: Lane>(&self, work: &mut Refit<L>, out: &mut [L]) {
+        self.model.refit(self.hypothesis.flat(), work);
+        out[0] = studentise(&mut work.estimate, &mut work.covariance, self.target);
+    }
+}
+
+/// NaN unless the covariance is positive definite. Both it and the estimate are spent.
+#[inline(always)]
+fn studentise<L: Lane>(gap: &mut [L], covariance: &mut [L], target: &[f64]) -> L {
+    for (gap, &target) in gap.iter_mut().zip(target) {
+        *gap = *gap - target;
+    }
+    cholesky(covariance, gap.len());
+    solve_lower(covariance, gap);
+    if gap.len() == 1 { gap[0] } else { dot::<L, L>(gap, gap) / gap.len() as f64 }
+}
+
+/// The tests of `H b = h` on one sample, for any h.
+pub struct Null<'a> {
+    model: &'a Model,
+    hypothesis: &'a Hypothesis,
+    fitted: Refit<f64>,
+    response: Vec<f64>,
+    /// The length by which the response was divided.
+    size: f64,
+    profile: Option<Profile>,
+}
+
+impl<'a> Null<'a> {
+    pub fn new(
+        model: &'a Model,
+        y: ArrayView1<'_, f64>,
+        hypothesis: &'a Hypothesis,
+    ) -> Result<Self> {
+        let (response, size) = model.scaled(y)?;
+        let mut fitted = model.workspace(hypothesis.flat(), hypothesis.restrictions());
+        fitted.series.copy_from_slice(&response);
+        model.refit(hypothesis.flat(), &mut fitted);
+        Ok(Self { model, hypothesis, fitted, response, size, profile: None })
+    }
+
+    /// t or F; NaN if the estimated covariance of H b is not positive definite.
+    pub fn statistic(&self, values: &[f64]) -> Result<f64> {
+        let Refit { estimate, covariance, .. } = &self.fitted;
+        Ok(studentise(&mut estimate.clone(), &mut covariance.clone(), &self.target(values)?))
+    }
+
+    fn target(&self, values: &[f64]) -> Result<Vec<f64>> {
+        let scaled: Vec<f64> = values.iter().map(|value| value / self.size).collect();
+        Ok(self.hypothesis.convert(&scaled)?.to_vec())
+    }
+}
+
+impl NullModel for Null<'_> {
+    /// The knot of rho.
+    type Fit = usize;
+    type Statistic<'s>
+        = Wald<'s>
+    where
+        Self: 's;
+    const HAS_BOUND: bool = true;
+
+    fn impose(&mut self, values: &[f64], run: &Run<'_>) -> Result<Imposed<usize>> {
+        let (observed, target) = (self.statistic(values)?, self.target(values)?);
+        let (model, rows) = (self.model, self.hypothesis.flat());
+        let profile = match self.profile.take() {
+            Some(profile) => profile,
+            None => Profile::new(model, rows, &self.response, &self.fitted, run)?,
+        };
+        let knot = self.profile.insert(profile).best(&target);
+        Ok(Imposed {
+            observed,
+            fit: knot,
+            law: Some(vec![knot as i32]),
+            at_bound: knot == KNOTS - 1,
+        })
+    }
+
+    fn simulation(&self, &knot: &usize) -> Result<Simulation<'_, Wald<'_>>> {
+        let Self { model, hypothesis, .. } = *self;
+        let process = self.profile.as_ref().expect("a fit has a profile").process(model, knot)?;
+        Ok(Simulation { process, statistic: Wald { model, hypothesis, target: &[] } })
+    }
+
+    fn search(&self) -> Search {
+        let unit = self.hypothesis.unit() * self.size;
+        Search::wald(self.fitted.estimate[0] * unit, self.fitted.covariance[0].sqrt() * unit)
+    }
+}
+
+impl Model {
+    /// Refuses a hypothesis whose variance the residuals cannot show.
+    pub fn hypothesis(&self, matrix: ArrayView2<'_, f64>) -> Result<Hypothesis> {
+        let hypothesis = Hypothesis::new(matrix, self.to_coefficients.view())?;
+        self.require_visible(hypothesis.rows.view())?;
+        Ok(hypothesis)
+    }
+
+    /// For each sample drawn from `truth` with `H b - h = effect`, its statistic or else its
+    /// `nested` bootstrap's p-value.
+    pub fn study(
+        &self,
+        (matrix, effect): (ArrayView2<'_, f64>, &[f64]),
+        truth: Process<'_>,
+        nested: Option<Nested>,
+        run: &Run<'_>,
+    ) -> Result<Array2<f64>> {
+        // The samples have b = 0, so the hypothesis puts H b at minus the effect.
+        let values: Vec<f64> = effect.iter().map(|value| -value).collect();
+        let hypothesis = &self.hypothesis(matrix)?;
+        let target = &hypothesis.convert(&values)?.to_vec();
+        let statistic = Wald { model: self, hypothesis, target };
+        match nested {
+            None => run.collect(&Simulation { process: truth, statistic }),
+            Some(nested) => {
+                resample::study(&truth, &values, (nested, statistic.cost()), run, |y| {
+                    Null::new(self, y.into(), hypothesis)
+                })
+            }
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! From draws to a p-value.
+
+use super::{NullModel, Simulation, Statistic};
+use crate::Result;
+use crate::engine::{Kernel, Run};
+
+/// A draw this close to the statistic, relatively, equals it but for rounding.
+pub(super) const TIE: f64 = 1e-10;
+
+/// The alternative. A side takes one restriction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Both,
+    Greater,
+    Less,
+}
+
+/// How a statistic is ranked among its draws.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Counting {
+    /// By magnitude. Its law is symmetric, so one side has half the two-sided p-value.
+    Symmetric,
+    /// Likewise, but among the draws that have a statistic, for one that often does not exist.
+    AmongDefined,
+    /// By magnitude for both sides, and by signed value for one.
+    Signed,
+}
+
+/// How many replications of one output reached a threshold.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub greater: u64,
+    pub equal: u64,
+    /// Replications that gave NaN.
+    pub failed: u64,
+}
+
+impl Tally {
+    #[inline]
+    fn add(&mut self, value: f64, threshold: f64) {
+        self.greater += u64::from(value > threshold);
+        self.equal += u64::from(value == threshold);
+        self.failed += u64::from(value.is_nan());
+    }
+
+    /// The Monte Carlo p-value. Ties and failures count against rejecting.
+    pub fn pvalue(&self, draws: usize) -> f64 {
+        (1 + self.greater + self.equal + self.failed) as f64 / (draws + 1) as f64
+    }
+}
+
+/// Counts `rank` of each output against its threshold, in memory that does not grow with the run.
+pub fn tally<K: Kernel>(
+    kernel: &K,
+    thresholds: &[f64],
+    rank: impl Fn(usize, f64) -> f64 + Sync,
+    run: &Run<'_>,
+) -> Result<Vec<Tally>> {
+    let parts = run.fold(kernel, vec![Tally::default(); thresholds.len()], |tallies, row| {
+        for (j, (tally, &value)) in tallies.iter_mut().zip(row).enumerate() {
+            tally.add(rank(j, value), thresholds[j]);
+        }
+    })?;
+    let total = |output: usize| Tally {
+        greater: parts.iter().map(|part| part[output].greater).sum(),
+        equal: parts.iter().map(|part| part[output].equal).sum(),
+        failed: parts.iter().map(|part| part[output].failed).sum(),
+    };
+    Ok((0..thresholds.len()).map(total).collect())
+}
+
+#[derive(Clone, Debug)]
+pub struct Verdict {
+    /// NaN if the sample has no statistic.
+    pub pvalue: f64,
+    pub draws: usize,
+    /// The draws without a statistic.
+    pub failed: u64,
+    /// The draws marked by each of the statistic's flags.
+    pub flagged: Vec<u64>,
+    /// The rho that the errors were drawn with.
+    pub rho: Vec<f64>,
+}
+
+/// The bootstrap test of `H b = values`, on `run.count` draws.
+pub fn test<N: NullModel>(
+    model: &mut N,
+    values: &[f64],
+    side: Side,
+    run: &Run<'_>,
+) -> Result<Verdict> {
+    let imposed = model.impose(values, run)?;
+    model.simulation(&imposed.fit)?.test(imposed.observed, side, run)
+}
+
+impl<S: Statistic> Simulation<'_, S> {
+    /// Ranks `observed` among the draws' first outputs.
+    pub fn test(&self, observed: f64, side: Side, run: &Run<'_>) -> Result<Verdict> {
+        let sign = if side == Side::Less { -1.0 } else { 1.0 };
+        let is_signed = side != Side::Both && self.statistic.counting() == Counting::Signed;
+        let rank = |j, value: f64| if is_signed && j == 0 { sign * value } else { value.abs() };
+        let mut thresholds = vec![0.5; 1 + S::FLAGS];
+        thresholds[0] = rank(0, observed) - TIE * observed.abs();
+        let tallies = tally(self, &thresholds, rank, run)?;
+        let flagged = tallies[1..].iter().map(|flag| flag.greater).collect();
+        let mut verdict = self.verdict(tallies[0], flagged, run.count);
+        if observed.is_nan() {
+            verdict.pvalue = f64::NAN;
+        } else if side != Side::Both && !is_signed {
+            let half = verdict.pvalue / 2.0;
+            verdict.pvalue = if sign * observed > 0.0 { half } else { 1.0 - half };
+        }
+        Ok(verdict)
+    }
+
+    /// The two-sided [`Self::test`] on draws that were kept: rows of outputs.
+    pub(super) fn test_among(&self, rows: &[f64], output: usize, observed: f64) -> Verdict {
+        let outputs = self.statistic.outputs();
+        let column = |j: usize| rows[j..].iter().step_by(outputs);
+        let mut tally = Tally::default();
+        column(output).for_each(|value| tally.add(value.abs(), observed.abs() * (1.0 - TIE)));
+        let marked = |j: usize| column(j).filter(|&&flag| flag > 0.5).count() as u64;
+        let flagged = (1..=S::FLAGS).map(marked).collect();
+        self.verdict(tally, flagged, rows.len() / outputs)
+    }
+
+    fn verdict(&self, tally: Tally, flagged: Vec<u64>, draws: usize) -> Verdict {
+        let pvalue = match self.statistic.counting() {
+            Counting::AmongDefined => {
+                Tally { failed: 0, ..tally }.pvalue(draws - tally.failed as usize)
+            }
+            _ => tally.pvalue(draws),
+        };
+        Verdict { pvalue, draws, failed: tally.failed, flagged, rho: self.process.rho.clone() }
+    }
+}
+
+/// How many of `draws` must reach a statistic for its p-value to exceed `alpha`.
+pub(super) fn needed_to_accept(draws: usize, alpha: f64) -> usize {
+    let rejects = |&greater: &u64| Tally { greater, ..Tally::default() }.pvalue(draws) <= alpha;
+    (0..draws as u64).take_while(rejects).count()
+}

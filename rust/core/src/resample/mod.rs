@@ -1,0 +1,128 @@
+//! The bootstrap, written once.
+//!
+//! A model supplies a [`NullModel`] and a [`Statistic`]. The shocks and their colouring
+//! ([`Process`]), the p-value ([`test`]), its inversion ([`intervals`]) and the nested loop of a
+//! study ([`study`]) are shared.
+
+mod counting;
+mod inversion;
+mod process;
+mod search;
+mod study;
+
+pub use counting::{Counting, Side, Tally, Verdict, tally, test};
+pub use inversion::{Interval, intervals};
+pub use process::{Layout, Process};
+pub use search::{Search, Trial};
+pub use study::{Nested, each_sample, study};
+
+use crate::Result;
+use crate::engine::{Draws, Kernel, Run};
+use crate::simd::Lane;
+
+/// How a bootstrap makes errors from the residuals under the hypothesis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scheme {
+    /// Normal, with the residuals' covariance.
+    Normal,
+    /// Each block's residuals times one random sign.
+    Signs,
+}
+
+/// Turns errors into a sample, refits it and tests, with one sample in each lane.
+///
+/// The sample lives in the scratch, so it may have regressors of its own, such as lags.
+pub trait Statistic: Sync {
+    /// Working memory, made once per thread.
+    type Scratch<L: Lane>;
+    /// How many outputs after the first are 1 or 0, to mark a draw that needs reporting.
+    const FLAGS: usize = 0;
+
+    fn outputs(&self) -> usize;
+    /// As for a [`Kernel`].
+    fn cost(&self) -> f64;
+    fn footprint(&self) -> usize;
+    fn scratch<L: Lane>(&self) -> Self::Scratch<L>;
+    /// Where the errors go, in the order of the process's [`Layout`].
+    fn errors<L: Lane>(scratch: &mut Self::Scratch<L>) -> &mut [L];
+    /// Must be `#[inline(always)]`. The statistic of one restriction is a signed root, like t.
+    /// Failure is NaN.
+    fn refit<L: Lane>(&self, scratch: &mut Self::Scratch<L>, out: &mut [L]);
+
+    fn counting(&self) -> Counting {
+        Counting::Symmetric
+    }
+}
+
+/// One sample and the left side of a hypothesis, ready for any value of h.
+pub trait NullModel {
+    type Fit;
+    type Statistic<'s>: Statistic
+    where
+        Self: 's;
+    /// Whether a fit can be `at_bound`.
+    const HAS_BOUND: bool = false;
+
+    /// Fits the sample with `H b = values` imposed.
+    fn impose(&mut self, values: &[f64], run: &Run<'_>) -> Result<Imposed<Self::Fit>>;
+    /// The errors to draw at that fit, and the statistic to compute on them.
+    fn simulation<'s>(&'s self, fit: &'s Self::Fit) -> Result<Simulation<'s, Self::Statistic<'s>>>;
+    /// For one restriction, where to look for the interval.
+    fn search(&self) -> Search;
+}
+
+pub struct Imposed<F> {
+    /// The sample's own statistic; NaN if it has none.
+    pub observed: f64,
+    pub fit: F,
+    /// Names the law of the draws, if there are only so many. Values of h, and models in one call
+    /// of [`intervals`], that give the same name share a simulation, with an output for each model.
+    pub law: Option<Vec<i32>>,
+    /// Whether the fit is held at its bound on rho.
+    pub at_bound: bool,
+}
+
+impl<F> Imposed<F> {
+    /// A fit whose draws depend on the value imposed.
+    pub fn new(observed: f64, fit: F) -> Self {
+        Self { observed, fit, law: None, at_bound: false }
+    }
+}
+
+/// Draws from a process and computes a statistic: the kernel of every bootstrap and every study.
+pub struct Simulation<'a, S> {
+    pub process: Process<'a>,
+    pub statistic: S,
+}
+
+impl<S: Statistic> Kernel for Simulation<'_, S> {
+    type Scratch<L: Lane> = (Vec<L>, S::Scratch<L>);
+
+    fn outputs(&self) -> usize {
+        self.statistic.outputs()
+    }
+
+    fn cost(&self) -> f64 {
+        self.statistic.cost()
+    }
+
+    fn footprint(&self) -> usize {
+        self.statistic.footprint()
+    }
+
+    #[inline(always)]
+    fn scratch<L: Lane>(&self) -> Self::Scratch<L> {
+        (self.process.scratch(), self.statistic.scratch())
+    }
+
+    #[inline(always)]
+    fn replicate<L: Lane>(
+        &self,
+        draws: &mut Draws<L>,
+        (spare, scratch): &mut Self::Scratch<L>,
+        out: &mut [L],
+    ) {
+        self.process.draw(draws, spare, S::errors(scratch));
+        self.statistic.refit(scratch, out);
+    }
+}

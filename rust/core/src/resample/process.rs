@@ -1,0 +1,216 @@
+//! From shocks to errors: their correlation across series, AR(1) colouring, and scale.
+
+use std::ops::Range;
+
+use ndarray::ArrayView2;
+
+use crate::engine::{Draws, ErrorLaw};
+use crate::linalg::dense::flat;
+use crate::linalg::{add_combinations, cholesky, inner_products};
+use crate::simd::Lane;
+use crate::{Error, Result, ar1};
+
+/// Rows that hold one series after another. The rows of a period form a block.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout<'a> {
+    pub series: usize,
+    pub periods: usize,
+    /// Unless each series has one row in every period: where each starts and the last ends, and
+    /// each row's period.
+    pub ragged: Option<(&'a [usize], &'a [usize])>,
+}
+
+impl Layout<'_> {
+    pub fn balanced(series: usize, periods: usize) -> Layout<'static> {
+        Layout { series, periods, ragged: None }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.of(self.series - 1).end
+    }
+
+    #[inline(always)]
+    pub fn of(&self, series: usize) -> Range<usize> {
+        match self.ragged {
+            Some((starts, _)) => starts[series]..starts[series + 1],
+            None => series * self.periods..(series + 1) * self.periods,
+        }
+    }
+
+    /// The period of a series' row.
+    #[inline(always)]
+    pub fn period(&self, series: usize, row: usize) -> usize {
+        match self.ragged {
+            Some((_, periods)) => periods[row],
+            None => row - series * self.periods,
+        }
+    }
+}
+
+/// How the shocks of a period become its innovations.
+#[derive(Clone, Debug)]
+enum Mixing {
+    /// Each row has a shock of its own.
+    None,
+    /// Lower factors of Sigma, and of the first period's covariance `Sigma_ij / (1 - rho_i rho_j)`.
+    Factors { innovations: Vec<f64>, start: Vec<f64> },
+    /// A root of Sigma, with a row per series and this many columns.
+    Root(Vec<f64>, usize),
+    /// The period's one shock multiplies these residuals.
+    Residuals(Vec<f64>),
+}
+
+/// The errors `u_t = rho u_(t-1) + e_t` of each series, stationary from their first period.
+#[derive(Clone, Debug)]
+pub struct Process<'a> {
+    law: ErrorLaw<'a>,
+    pub layout: Layout<'a>,
+    mixing: Mixing,
+    /// One for each series, or none.
+    pub rho: Vec<f64>,
+    /// A last factor for each row, or none.
+    scales: Vec<f64>,
+}
+
+impl<'a> Process<'a> {
+    /// Standard normal errors, independent from row to row.
+    pub fn white(layout: Layout<'a>) -> Self {
+        Self { law: ErrorLaw::Normal, layout, mixing: Mixing::None, rho: vec![], scales: vec![] }
+    }
+
+    /// Normal innovations with a definite covariance, in a balanced layout.
+    pub fn correlated(layout: Layout<'a>, sigma: ArrayView2<'_, f64>, rho: &[f64]) -> Result<Self> {
+        let (m, process) = (layout.series, Self::white(layout).coloured(rho)?);
+        Error::require(sigma.dim() == (m, m), "Sigma needs a row and a column per series")?;
+        let factor = |rho: &[f64]| {
+            let both = |i: usize, j: usize| if rho.is_empty() { 0.0 } else { rho[i] * rho[j] };
+            let mut factor: Vec<f64> =
+                sigma.indexed_iter().map(|((i, j), value)| value / (1.0 - both(i, j))).collect();
+            cholesky(&mut factor, m);
+            factor.iter_mut().step_by(m + 1).for_each(|pivot| *pivot = 1.0 / *pivot);
+            let singular = || Error::SingularCovariance { equations: (0..m).collect() };
+            factor.iter().all(|value| value.is_finite()).then_some(factor).ok_or_else(singular)
+        };
+        let mixing = Mixing::Factors { innovations: factor(&[])?, start: factor(rho)? };
+        Ok(Self { mixing, ..process })
+    }
+
+    /// Normal innovations with the covariance `root root'`, which may be singular.
+    pub fn rooted(layout: Layout<'a>, root: ArrayView2<'_, f64>) -> Result<Self> {
+        let fits = root.nrows() == layout.series && root.ncols() > 0;
+        Error::require(fits, "the root of Sigma needs a row per series")?;
+        Ok(Self { mixing: Mixing::Root(flat(root), root.ncols()), ..Self::white(layout) })
+    }
+
+    /// These residuals as innovations, with one random sign for each period.
+    pub fn flipped(layout: Layout<'a>, residuals: Vec<f64>) -> Result<Self> {
+        Error::require(residuals.len() == layout.rows(), "every row needs a residual")?;
+        let mixing = Mixing::Residuals(residuals);
+        Ok(Self { law: ErrorLaw::Signs, mixing, ..Self::white(layout) })
+    }
+
+    /// With shocks from another law.
+    pub fn under(self, law: ErrorLaw<'a>) -> Self {
+        Self { law, ..self }
+    }
+
+    pub fn coloured(self, rho: &[f64]) -> Result<Self> {
+        let fits = rho.is_empty() || rho.len() == self.layout.series;
+        let is_valid = fits && rho.iter().all(|rho| rho.abs() < 1.0);
+        Error::require(is_valid, "each series needs a rho between -1 and 1")?;
+        Ok(Self { rho: rho.to_vec(), ..self })
+    }
+
+    pub fn scaled(self, scales: Vec<f64>) -> Result<Self> {
+        let fits = scales.is_empty() || scales.len() == self.layout.rows();
+        Error::require(fits, "every row needs a scale")?;
+        Ok(Self { scales, ..self })
+    }
+
+    #[inline(always)]
+    pub fn scratch<L: Lane>(&self) -> Vec<L> {
+        let Layout { series, periods, .. } = self.layout;
+        match &self.mixing {
+            Mixing::None => vec![],
+            Mixing::Factors { innovations, .. } => {
+                let mut spare = L::zeros(series * (series + 1));
+                for (entry, &value) in spare.iter_mut().zip(innovations) {
+                    *entry = L::splat(value);
+                }
+                spare
+            }
+            Mixing::Root(_, rank) => L::zeros((2 * rank + series) * periods),
+            Mixing::Residuals(_) => L::zeros(periods),
+        }
+    }
+
+    /// Fills `errors`. `spare` is from [`Self::scratch`].
+    #[inline(always)]
+    pub fn draw<L: Lane>(&self, draws: &mut Draws<L>, spare: &mut [L], errors: &mut [L]) {
+        L::outlined(
+            #[inline(always)]
+            || {
+                self.innovations(draws, spare, errors);
+                for (i, &rho) in self.rho.iter().enumerate() {
+                    if rho != 0.0 {
+                        let is_stationary = matches!(self.mixing, Mixing::Factors { .. });
+                        let root = L::splat(if is_stationary { 1.0 } else { ar1::root(rho) });
+                        ar1::untransform(&mut errors[self.layout.of(i)], L::splat(rho), root);
+                    }
+                }
+                for (error, &scale) in errors.iter_mut().zip(&self.scales) {
+                    *error = *error * scale;
+                }
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn innovations<L: Lane>(&self, draws: &mut Draws<L>, spare: &mut [L], errors: &mut [L]) {
+        let (layout, Layout { series: m, periods, .. }) = (self.layout, self.layout);
+        match &self.mixing {
+            Mixing::None => draws.errors(self.law, errors, periods),
+            Mixing::Factors { start, .. } => {
+                draws.errors(self.law, errors, periods);
+                for i in (0..m).rev() {
+                    let mut first = L::zero();
+                    for j in 0..=i {
+                        first += errors[j * periods] * start[i * m + j];
+                    }
+                    let (earlier, rest) = errors.split_at_mut(i * periods);
+                    let (row, weights) = (&mut rest[..periods], &spare[i * m..]);
+                    let own = weights[i];
+                    for value in row.iter_mut() {
+                        *value *= own;
+                    }
+                    add_combinations::<L, L>(row, weights, earlier, [1, i, periods]);
+                    row[0] = first;
+                }
+            }
+            Mixing::Root(root, rank) => {
+                let (shocks, rest) = spare.split_at_mut(rank * periods);
+                let (transposed, grid) = rest.split_at_mut(rank * periods);
+                draws.errors(self.law, shocks, periods);
+                for (j, series) in shocks.chunks_exact(periods).enumerate() {
+                    for (t, &value) in series.iter().enumerate() {
+                        transposed[t * rank + j] = value;
+                    }
+                }
+                inner_products::<L, f64>(grid, transposed, root, [periods, m, *rank]);
+                for i in 0..m {
+                    for row in layout.of(i) {
+                        errors[row] = grid[layout.period(i, row) * m + i];
+                    }
+                }
+            }
+            Mixing::Residuals(residuals) => {
+                draws.errors(self.law, spare, periods);
+                for i in 0..m {
+                    for row in layout.of(i) {
+                        errors[row] = spare[layout.period(i, row)] * residuals[row];
+                    }
+                }
+            }
+        }
+    }
+}
