@@ -17,32 +17,3 @@ from .laws import (
 from .names import Names
 from .plan import TestPlan, hull, question
 from .tester import METHODS, Interval, Options, Outcome, Tester, Wald, WaldTester, without_variance
-
-__all__ = [
-    "CORRECTIONS",
-    "METHODS",
-    "CornishFisher",
-    "Edgeworth",
-    "Folded",
-    "Hypothesis",
-    "Interval",
-    "Law",
-    "Names",
-    "Options",
-    "Outcome",
-    "Reference",
-    "Tail",
-    "Terms",
-    "TestPlan",
-    "Tester",
-    "Wald",
-    "WaldTester",
-    "auto_method",
-    "coefficient_hypothesis",
-    "corrected_law",
-    "hull",
-    "question",
-    "read_hypothesis",
-    "sided_pvalue",
-    "without_variance",
-]

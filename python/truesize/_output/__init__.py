@@ -2,5 +2,3 @@
 
 from .report import Summary
 from .text import text_table
-
-__all__ = ["Summary", "text_table"]

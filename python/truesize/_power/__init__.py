@@ -3,12 +3,3 @@
 from .expansion import Expansion, GlsExpansion, OlsExpansion
 from .function import PowerFunction
 from .methods import PowerMethods, PowerTerms
-
-__all__ = [
-    "Expansion",
-    "GlsExpansion",
-    "OlsExpansion",
-    "PowerFunction",
-    "PowerMethods",
-    "PowerTerms",
-]

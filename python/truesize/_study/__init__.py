@@ -7,21 +7,3 @@ from .result import Study
 from .sampling import FitExperiment, Sampler, Samples
 from .scores import critical_scores, pvalue_score, statistic_score, t_or_f
 from .settings import run_study
-
-__all__ = [
-    "Experiment",
-    "FitExperiment",
-    "NamedLaw",
-    "Outcomes",
-    "Request",
-    "Sampler",
-    "Samples",
-    "Study",
-    "StudyMethods",
-    "critical_scores",
-    "error_law",
-    "pvalue_score",
-    "run_study",
-    "statistic_score",
-    "t_or_f",
-]

@@ -3,6 +3,16 @@
 //! Each model is a module that fits, computes correction terms, and supplies the two parts of a
 //! bootstrap that [`resample`] leaves open. Models do not use each other.
 
+/// The body of a lane-generic function, compiled once for the lane type `L`.
+macro_rules! outlined {
+    ($body:expr) => {
+        L::outlined(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+
 pub mod ar1;
 pub mod engine;
 mod error;

@@ -6,16 +6,3 @@ from .plain_columns import ColumnSample, column_sample
 from .prediction import NewRows, new_regressors
 from .sample import Equation, Sample
 from .table import column_names
-
-__all__ = [
-    "ColumnSample",
-    "Equation",
-    "NewRows",
-    "Sample",
-    "column_names",
-    "column_sample",
-    "new_regressors",
-    "resolve_name",
-    "single_sample",
-    "system_sample",
-]

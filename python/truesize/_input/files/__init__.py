@@ -1,5 +1,3 @@
 """Reading data files as people save them."""
 
 from .reading import read
-
-__all__ = ["read"]

@@ -2,5 +2,3 @@
 
 from .entry import gls
 from .fit import GlsFit
-
-__all__ = ["GlsFit", "gls"]

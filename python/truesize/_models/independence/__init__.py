@@ -3,5 +3,3 @@
 from .pvalues import Sampler
 from .result import Independence
 from .testing import independence, independence_tests
-
-__all__ = ["Independence", "Sampler", "independence", "independence_tests"]

@@ -2,5 +2,3 @@
 
 from .entry import ols
 from .fit import OlsFit
-
-__all__ = ["OlsFit", "ols"]

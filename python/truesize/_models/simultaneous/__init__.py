@@ -2,5 +2,3 @@
 
 from .entry import simultaneous
 from .fit import SimultaneousFit
-
-__all__ = ["SimultaneousFit", "simultaneous"]

@@ -2,5 +2,3 @@
 
 from .entry import ar1_regression, sur
 from .fit import AR1Fit, SurFit
-
-__all__ = ["AR1Fit", "SurFit", "ar1_regression", "sur"]

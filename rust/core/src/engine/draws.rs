@@ -104,65 +104,58 @@ impl<L: Lane> Draws<L> {
     /// Independent standard normals, by Box and Muller's transform.
     #[inline(always)]
     pub fn normals(&mut self, out: &mut [L]) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                // Short loops with independent iterations overlap better than one long one.
-                let mut stream = *self;
-                for pair in out.chunks_mut(2) {
-                    pair[0] = stream.uniform();
+        outlined!({
+            // Short loops with independent iterations overlap better than one long one.
+            let mut stream = *self;
+            for pair in out.chunks_mut(2) {
+                pair[0] = stream.uniform();
+            }
+            for pair in out.chunks_mut(2) {
+                pair[0] = ln_positive(pair[0]) * -2.0;
+            }
+            for pair in out.chunks_mut(2) {
+                // The root goes here, where nothing else needs the divider.
+                let (radius, (x, y)) = (pair[0].sqrt(), stream.direction());
+                pair[0] = radius * x;
+                if let Some(second) = pair.get_mut(1) {
+                    *second = radius * y;
                 }
-                for pair in out.chunks_mut(2) {
-                    pair[0] = ln_positive(pair[0]) * -2.0;
-                }
-                for pair in out.chunks_mut(2) {
-                    // The root goes here, where nothing else needs the divider.
-                    let (radius, (x, y)) = (pair[0].sqrt(), stream.direction());
-                    pair[0] = radius * x;
-                    if let Some(second) = pair.get_mut(1) {
-                        *second = radius * y;
-                    }
-                }
-                *self = stream;
-            },
-        )
+            }
+            *self = stream;
+        })
     }
 
     /// Chi-square with `df >= 1` degrees of freedom, at a cost free of `df` (Marsaglia and Tsang,
     /// 2000).
     #[inline(always)]
     pub fn chi_square(&mut self, df: f64) -> L {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let shape = if df < 2.0 { df / 2.0 + 1.0 } else { df / 2.0 };
-                let centre = shape - 1.0 / 3.0;
-                let (mut value, mut waiting) = (L::zero(), L::all_lanes());
-                while L::any(waiting) {
-                    let before = self.state;
-                    let normal = (ln_positive(self.uniform()) * -2.0).sqrt() * self.direction().0;
-                    let root = normal * (9.0 * centre).sqrt().recip() + 1.0;
-                    let cube = root * root * root;
-                    let bound = normal * normal * 0.5 + (ln(cube) - cube + 1.0) * centre;
-                    let accepted = ln_positive(self.uniform()).less_than(bound);
-                    value = L::select(waiting, cube * (2.0 * centre), value);
-                    // A lane that is done keeps its state, so its stream ignores its neighbours.
-                    for word in 0..4 {
-                        self.state[word] = L::select(waiting, self.state[word], before[word]);
-                    }
-                    waiting = L::both(waiting, L::not(accepted));
+        outlined!({
+            let shape = if df < 2.0 { df / 2.0 + 1.0 } else { df / 2.0 };
+            let centre = shape - 1.0 / 3.0;
+            let (mut value, mut waiting) = (L::zero(), L::all_lanes());
+            while L::any(waiting) {
+                let before = self.state;
+                let normal = (ln_positive(self.uniform()) * -2.0).sqrt() * self.direction().0;
+                let root = normal * (9.0 * centre).sqrt().recip() + 1.0;
+                let cube = root * root * root;
+                let bound = normal * normal * 0.5 + (ln(cube) - cube + 1.0) * centre;
+                let accepted = ln_positive(self.uniform()).less_than(bound);
+                value = L::select(waiting, cube * (2.0 * centre), value);
+                // A lane that is done keeps its state, so its stream ignores its neighbours.
+                for word in 0..4 {
+                    self.state[word] = L::select(waiting, self.state[word], before[word]);
                 }
-                if df < 2.0 { value * exp(ln_positive(self.uniform()) * (2.0 / df)) } else { value }
-            },
-        )
+                waiting = L::both(waiting, L::not(accepted));
+            }
+            if df < 2.0 { value * exp(ln_positive(self.uniform()) * (2.0 / df)) } else { value }
+        })
     }
 
     /// Fills `out` with one equation's `periods` errors after another. Call it once a replication.
     #[inline(always)]
     pub fn errors(&mut self, law: ErrorLaw<'_>, out: &mut [L], periods: usize) {
-        L::outlined(
-            #[inline(always)]
-            || match law {
+        outlined!({
+            match law {
                 ErrorLaw::Normal => self.normals(out),
                 ErrorLaw::StudentT(df) | ErrorLaw::MultivariateT(df) => {
                     self.normals(out);
@@ -198,8 +191,8 @@ impl<L: Lane> Draws<L> {
                         }
                     }
                 }
-            },
-        )
+            }
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::instrumental::Estimator;
-use super::lanes::{either, finite, indicator, or_nan, spread};
+use super::lanes::{either, finite, or_nan, spread};
 use super::model::{Model, ModelWork, SIMULATED};
 use super::solve::Solver;
 use super::space::{Metric, Space};
@@ -14,6 +14,7 @@ use crate::resample::{
     self, Counting, Imposed, Nested, NullModel, Process, Scheme, Search, Simulation, Statistic,
 };
 use crate::simd::Lane;
+use crate::simd::indicator;
 use crate::{Error, Result};
 
 /// A refit reads its periods in order and has no blocked kernels, so lanes pay beyond the cache.

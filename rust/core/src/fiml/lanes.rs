@@ -24,11 +24,6 @@ pub fn finite<L: Lane>(value: L) -> L::Mask {
 }
 
 #[inline(always)]
-pub fn indicator<L: Lane>(mask: L::Mask) -> L {
-    L::select(mask, L::splat(1.0), L::zero())
-}
-
-#[inline(always)]
 pub fn or_nan<L: Lane>(mask: L::Mask, value: L) -> L {
     L::select(mask, value, L::splat(f64::NAN))
 }

@@ -5,7 +5,7 @@
 //! at which the coefficients themselves run to infinity.
 
 use super::graph::Graph;
-use super::lanes::{eliminate, indicator, log_pivots};
+use super::lanes::{eliminate, log_pivots};
 use super::moments::Moments;
 use super::optimiser::{Curvature, Objective};
 use super::space::Space;
@@ -13,6 +13,7 @@ use super::system::System;
 use super::tape::Tape;
 use crate::linalg::{cholesky, dot, invert_factor, log_determinant};
 use crate::simd::Lane;
+use crate::simd::indicator;
 
 #[derive(Clone, Debug)]
 pub(super) struct Linear {

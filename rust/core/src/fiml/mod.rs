@@ -5,16 +5,6 @@
 //! to tapes that run on any lane type. Linear systems are maximised on their moment matrix; all
 //! others, and every covariance, use the derivatives of each period.
 
-/// The body of a lane-generic function, compiled once for the lane type `L`.
-macro_rules! outlined {
-    ($body:block) => {
-        L::outlined(
-            #[inline(always)]
-            || $body,
-        )
-    };
-}
-
 mod bootstrap;
 mod checks;
 mod covariance;

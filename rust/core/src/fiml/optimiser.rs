@@ -1,9 +1,10 @@
 //! Scoring, then damped Newton steps, then full ones (Calzolari and Panattoni, note 1).
 //! Each lane takes its own steps.
 
-use super::lanes::{copy_where, either, finite, indicator, no_lanes, unless};
+use super::lanes::{copy_where, either, finite, no_lanes, unless};
 use crate::linalg::{cholesky, dot, solve};
 use crate::simd::Lane;
+use crate::simd::indicator;
 
 const MAX_ITERATIONS: usize = 200;
 /// Below this Newton decrement a rise cannot be told from rounding, so steps are taken in full.

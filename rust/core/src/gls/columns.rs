@@ -86,9 +86,8 @@ impl Columns {
     /// `out = C weights`, over the leading columns that have a weight.
     #[inline(always)]
     pub fn combine<L: Lane>(&self, out: &mut [L], weights: &[L]) {
-        L::outlined(
-            #[inline(always)]
-            || match &self.storage {
+        outlined!({
+            match &self.storage {
                 Storage::Dense(values) => {
                     let (len, first) = (out.len(), (weights.len() + 3) % 4 + 1);
                     match first {
@@ -107,8 +106,8 @@ impl Columns {
                         *value = weights[group] * scales[group];
                     }
                 }
-            },
-        )
+            }
+        })
     }
 
     /// `out = C' vector`.
@@ -125,9 +124,8 @@ impl Columns {
 
     #[inline(always)]
     fn products<L: Lane, const BOTH: bool>(&self, out: &mut [L], left: &[L], right: &[L]) {
-        L::outlined(
-            #[inline(always)]
-            || match &self.storage {
+        outlined!({
+            match &self.storage {
                 Storage::Dense(values) => dots::<L, L, BOTH>(out, left, right, values),
                 Storage::Groups { codes, scales } => {
                     out.fill(L::zero());
@@ -138,76 +136,70 @@ impl Columns {
                         *value = *value * scale;
                     }
                 }
-            },
-        )
+            }
+        })
     }
 
     /// `out = C' diag(weights) C`, both triangles.
     #[inline(always)]
     pub fn gram<L: Lane>(&self, out: &mut [L], weights: &[L]) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (n, len) = (self.count, self.rows);
-                match &self.storage {
-                    Storage::Dense(_) if !self.pairs.is_empty() => {
-                        let packed = &mut out[..n * (n + 1) / 2];
-                        dots::<L, L, false>(packed, weights, weights, &self.pairs);
-                        // Spreading from the end overwrites only what has been read.
-                        for i in (0..n).rev() {
-                            for j in (0..=i).rev() {
-                                out[i * n + j] = out[i * (i + 1) / 2 + j];
-                            }
-                            for j in i + 1..n {
-                                out[i * n + j] = out[j * n + i];
-                            }
+        outlined!({
+            let (n, len) = (self.count, self.rows);
+            match &self.storage {
+                Storage::Dense(_) if !self.pairs.is_empty() => {
+                    let packed = &mut out[..n * (n + 1) / 2];
+                    dots::<L, L, false>(packed, weights, weights, &self.pairs);
+                    // Spreading from the end overwrites only what has been read.
+                    for i in (0..n).rev() {
+                        for j in (0..=i).rev() {
+                            out[i * n + j] = out[i * (i + 1) / 2 + j];
                         }
-                    }
-                    Storage::Dense(values) => {
-                        for i in 0..n {
-                            let column = &values[i * len..];
-                            dots::<L, f64, true>(&mut out[i * n..][..=i], weights, column, values);
-                            for j in 0..i {
-                                out[j * n + i] = out[i * n + j];
-                            }
-                        }
-                    }
-                    Storage::Groups { codes, .. } => {
-                        out.fill(L::zero());
-                        for t in 0..len {
-                            out[codes[t] * (n + 1)] += weights[t] * self.leverage[t];
+                        for j in i + 1..n {
+                            out[i * n + j] = out[j * n + i];
                         }
                     }
                 }
-            },
-        )
+                Storage::Dense(values) => {
+                    for i in 0..n {
+                        let column = &values[i * len..];
+                        dots::<L, f64, true>(&mut out[i * n..][..=i], weights, column, values);
+                        for j in 0..i {
+                            out[j * n + i] = out[i * n + j];
+                        }
+                    }
+                }
+                Storage::Groups { codes, .. } => {
+                    out.fill(L::zero());
+                    for t in 0..len {
+                        out[codes[t] * (n + 1)] += weights[t] * self.leverage[t];
+                    }
+                }
+            }
+        })
     }
 
     /// The diagonal of `C matrix C'`.
     #[inline(always)]
     pub fn quadratic<L: Lane>(&self, out: &mut [L], matrix: &[L], spare: &mut [L]) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (n, len) = (self.count, self.rows);
-                match &self.storage {
-                    Storage::Dense(values) => {
-                        out.fill(L::zero());
-                        for i in 0..n {
-                            self.combine(spare, &matrix[i * n..][..n]);
-                            for t in 0..len {
-                                out[t] += spare[t] * values[i * len + t];
-                            }
-                        }
-                    }
-                    Storage::Groups { codes, .. } => {
+        outlined!({
+            let (n, len) = (self.count, self.rows);
+            match &self.storage {
+                Storage::Dense(values) => {
+                    out.fill(L::zero());
+                    for i in 0..n {
+                        self.combine(spare, &matrix[i * n..][..n]);
                         for t in 0..len {
-                            out[t] = matrix[codes[t] * (n + 1)] * self.leverage[t];
+                            out[t] += spare[t] * values[i * len + t];
                         }
                     }
                 }
-            },
-        )
+                Storage::Groups { codes, .. } => {
+                    for t in 0..len {
+                        out[t] = matrix[codes[t] * (n + 1)] * self.leverage[t];
+                    }
+                }
+            }
+        })
     }
 }
 

@@ -96,49 +96,46 @@ impl<L: Lane> Fitter<L> {
         precision: Precision,
         interrupt: Option<&Interrupt<'_>>,
     ) -> Ending<L> {
-        L::outlined(
-            #[inline(always)]
-            || {
-                self.fit.standardise(model);
-                self.lowest = L::splat(f64::INFINITY);
-                let penalised = settings.estimator == Estimator::PenalisedReml;
-                if let (Some(small), Some((fit, newton))) = (&model.condensed, &mut self.condensed)
-                    && penalised
-                    && precision == Precision::Rough
-                {
-                    small.condense(&mut fit.y, &self.fit.y);
-                    start_constant(&small.model, fit);
-                    let ending = newton.minimise(&small.model, fit, true, precision, interrupt);
-                    self.fit.gamma.copy_from_slice(&fit.gamma);
-                    model.z.combine(&mut self.fit.index, &fit.gamma);
-                    self.fit.solve(model);
-                    return ending;
-                }
-                let is_likelihood = penalised || settings.estimator == Estimator::MaximumLikelihood;
-                let stages = match settings.estimator {
-                    Estimator::GoldfeldQuandt => 1,
-                    Estimator::Iterated(steps) => steps.saturating_add(2),
-                    _ => 2,
-                };
-                match model.link {
-                    Link::Linear if !penalised => {
-                        self.regress_squares(model, settings.repair, stages, interrupt)
-                    }
-                    Link::Exp if !is_likelihood => self.regress_logarithms(model),
-                    _ => start_constant(model, &mut self.fit),
-                }
-                if is_likelihood {
-                    let fit = &mut self.fit;
-                    return self.newton.minimise(model, fit, penalised, precision, interrupt);
-                }
+        outlined!({
+            self.fit.standardise(model);
+            self.lowest = L::splat(f64::INFINITY);
+            let penalised = settings.estimator == Estimator::PenalisedReml;
+            if let (Some(small), Some((fit, newton))) = (&model.condensed, &mut self.condensed)
+                && penalised
+                && precision == Precision::Rough
+            {
+                small.condense(&mut fit.y, &self.fit.y);
+                start_constant(&small.model, fit);
+                let ending = newton.minimise(&small.model, fit, true, precision, interrupt);
+                self.fit.gamma.copy_from_slice(&fit.gamma);
+                model.z.combine(&mut self.fit.index, &fit.gamma);
                 self.fit.solve(model);
-                let mut converged = self.fit.rss.less_than(L::splat(f64::INFINITY));
-                if model.link == Link::Linear {
-                    converged = L::both(converged, L::zero().less_than(smallest(&self.fit.index)));
+                return ending;
+            }
+            let is_likelihood = penalised || settings.estimator == Estimator::MaximumLikelihood;
+            let stages = match settings.estimator {
+                Estimator::GoldfeldQuandt => 1,
+                Estimator::Iterated(steps) => steps.saturating_add(2),
+                _ => 2,
+            };
+            match model.link {
+                Link::Linear if !penalised => {
+                    self.regress_squares(model, settings.repair, stages, interrupt)
                 }
-                Ending { converged, collapsed: L::not(converged), passes: L::zero() }
-            },
-        )
+                Link::Exp if !is_likelihood => self.regress_logarithms(model),
+                _ => start_constant(model, &mut self.fit),
+            }
+            if is_likelihood {
+                let fit = &mut self.fit;
+                return self.newton.minimise(model, fit, penalised, precision, interrupt);
+            }
+            self.fit.solve(model);
+            let mut converged = self.fit.rss.less_than(L::splat(f64::INFINITY));
+            if model.link == Link::Linear {
+                converged = L::both(converged, L::zero().less_than(smallest(&self.fit.index)));
+            }
+            Ending { converged, collapsed: L::not(converged), passes: L::zero() }
+        })
     }
 
     #[inline(always)]
@@ -160,49 +157,46 @@ impl<L: Lane> Fitter<L> {
         stages: usize,
         interrupt: Option<&Interrupt<'_>>,
     ) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let fit = &mut self.fit;
-                model.z.project_product(&mut fit.gamma, &fit.y, &fit.y);
-                for stage in 0..stages {
-                    if stage > 2 && is_stopped(interrupt) {
-                        return;
-                    }
-                    if stage > 0 {
-                        if stage == 1 {
-                            reciprocals(&mut fit.weight, &fit.index);
-                        } else {
-                            fit.solve(model);
-                        }
-                        let residuals = if stage == 1 { &fit.y } else { &fit.residual };
-                        for ((weight, value), &residual) in
-                            fit.weight.iter_mut().zip(&mut fit.index).zip(residuals)
-                        {
-                            *value = residual * *weight;
-                            *weight *= *weight;
-                        }
-                        model.z.gram(&mut self.normal_matrix, &fit.weight);
-                        model.z.project_product(&mut fit.gamma, &fit.index, &fit.index);
-                        cholesky(&mut self.normal_matrix, model.z.count);
-                        solve(&self.normal_matrix, &mut fit.gamma);
-                    }
-                    model.z.combine(&mut fit.index, &fit.gamma);
-                    let low = smallest(&fit.index);
-                    self.lowest = self.lowest.at_most(low);
-                    match repair {
-                        Repair::Floor(floor) => shrink(model, fit, low, floor),
-                        Repair::SetToOne if stage + 1 == stages => {
-                            let one = (fit.scale * fit.scale).recip();
-                            for value in &mut fit.index {
-                                *value = L::select(value.less_than(L::zero()), one, *value);
-                            }
-                        }
-                        Repair::SetToOne => {}
-                    }
+        outlined!({
+            let fit = &mut self.fit;
+            model.z.project_product(&mut fit.gamma, &fit.y, &fit.y);
+            for stage in 0..stages {
+                if stage > 2 && is_stopped(interrupt) {
+                    return;
                 }
-            },
-        )
+                if stage > 0 {
+                    if stage == 1 {
+                        reciprocals(&mut fit.weight, &fit.index);
+                    } else {
+                        fit.solve(model);
+                    }
+                    let residuals = if stage == 1 { &fit.y } else { &fit.residual };
+                    for ((weight, value), &residual) in
+                        fit.weight.iter_mut().zip(&mut fit.index).zip(residuals)
+                    {
+                        *value = residual * *weight;
+                        *weight *= *weight;
+                    }
+                    model.z.gram(&mut self.normal_matrix, &fit.weight);
+                    model.z.project_product(&mut fit.gamma, &fit.index, &fit.index);
+                    cholesky(&mut self.normal_matrix, model.z.count);
+                    solve(&self.normal_matrix, &mut fit.gamma);
+                }
+                model.z.combine(&mut fit.index, &fit.gamma);
+                let low = smallest(&fit.index);
+                self.lowest = self.lowest.at_most(low);
+                match repair {
+                    Repair::Floor(floor) => shrink(model, fit, low, floor),
+                    Repair::SetToOne if stage + 1 == stages => {
+                        let one = (fit.scale * fit.scale).recip();
+                        for value in &mut fit.index {
+                            *value = L::select(value.less_than(L::zero()), one, *value);
+                        }
+                    }
+                    Repair::SetToOne => {}
+                }
+            }
+        })
     }
 }
 

@@ -4,9 +4,10 @@
 //! `nu (mean ln s_t + ln mean 1/s_t)`, a term that is free of scale and keeps variances off zero.
 
 use super::design::{Link, Model};
-use super::regression::{Regression, indicator, smallest};
+use super::regression::{Regression, smallest};
 use crate::engine::Interrupt;
 use crate::linalg::{cholesky, dot, gram, log_determinant, solve};
+use crate::simd::indicator;
 use crate::simd::{Lane, ln};
 
 pub(super) const MAX_PASSES: usize = 500;
@@ -68,65 +69,62 @@ impl<L: Lane> Newton<L> {
         precision: Precision,
         interrupt: Option<&Interrupt<'_>>,
     ) -> Ending<L> {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let rows = model.observations as f64;
-                // The penalty guards against zero, so only the limit of the arithmetic remains.
-                let least_share: f64 = if penalised { 1e-13 } else { 1e-10 };
-                let least = if model.link == Link::Exp { ln(least_share) } else { least_share };
-                // A fall in the objective smaller than this is lost in its rounding.
-                let noise = L::splat(1e-8 * rows);
-                let none = L::not(L::all_lanes());
-                let mut end = Ending { converged: none, collapsed: none, passes: L::zero() };
-                let (mut active, mut previous) = (L::all_lanes(), L::splat(f64::INFINITY));
-                let mut value = objective(model, fit, penalised);
-                for pass in 0..MAX_PASSES {
-                    let is_newton = self.find_step(model, fit, penalised, pass > 0, active);
-                    let decrement = dot::<L, L>(&self.score, &self.step);
-                    let (reach, change) = self.longest_step(model, fit);
-                    let settled = match precision {
-                        Precision::Rough => {
-                            let limits = (L::splat(ROUGH_NEWTON), L::splat(ROUGH_SCORING));
-                            decrement.less_than(L::select(is_newton, limits.0, limits.1))
-                        }
-                        Precision::Full => {
-                            let stalled = L::both(is_newton, L::not(decrement.less_than(previous)));
-                            let stalled = L::both(stalled, decrement.less_than(noise));
-                            either::<L>(change.less_than(L::splat(1e-10)), stalled)
-                        }
-                    };
-                    let moving = L::both(active, decrement.less_than(L::splat(f64::INFINITY)));
-                    let rounding = L::select(decrement.less_than(noise), L::splat(1.0), L::zero());
-                    let (mut length, mut searching, ceiling) = (reach, moving, value + rounding);
-                    self.advance(fit, length, moving);
-                    for _ in 0..MAX_HALVINGS {
-                        value = objective(model, fit, penalised);
-                        let fell = value.less_than(ceiling - length * decrement * 1e-4);
-                        searching = L::both(searching, L::not(fell));
-                        if !L::any(searching) {
-                            break;
-                        }
-                        length = L::select(searching, length * 0.5, length);
-                        self.advance(fit, -length, searching);
+        outlined!({
+            let rows = model.observations as f64;
+            // The penalty guards against zero, so only the limit of the arithmetic remains.
+            let least_share: f64 = if penalised { 1e-13 } else { 1e-10 };
+            let least = if model.link == Link::Exp { ln(least_share) } else { least_share };
+            // A fall in the objective smaller than this is lost in its rounding.
+            let noise = L::splat(1e-8 * rows);
+            let none = L::not(L::all_lanes());
+            let mut end = Ending { converged: none, collapsed: none, passes: L::zero() };
+            let (mut active, mut previous) = (L::all_lanes(), L::splat(f64::INFINITY));
+            let mut value = objective(model, fit, penalised);
+            for pass in 0..MAX_PASSES {
+                let is_newton = self.find_step(model, fit, penalised, pass > 0, active);
+                let decrement = dot::<L, L>(&self.score, &self.step);
+                let (reach, change) = self.longest_step(model, fit);
+                let settled = match precision {
+                    Precision::Rough => {
+                        let limits = (L::splat(ROUGH_NEWTON), L::splat(ROUGH_SCORING));
+                        decrement.less_than(L::select(is_newton, limits.0, limits.1))
                     }
-                    if L::any(searching) {
-                        self.advance(fit, -length, searching);
-                        value = objective(model, fit, penalised);
+                    Precision::Full => {
+                        let stalled = L::both(is_newton, L::not(decrement.less_than(previous)));
+                        let stalled = L::both(stalled, decrement.less_than(noise));
+                        either::<L>(change.less_than(L::splat(1e-10)), stalled)
                     }
-                    let sound = L::both(moving, L::splat(least).less_than(smallest(&fit.index)));
-                    let sound = L::both(sound, L::not(searching));
-                    end.passes += indicator::<L>(active);
-                    end.converged = either::<L>(end.converged, L::both(sound, settled));
-                    end.collapsed = either::<L>(end.collapsed, L::both(active, L::not(sound)));
-                    (active, previous) = (L::both(sound, L::not(settled)), decrement);
-                    if !L::any(active) || is_stopped(interrupt) {
+                };
+                let moving = L::both(active, decrement.less_than(L::splat(f64::INFINITY)));
+                let rounding = L::select(decrement.less_than(noise), L::splat(1.0), L::zero());
+                let (mut length, mut searching, ceiling) = (reach, moving, value + rounding);
+                self.advance(fit, length, moving);
+                for _ in 0..MAX_HALVINGS {
+                    value = objective(model, fit, penalised);
+                    let fell = value.less_than(ceiling - length * decrement * 1e-4);
+                    searching = L::both(searching, L::not(fell));
+                    if !L::any(searching) {
                         break;
                     }
+                    length = L::select(searching, length * 0.5, length);
+                    self.advance(fit, -length, searching);
                 }
-                end
-            },
-        )
+                if L::any(searching) {
+                    self.advance(fit, -length, searching);
+                    value = objective(model, fit, penalised);
+                }
+                let sound = L::both(moving, L::splat(least).less_than(smallest(&fit.index)));
+                let sound = L::both(sound, L::not(searching));
+                end.passes += indicator::<L>(active);
+                end.converged = either::<L>(end.converged, L::both(sound, settled));
+                end.collapsed = either::<L>(end.collapsed, L::both(active, L::not(sound)));
+                (active, previous) = (L::both(sound, L::not(settled)), decrement);
+                if !L::any(active) || is_stopped(interrupt) {
+                    break;
+                }
+            }
+            end
+        })
     }
 
     /// Sets the score and the step. Returns where that is Newton's; elsewhere it is a scoring step.
@@ -139,82 +137,78 @@ impl<L: Lane> Newton<L> {
         try_newton: bool,
         active: L::Mask,
     ) -> L::Mask {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (rows, n, k) = model.shape();
-                fit.decompose(model, penalised, try_newton);
-                if penalised {
-                    gram(&mut self.traces, &fit.blocks, k, n * (n + 1) / 2);
-                } else {
-                    self.traces.fill(L::zero());
-                    fit.leverage.fill(L::zero());
-                }
-                let nu = if penalised { model.penalty() } else { 0.0 };
-                let share = fit.total_weight.recip();
-                let (nu_share, offset) = (share * nu, 1.0 + nu / model.observations as f64);
-                let counts = &model.counts[..rows];
+        outlined!({
+            let (rows, n, k) = model.shape();
+            fit.decompose(model, penalised, try_newton);
+            if penalised {
+                gram(&mut self.traces, &fit.blocks, k, n * (n + 1) / 2);
+            } else {
+                self.traces.fill(L::zero());
+                fit.leverage.fill(L::zero());
+            }
+            let nu = if penalised { model.penalty() } else { 0.0 };
+            let share = fit.total_weight.recip();
+            let (nu_share, offset) = (share * nu, 1.0 + nu / model.observations as f64);
+            let counts = &model.counts[..rows];
 
-                let mut diagonal = std::mem::take(&mut fit.spare);
-                let (slope, weight) = (&fit.slope(model)[..rows], &fit.weight[..rows]);
-                let (leverage, residual) = (&fit.leverage[..rows], &fit.residual[..rows]);
-                let (scores, curvatures) = (&mut self.direction[..rows], &mut diagonal[..rows]);
-                for t in 0..rows {
-                    let squares = (residual[t] * residual[t] + nu_share * counts[t]) * weight[t]
-                        + leverage[t];
-                    let excess = squares - offset * counts[t];
-                    scores[t] = excess * slope[t];
-                    curvatures[t] = match model.link {
-                        Link::Linear => (squares + excess) * slope[t] * slope[t],
-                        Link::Exp => squares,
-                    };
-                }
-                model.z.project(&mut self.score, scores);
-                for t in 0..rows {
-                    scores[t] = weight[t] * slope[t] * counts[t];
-                }
-                model.z.project(&mut self.centre, scores);
-                let penalty_curvature = nu_share * share;
+            let mut diagonal = std::mem::take(&mut fit.spare);
+            let (slope, weight) = (&fit.slope(model)[..rows], &fit.weight[..rows]);
+            let (leverage, residual) = (&fit.leverage[..rows], &fit.residual[..rows]);
+            let (scores, curvatures) = (&mut self.direction[..rows], &mut diagonal[..rows]);
+            for t in 0..rows {
+                let squares =
+                    (residual[t] * residual[t] + nu_share * counts[t]) * weight[t] + leverage[t];
+                let excess = squares - offset * counts[t];
+                scores[t] = excess * slope[t];
+                curvatures[t] = match model.link {
+                    Link::Linear => (squares + excess) * slope[t] * slope[t],
+                    Link::Exp => squares,
+                };
+            }
+            model.z.project(&mut self.score, scores);
+            for t in 0..rows {
+                scores[t] = weight[t] * slope[t] * counts[t];
+            }
+            model.z.project(&mut self.centre, scores);
+            let penalty_curvature = nu_share * share;
 
-                let mut is_newton = L::not(L::all_lanes());
-                if try_newton {
-                    model.z.gram(&mut self.curvature, curvatures);
-                    gram(&mut self.crosses, &fit.cross, k, n);
-                    for i in 0..k {
-                        let centre = self.centre[i] * penalty_curvature;
-                        for j in 0..=i {
-                            let (at, outer) = (i * k + j, centre * self.centre[j]);
-                            self.curvature[at] -= self.crosses[at] * 2.0 + self.traces[at] + outer;
-                        }
-                    }
-                    cholesky(&mut self.curvature, k);
-                    is_newton = L::zero().less_than(self.curvature[k * k - 1]);
-                }
-                if L::any(L::both(active, L::not(is_newton))) {
-                    for t in 0..rows {
-                        let information =
-                            (nu_share * weight[t] + 1.0) * counts[t] - leverage[t] * 2.0;
-                        curvatures[t] = information * slope[t] * slope[t];
-                    }
-                    let scoring = &mut self.crosses;
-                    model.z.gram(scoring, curvatures);
-                    for i in 0..k {
-                        let centre = self.centre[i] * penalty_curvature;
-                        for j in 0..=i {
-                            scoring[i * k + j] += self.traces[i * k + j] - centre * self.centre[j];
-                        }
-                    }
-                    cholesky(scoring, k);
-                    for (entry, &other) in self.curvature.iter_mut().zip(&*scoring) {
-                        *entry = L::select(is_newton, *entry, other);
+            let mut is_newton = L::not(L::all_lanes());
+            if try_newton {
+                model.z.gram(&mut self.curvature, curvatures);
+                gram(&mut self.crosses, &fit.cross, k, n);
+                for i in 0..k {
+                    let centre = self.centre[i] * penalty_curvature;
+                    for j in 0..=i {
+                        let (at, outer) = (i * k + j, centre * self.centre[j]);
+                        self.curvature[at] -= self.crosses[at] * 2.0 + self.traces[at] + outer;
                     }
                 }
-                fit.spare = diagonal;
-                self.step.copy_from_slice(&self.score);
-                solve(&self.curvature, &mut self.step);
-                is_newton
-            },
-        )
+                cholesky(&mut self.curvature, k);
+                is_newton = L::zero().less_than(self.curvature[k * k - 1]);
+            }
+            if L::any(L::both(active, L::not(is_newton))) {
+                for t in 0..rows {
+                    let information = (nu_share * weight[t] + 1.0) * counts[t] - leverage[t] * 2.0;
+                    curvatures[t] = information * slope[t] * slope[t];
+                }
+                let scoring = &mut self.crosses;
+                model.z.gram(scoring, curvatures);
+                for i in 0..k {
+                    let centre = self.centre[i] * penalty_curvature;
+                    for j in 0..=i {
+                        scoring[i * k + j] += self.traces[i * k + j] - centre * self.centre[j];
+                    }
+                }
+                cholesky(scoring, k);
+                for (entry, &other) in self.curvature.iter_mut().zip(&*scoring) {
+                    *entry = L::select(is_newton, *entry, other);
+                }
+            }
+            fit.spare = diagonal;
+            self.step.copy_from_slice(&self.score);
+            solve(&self.curvature, &mut self.step);
+            is_newton
+        })
     }
 
     /// The share of the step that is safe to try, and the whole step's largest change in `ln s_t`.
@@ -245,19 +239,16 @@ impl<L: Lane> Newton<L> {
 /// Solves the regression and returns the objective.
 #[inline(always)]
 fn objective<L: Lane>(model: &Model, fit: &mut Regression<L>, penalised: bool) -> L {
-    L::outlined(
-        #[inline(always)]
-        || {
-            fit.solve(model);
-            let logs = fit.log_variances(model);
-            if !penalised {
-                return logs + fit.rss;
-            }
-            let per_row = (model.observations as f64).recip();
-            let penalty = (logs * per_row + ln(fit.total_weight * per_row)) * model.penalty();
-            logs + fit.rss + log_determinant(&fit.factor, model.x.count) + penalty
-        },
-    )
+    outlined!({
+        fit.solve(model);
+        let logs = fit.log_variances(model);
+        if !penalised {
+            return logs + fit.rss;
+        }
+        let per_row = (model.observations as f64).recip();
+        let penalty = (logs * per_row + ln(fit.total_weight * per_row)) * model.penalty();
+        logs + fit.rss + log_determinant(&fit.factor, model.x.count) + penalty
+    })
 }
 
 /// Whether to give up. The caller's own check then reports the interruption.

@@ -79,73 +79,69 @@ impl<L: Lane> Moments<L> {
         fit: &mut Regression<L>,
         scratch: &mut MomentScratch<L>,
     ) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (rows, n, k) = model.shape();
-                let count = rows as f64;
-                fit.decompose(model, true, false);
-                self.unpack(&fit.blocks, n, k);
-                let MomentScratch { rows: [spread, terms, spare], mean_square, sums, .. } = scratch;
-                let [information, inverse] = &mut scratch.squares;
-                let slope = fit.slope(model);
+        outlined!({
+            let (rows, n, k) = model.shape();
+            let count = rows as f64;
+            fit.decompose(model, true, false);
+            self.unpack(&fit.blocks, n, k);
+            let MomentScratch { rows: [spread, terms, spare], mean_square, sums, .. } = scratch;
+            let [information, inverse] = &mut scratch.squares;
+            let slope = fit.slope(model);
 
+            for t in 0..rows {
+                terms[t] = slope[t] * slope[t];
+            }
+            model.z.gram(information, terms);
+            cholesky(information, k);
+            invert_factor(inverse, information, k);
+            if estimator == Estimator::GoldfeldQuandt {
                 for t in 0..rows {
-                    terms[t] = slope[t] * slope[t];
+                    spare[t] = fit.index[t] * fit.index[t] * (2.0 * count);
                 }
-                model.z.gram(information, terms);
-                cholesky(information, k);
-                invert_factor(inverse, information, k);
-                if estimator == Estimator::GoldfeldQuandt {
-                    for t in 0..rows {
-                        spare[t] = fit.index[t] * fit.index[t] * (2.0 * count);
-                    }
-                    model.z.gram(&mut self.covariance, spare);
-                } else {
-                    let variance =
-                        if estimator == Estimator::TwoStep { PI * PI / 2.0 } else { 2.0 };
-                    for (entry, &value) in self.covariance.iter_mut().zip(&*inverse) {
-                        *entry = value * (variance * count);
-                    }
+                model.z.gram(&mut self.covariance, spare);
+            } else {
+                let variance = if estimator == Estimator::TwoStep { PI * PI / 2.0 } else { 2.0 };
+                for (entry, &value) in self.covariance.iter_mut().zip(&*inverse) {
+                    *entry = value * (variance * count);
                 }
-                // From here on, `spread` is d_t' Lambda d_t.
-                model.z.quadratic(spread, &self.covariance, spare);
-                let mut total_spread = L::zero();
-                for t in 0..rows {
-                    spread[t] *= terms[t];
-                    total_spread += spread[t];
-                }
+            }
+            // From here on, `spread` is d_t' Lambda d_t.
+            model.z.quadratic(spread, &self.covariance, spare);
+            let mut total_spread = L::zero();
+            for t in 0..rows {
+                spread[t] *= terms[t];
+                total_spread += spread[t];
+            }
 
-                bias_terms(model, estimator, fit, spread, terms, spare, mean_square);
-                if estimator == Estimator::GoldfeldQuandt {
-                    model.z.project_product(&mut self.bias, terms, &fit.index);
-                } else {
-                    model.z.project_product(sums, terms, slope);
-                    inner_products::<L, L>(&mut self.bias, sums, inverse, [1, k, k]);
-                }
+            bias_terms(model, estimator, fit, spread, terms, spare, mean_square);
+            if estimator == Estimator::GoldfeldQuandt {
+                model.z.project_product(&mut self.bias, terms, &fit.index);
+            } else {
+                model.z.project_product(sums, terms, slope);
+                inner_products::<L, L>(&mut self.bias, sums, inverse, [1, k, k]);
+            }
 
-                model.z.project(sums, slope);
-                for i in 0..k {
-                    (self.bias[i], sums[i]) = (self.bias[i] * count, sums[i] * count.recip());
-                }
-                let mean_gradient = &*sums;
-                self.sigma2_variance = L::splat(-2.0);
-                for i in 0..k {
-                    let pulled = dot::<L, L>(mean_gradient, &self.covariance[i * k..]);
-                    let rescaling = match model.link {
-                        Link::Linear => fit.gamma[i],
-                        Link::Exp => L::splat(model.z.constant[i]),
-                    };
-                    self.with_sigma2[i] = rescaling * 2.0 - pulled;
-                    self.sigma2_variance += mean_gradient[i] * pulled;
-                }
-                let bend = if model.link == Link::Linear { 1.0 } else { 0.5 };
-                self.sigma2_bias = total_spread * (bend / count)
-                    - dot::<L, L>(mean_gradient, &self.bias)
-                    - 2.0 * k as f64;
-                fit.weighted_products(&mut self.blocks[k * n * n..], spread);
-            },
-        )
+            model.z.project(sums, slope);
+            for i in 0..k {
+                (self.bias[i], sums[i]) = (self.bias[i] * count, sums[i] * count.recip());
+            }
+            let mean_gradient = &*sums;
+            self.sigma2_variance = L::splat(-2.0);
+            for i in 0..k {
+                let pulled = dot::<L, L>(mean_gradient, &self.covariance[i * k..]);
+                let rescaling = match model.link {
+                    Link::Linear => fit.gamma[i],
+                    Link::Exp => L::splat(model.z.constant[i]),
+                };
+                self.with_sigma2[i] = rescaling * 2.0 - pulled;
+                self.sigma2_variance += mean_gradient[i] * pulled;
+            }
+            let bend = if model.link == Link::Linear { 1.0 } else { 0.5 };
+            self.sigma2_bias = total_spread * (bend / count)
+                - dot::<L, L>(mean_gradient, &self.bias)
+                - 2.0 * k as f64;
+            fit.weighted_products(&mut self.blocks[k * n * n..], spread);
+        })
     }
 
     #[inline(always)]

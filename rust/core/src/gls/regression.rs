@@ -85,59 +85,53 @@ impl<L: Lane> Regression<L> {
 
     #[inline(always)]
     pub fn standardise(&mut self, model: &Model) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                model.x.project(&mut self.ols, &self.y);
-                model.x.combine(&mut self.residual, &self.ols);
-                let mut squares = L::zero();
-                for (value, &fitted) in self.y.iter_mut().zip(&self.residual) {
-                    *value -= fitted;
-                    squares += *value * *value;
-                }
-                self.scale = (squares * (self.y.len() as f64).recip()).sqrt();
-                let shrink = self.scale.recip();
-                for value in &mut self.y {
-                    *value *= shrink;
-                }
-            },
-        )
+        outlined!({
+            model.x.project(&mut self.ols, &self.y);
+            model.x.combine(&mut self.residual, &self.ols);
+            let mut squares = L::zero();
+            for (value, &fitted) in self.y.iter_mut().zip(&self.residual) {
+                *value -= fitted;
+                squares += *value * *value;
+            }
+            self.scale = (squares * (self.y.len() as f64).recip()).sqrt();
+            let shrink = self.scale.recip();
+            for value in &mut self.y {
+                *value *= shrink;
+            }
+        })
     }
 
     /// Fits at the variances of `index`.
     #[inline(always)]
     pub fn solve(&mut self, model: &Model) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                match model.link {
-                    Link::Linear => reciprocals(&mut self.weight, &self.index),
-                    Link::Exp => {
-                        for (weight, &index) in self.weight.iter_mut().zip(&self.index) {
-                            *weight = exp(-index);
-                        }
+        outlined!({
+            match model.link {
+                Link::Linear => reciprocals(&mut self.weight, &self.index),
+                Link::Exp => {
+                    for (weight, &index) in self.weight.iter_mut().zip(&self.index) {
+                        *weight = exp(-index);
                     }
                 }
-                model.x.gram(&mut self.factor, &self.weight);
-                model.x.project_product(&mut self.shortfall, &self.weight, &self.y);
-                cholesky(&mut self.factor, model.x.count);
-                solve(&self.factor, &mut self.shortfall);
-                for value in &mut self.shortfall {
-                    *value = -*value;
-                }
-                model.x.combine(&mut self.residual, &self.shortfall);
-                let (mut rss, mut total) = (L::zero(), L::zero());
-                let rows = model.x.rows;
-                let (y, weight, counts) =
-                    (&self.y[..rows], &self.weight[..rows], &model.counts[..rows]);
-                for (t, value) in self.residual[..rows].iter_mut().enumerate() {
-                    *value += y[t];
-                    rss += *value * *value * weight[t];
-                    total += weight[t] * counts[t];
-                }
-                (self.rss, self.total_weight) = (rss, total);
-            },
-        )
+            }
+            model.x.gram(&mut self.factor, &self.weight);
+            model.x.project_product(&mut self.shortfall, &self.weight, &self.y);
+            cholesky(&mut self.factor, model.x.count);
+            solve(&self.factor, &mut self.shortfall);
+            for value in &mut self.shortfall {
+                *value = -*value;
+            }
+            model.x.combine(&mut self.residual, &self.shortfall);
+            let (mut rss, mut total) = (L::zero(), L::zero());
+            let rows = model.x.rows;
+            let (y, weight, counts) =
+                (&self.y[..rows], &self.weight[..rows], &model.counts[..rows]);
+            for (t, value) in self.residual[..rows].iter_mut().enumerate() {
+                *value += y[t];
+                rss += *value * *value * weight[t];
+                total += weight[t] * counts[t];
+            }
+            (self.rss, self.total_weight) = (rss, total);
+        })
     }
 
     /// The sum of `ln s_t`.
@@ -174,39 +168,36 @@ impl<L: Lane> Regression<L> {
     /// Sets `axes`, `leverage` and, as asked, `blocks` and `cross`. Call it after [`Self::solve`].
     #[inline(always)]
     pub fn decompose(&mut self, model: &Model, with_blocks: bool, with_cross: bool) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (rows, n, k) = model.shape();
-                let (pairs, slope) = (n * (n + 1) / 2, slope!(self, model));
-                let (weight, leverage) = (&self.weight[..rows], &mut self.leverage[..rows]);
-                let weighted = &mut self.spare[..rows];
-                leverage.fill(L::zero());
-                for a in 0..n {
-                    inverse_row(&mut self.inverse[..=a], &self.factor, n);
-                    model.x.combine(&mut self.axes[a * rows..][..rows], &self.inverse[..=a]);
-                    let axis = &self.axes[a * rows..][..rows];
-                    for t in 0..rows {
-                        let value = axis[t] * weight[t];
-                        leverage[t] += value * axis[t];
-                        weighted[t] = value * slope[t];
-                    }
-                    for b in 0..if with_blocks { a + 1 } else { 0 } {
-                        model.z.project_product(&mut self.sums, weighted, &self.axes[b * rows..]);
-                        let scale = if a == b { 1.0 } else { SQRT_2 };
-                        for i in 0..k {
-                            self.blocks[i * pairs + a * (a + 1) / 2 + b] = self.sums[i] * scale;
-                        }
-                    }
-                    if with_cross {
-                        model.z.project_product(&mut self.sums, weighted, &self.residual);
-                        for i in 0..k {
-                            self.cross[i * n + a] = self.sums[i];
-                        }
+        outlined!({
+            let (rows, n, k) = model.shape();
+            let (pairs, slope) = (n * (n + 1) / 2, slope!(self, model));
+            let (weight, leverage) = (&self.weight[..rows], &mut self.leverage[..rows]);
+            let weighted = &mut self.spare[..rows];
+            leverage.fill(L::zero());
+            for a in 0..n {
+                inverse_row(&mut self.inverse[..=a], &self.factor, n);
+                model.x.combine(&mut self.axes[a * rows..][..rows], &self.inverse[..=a]);
+                let axis = &self.axes[a * rows..][..rows];
+                for t in 0..rows {
+                    let value = axis[t] * weight[t];
+                    leverage[t] += value * axis[t];
+                    weighted[t] = value * slope[t];
+                }
+                for b in 0..if with_blocks { a + 1 } else { 0 } {
+                    model.z.project_product(&mut self.sums, weighted, &self.axes[b * rows..]);
+                    let scale = if a == b { 1.0 } else { SQRT_2 };
+                    for i in 0..k {
+                        self.blocks[i * pairs + a * (a + 1) / 2 + b] = self.sums[i] * scale;
                     }
                 }
-            },
-        )
+                if with_cross {
+                    model.z.project_product(&mut self.sums, weighted, &self.residual);
+                    for i in 0..k {
+                        self.cross[i * n + a] = self.sums[i];
+                    }
+                }
+            }
+        })
     }
 
     /// The estimate of the common factor of the variances.
@@ -274,10 +265,4 @@ pub(super) fn smallest<L: Lane>(values: &[L]) -> L {
         (even, odd) = (even.at_most(first), odd.at_most(second));
     }
     even.at_most(odd)
-}
-
-/// One where the mask holds, and zero elsewhere.
-#[inline(always)]
-pub(super) fn indicator<L: Lane>(mask: L::Mask) -> L {
-    L::select(mask, L::splat(1.0), L::zero())
 }

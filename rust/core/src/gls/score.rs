@@ -11,13 +11,13 @@ use super::design::{Design, Model};
 use super::estimators::{Fitter, Settings};
 use super::fit::Response;
 use super::likelihood::Precision;
-use super::regression::indicator;
 use crate::engine::{Interrupt, Run};
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::length;
 use crate::linalg::{cholesky, dot, inner_products, solve, solve_lower};
 use crate::resample::{Imposed, NullModel, Process, Search, Simulation, Statistic};
 use crate::simd::Lane;
+use crate::simd::indicator;
 use crate::{Error, Result};
 
 /// A design split by a hypothesis.
@@ -174,55 +174,52 @@ impl<'a> ScoreTest<'a> {
     /// The statistic of the response in the scratch, from which the hypothesised part is removed.
     #[inline(always)]
     fn score<L: Lane>(&self, scratch: &mut ScoreScratch<L>, precision: Precision) -> Score<L> {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let ScoreScratch { fitter, partialled, coefficients, score, covariance } = scratch;
-                let ending =
-                    fitter.estimate(&self.null, Settings::default(), precision, self.interrupt);
-                let (fit, (rows, free, _)) = (&mut fitter.fit, self.null.shape());
-                let (count, r) = (rows as f64, self.tested.count);
+        outlined!({
+            let ScoreScratch { fitter, partialled, coefficients, score, covariance } = scratch;
+            let ending =
+                fitter.estimate(&self.null, Settings::default(), precision, self.interrupt);
+            let (fit, (rows, free, _)) = (&mut fitter.fit, self.null.shape());
+            let (count, r) = (rows as f64, self.tested.count);
 
-                self.tested.project(score, &fit.y);
-                let explained = dot::<L, L>(score, score);
-                let unexplained = (-explained + count).at_least(L::splat(count * f64::EPSILON));
-                let ols_wald = explained / unexplained * (rows - free - r) as f64;
+            self.tested.project(score, &fit.y);
+            let explained = dot::<L, L>(score, score);
+            let unexplained = (-explained + count).at_least(L::splat(count * f64::EPSILON));
+            let ols_wald = explained / unexplained * (rows - free - r) as f64;
 
-                let columns = self.tested.values().chunks_exact(rows);
-                for (rest, column) in partialled.chunks_exact_mut(rows).zip(columns) {
-                    for t in 0..rows {
-                        rest[t] = L::splat(column[t]);
-                    }
-                    self.null.x.project_product(coefficients, &fit.weight, rest);
-                    solve(&fit.factor, coefficients);
-                    self.null.x.combine(&mut fit.spare, coefficients);
-                    for t in 0..rows {
-                        rest[t] -= fit.spare[t];
-                    }
+            let columns = self.tested.values().chunks_exact(rows);
+            for (rest, column) in partialled.chunks_exact_mut(rows).zip(columns) {
+                for t in 0..rows {
+                    rest[t] = L::splat(column[t]);
                 }
-                let mean_square = fit.rss * count.recip();
-                for i in 0..r {
-                    score[i] = L::zero();
-                    for t in 0..rows {
-                        let (weight, residual) = (fit.weight[t], fit.residual[t]);
-                        let weighted = partialled[i * rows + t] * weight;
-                        score[i] += weighted * residual;
-                        fit.spare[t] = weighted * (weight * residual * residual + mean_square);
-                    }
-                    let row = &mut covariance[i * r..];
-                    inner_products::<L, L>(row, &fit.spare, partialled, [1, i + 1, rows]);
+                self.null.x.project_product(coefficients, &fit.weight, rest);
+                solve(&fit.factor, coefficients);
+                self.null.x.combine(&mut fit.spare, coefficients);
+                for t in 0..rows {
+                    rest[t] -= fit.spare[t];
                 }
-                let direction = score[0];
-                cholesky(covariance, r);
-                solve_lower(covariance, score);
-                let score = dot::<L, L>(score, score) * 2.0;
-                let unconverged = indicator::<L>(L::not(ending.converged));
-                let mut value = score + ols_wald * count.recip();
-                if r == 1 {
-                    value = L::select(direction.less_than(L::zero()), -value.sqrt(), value.sqrt());
+            }
+            let mean_square = fit.rss * count.recip();
+            for i in 0..r {
+                score[i] = L::zero();
+                for t in 0..rows {
+                    let (weight, residual) = (fit.weight[t], fit.residual[t]);
+                    let weighted = partialled[i * rows + t] * weight;
+                    score[i] += weighted * residual;
+                    fit.spare[t] = weighted * (weight * residual * residual + mean_square);
                 }
-                Score { value, score, ols_wald, unconverged }
-            },
-        )
+                let row = &mut covariance[i * r..];
+                inner_products::<L, L>(row, &fit.spare, partialled, [1, i + 1, rows]);
+            }
+            let direction = score[0];
+            cholesky(covariance, r);
+            solve_lower(covariance, score);
+            let score = dot::<L, L>(score, score) * 2.0;
+            let unconverged = indicator::<L>(L::not(ending.converged));
+            let mut value = score + ols_wald * count.recip();
+            if r == 1 {
+                value = L::select(direction.less_than(L::zero()), -value.sqrt(), value.sqrt());
+            }
+            Score { value, score, ols_wald, unconverged }
+        })
     }
 }

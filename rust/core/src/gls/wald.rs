@@ -50,25 +50,22 @@ impl<L: Lane> Wald<L> {
     /// t, (3.2), for one restriction and F, (4.9), for several. It uses up `gap`.
     #[inline(always)]
     pub fn statistic(&mut self, hypothesis: &Hypothesis, factor: &[L], sigma2: L) -> L {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (r, n) = hypothesis.rows.dim();
-                for (i, direction) in self.directions.chunks_exact_mut(n).enumerate() {
-                    for j in 0..n {
-                        direction[j] = L::splat(hypothesis.rows[[i, j]]);
-                    }
-                    solve_lower(factor, direction);
+        outlined!({
+            let (r, n) = hypothesis.rows.dim();
+            for (i, direction) in self.directions.chunks_exact_mut(n).enumerate() {
+                for j in 0..n {
+                    direction[j] = L::splat(hypothesis.rows[[i, j]]);
                 }
-                gram(&mut self.factor, &self.directions, r, n);
-                cholesky(&mut self.factor, r);
-                solve_lower(&self.factor, &mut self.gap);
-                if r == 1 {
-                    return self.gap[0] / sigma2.sqrt();
-                }
-                dot::<L, L>(&self.gap, &self.gap) / (sigma2 * r as f64)
-            },
-        )
+                solve_lower(factor, direction);
+            }
+            gram(&mut self.factor, &self.directions, r, n);
+            cholesky(&mut self.factor, r);
+            solve_lower(&self.factor, &mut self.gap);
+            if r == 1 {
+                return self.gap[0] / sigma2.sqrt();
+            }
+            dot::<L, L>(&self.gap, &self.gap) / (sigma2 * r as f64)
+        })
     }
 
     /// For a restriction on the last coordinates, to which [`Self::trailing_statistic`] is limited.
@@ -103,55 +100,51 @@ impl<L: Lane> Wald<L> {
     /// Contracts c, C and D of (4.3) with the moments. Call it once after the statistic.
     #[inline(always)]
     pub fn terms(&mut self, model: &Model, moments: &Moments<L>) -> Terms<L> {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let ((_, n, k), r) = (model.shape(), self.gap.len());
-                for i in 0..r {
-                    for j in 0..n {
-                        let mut value = self.directions[i * n + j];
-                        for earlier in 0..i {
-                            value -=
-                                self.factor[i * r + earlier] * self.directions[earlier * n + j];
-                        }
-                        self.directions[i * n + j] = value * self.factor[i * r + i];
+        outlined!({
+            let ((_, n, k), r) = (model.shape(), self.gap.len());
+            for i in 0..r {
+                for j in 0..n {
+                    let mut value = self.directions[i * n + j];
+                    for earlier in 0..i {
+                        value -= self.factor[i * r + earlier] * self.directions[earlier * n + j];
                     }
+                    self.directions[i * n + j] = value * self.factor[i * r + i];
                 }
-                for i in 0..=k {
-                    let (half, whole) = (&mut self.half[i * r * n..], &mut self.whole[i * r * r..]);
-                    let block = &moments.blocks[i * n * n..];
-                    inner_products::<L, L>(half, &self.directions, block, [r, n, n]);
-                    inner_products::<L, L>(whole, half, &self.directions, [r, r, n]);
-                    self.gradient[i] = L::zero();
-                    for j in 0..r {
-                        self.gradient[i] -= whole[j * r + j];
-                    }
+            }
+            for i in 0..=k {
+                let (half, whole) = (&mut self.half[i * r * n..], &mut self.whole[i * r * r..]);
+                let block = &moments.blocks[i * n * n..];
+                inner_products::<L, L>(half, &self.directions, block, [r, n, n]);
+                inner_products::<L, L>(whole, half, &self.directions, [r, r, n]);
+                self.gradient[i] = L::zero();
+                for j in 0..r {
+                    self.gradient[i] -= whole[j * r + j];
                 }
-                let (c, own) = (&self.gradient[..k], -self.gradient[k]);
-                gram(&mut self.traces, &self.half, k, r * n);
-                let explained = dot::<L, L>(&self.traces, &moments.covariance);
-                gram(&mut self.traces, &self.whole, k, r * r);
-                let trace_d = dot::<L, L>(&self.traces, &moments.covariance) * 0.5;
-                let bend = if model.link == Link::Linear { 2.0 } else { 1.5 };
-                let trace_c = own * bend - explained * 2.0;
-                let mut spread = L::zero();
-                for i in 0..k {
-                    spread += c[i] * dot::<L, L>(c, &moments.covariance[i * k..]);
-                }
+            }
+            let (c, own) = (&self.gradient[..k], -self.gradient[k]);
+            gram(&mut self.traces, &self.half, k, r * n);
+            let explained = dot::<L, L>(&self.traces, &moments.covariance);
+            gram(&mut self.traces, &self.whole, k, r * r);
+            let trace_d = dot::<L, L>(&self.traces, &moments.covariance) * 0.5;
+            let bend = if model.link == Link::Linear { 2.0 } else { 1.5 };
+            let trace_c = own * bend - explained * 2.0;
+            let mut spread = L::zero();
+            for i in 0..k {
+                spread += c[i] * dot::<L, L>(c, &moments.covariance[i * k..]);
+            }
 
-                let h1 = trace_c + trace_d - spread * 0.25 + dot::<L, L>(c, &moments.bias);
-                let h2 = trace_d + spread * 0.25;
-                let (r, shared) = (r as f64, dot::<L, L>(c, &moments.with_sigma2));
-                let (variance, bias) = (moments.sigma2_variance, moments.sigma2_bias);
-                Terms {
-                    h: [
-                        h1 + (shared * 0.5 - bias - variance * ((r - 2.0) / 4.0)) * r,
-                        h2 - (shared * 2.0 - variance * r) * ((r + 2.0) / 4.0),
-                    ],
-                    h_sigma_one: [h1, h2],
-                    added_variance: own - explained,
-                }
-            },
-        )
+            let h1 = trace_c + trace_d - spread * 0.25 + dot::<L, L>(c, &moments.bias);
+            let h2 = trace_d + spread * 0.25;
+            let (r, shared) = (r as f64, dot::<L, L>(c, &moments.with_sigma2));
+            let (variance, bias) = (moments.sigma2_variance, moments.sigma2_bias);
+            Terms {
+                h: [
+                    h1 + (shared * 0.5 - bias - variance * ((r - 2.0) / 4.0)) * r,
+                    h2 - (shared * 2.0 - variance * r) * ((r + 2.0) / 4.0),
+                ],
+                h_sigma_one: [h1, h2],
+                added_variance: own - explained,
+            }
+        })
     }
 }

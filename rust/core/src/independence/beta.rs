@@ -29,26 +29,23 @@ impl LogBeta {
     /// The caller passes `1 - x` too, having found it without cancellation.
     #[inline(always)]
     pub fn at<L: Lane>(&self, x: L, complement: L) -> L {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let swap = L::splat(self.switch).less_than(x);
-                let point = L::select(swap, complement, x);
-                let mut fraction = L::splat(1.0);
-                for stretch in self.terms.chunks(STRETCH) {
-                    let (mut above, mut below) = (fraction, L::splat(1.0));
-                    for &[direct, swapped] in stretch {
-                        let term = L::select(swap, L::splat(swapped), L::splat(direct)) * point;
-                        (above, below) = (above + term * below, above);
-                    }
-                    fraction = above / below;
+        outlined!({
+            let swap = L::splat(self.switch).less_than(x);
+            let point = L::select(swap, complement, x);
+            let mut fraction = L::splat(1.0);
+            for stretch in self.terms.chunks(STRETCH) {
+                let (mut above, mut below) = (fraction, L::splat(1.0));
+                for &[direct, swapped] in stretch {
+                    let term = L::select(swap, L::splat(swapped), L::splat(direct)) * point;
+                    (above, below) = (above + term * below, above);
                 }
-                let front = ln(x) * self.a + ln(complement) * self.b - self.log_beta;
-                let rest = (fraction * L::select(swap, L::splat(self.b), L::splat(self.a))).recip();
-                ln(L::select(swap, L::splat(1.0) - exp(front) * rest, rest))
-                    + L::select(swap, L::zero(), front)
-            },
-        )
+                fraction = above / below;
+            }
+            let front = ln(x) * self.a + ln(complement) * self.b - self.log_beta;
+            let rest = (fraction * L::select(swap, L::splat(self.b), L::splat(self.a))).recip();
+            ln(L::select(swap, L::splat(1.0) - exp(front) * rest, rest))
+                + L::select(swap, L::zero(), front)
+        })
     }
 }
 

@@ -143,16 +143,13 @@ impl<L: Lane> Moments<L> {
     where
         L: Mul<A, Output = L>,
     {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (p, k) = (blocks.count(), blocks.total());
-                gram(&mut self.products, residuals, p, len);
-                if !self.projections.is_empty() {
-                    inner_products::<L, A>(&mut self.projections, residuals, vectors, [p, k, len]);
-                }
-            },
-        )
+        outlined!({
+            let (p, k) = (blocks.count(), blocks.total());
+            gram(&mut self.products, residuals, p, len);
+            if !self.projections.is_empty() {
+                inner_products::<L, A>(&mut self.projections, residuals, vectors, [p, k, len]);
+            }
+        })
     }
 }
 

@@ -68,29 +68,26 @@ impl Serial {
         transformed: &mut [L],
         spare: &mut [L],
     ) -> L {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (n, own) = (self.periods, self.blocks.of(equation));
-                let (k, basis) = (own.len(), &self.vectors[own.start * n..own.end * n]);
-                remove_span::<L, f64>(series, basis, &mut spare[..k]);
-                let (slope, mut rho) = (lag_slope(series), L::splat(-RHO_BOUND));
-                for ends in self.medians[equation].windows(2) {
-                    let share = (slope - ends[0]) * (1.0 / (ends[1] - ends[0]));
-                    rho += share.at_least(L::zero()).at_most(L::splat(1.0)) * SPACING;
-                }
-                ar1::transform(series, rho, ar1::root(rho));
-                for (value, &given) in transformed.iter_mut().zip(basis) {
-                    *value = L::splat(given);
-                }
-                for row in transformed.chunks_exact_mut(n) {
-                    ar1::transform(row, rho, ar1::root(rho));
-                }
-                orthonormalise(transformed, k, n, spare);
-                remove_span::<L, L>(series, transformed, &mut spare[..k]);
-                rho
-            },
-        )
+        outlined!({
+            let (n, own) = (self.periods, self.blocks.of(equation));
+            let (k, basis) = (own.len(), &self.vectors[own.start * n..own.end * n]);
+            remove_span::<L, f64>(series, basis, &mut spare[..k]);
+            let (slope, mut rho) = (lag_slope(series), L::splat(-RHO_BOUND));
+            for ends in self.medians[equation].windows(2) {
+                let share = (slope - ends[0]) * (1.0 / (ends[1] - ends[0]));
+                rho += share.at_least(L::zero()).at_most(L::splat(1.0)) * SPACING;
+            }
+            ar1::transform(series, rho, ar1::root(rho));
+            for (value, &given) in transformed.iter_mut().zip(basis) {
+                *value = L::splat(given);
+            }
+            for row in transformed.chunks_exact_mut(n) {
+                ar1::transform(row, rho, ar1::root(rho));
+            }
+            orthonormalise(transformed, k, n, spare);
+            remove_span::<L, L>(series, transformed, &mut spare[..k]);
+            rho
+        })
     }
 }
 

@@ -157,10 +157,7 @@ impl Statistics<'_> {
         }
         out[LM] = squares * L::splat(self.periods);
         if self.wanted.determinant || self.wanted.has_gls() {
-            L::outlined(
-                #[inline(always)]
-                || self.likelihood_ratios(moments, cross, out),
-            );
+            outlined!({ self.likelihood_ratios(moments, cross, out) });
         }
         if self.wanted.individual || self.wanted.sequential {
             self.f_tests(moments, out);
@@ -258,34 +255,31 @@ impl Statistics<'_> {
 
     #[inline(always)]
     fn f_tests<L: Lane>(&self, moments: &mut Moments<L>, out: &mut [L]) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let p = self.blocks.count();
-                let (system, ratios) = out.split_at_mut(NAMES.len());
-                let [mut individual, mut sequential, mut geometric] = [Combined::<L>::new(); 3];
-                for i in 0..p {
-                    let alone = self.individual[i].as_ref().filter(|_| self.wanted.individual);
-                    let later = self.sequential[i].as_ref().filter(|_| self.wanted.sequential);
-                    let Some(widest) = alone.or(later) else { continue };
-                    self.partial_factor(moments, i, widest.added);
-                    if let Some(test) = alone {
-                        let (ratio, score) = test.evaluate(&moments.factor, widest.added + 1);
-                        ratios[i] = ratio;
-                        individual.add(score);
-                    }
-                    if let Some(test) = later {
-                        let (ratio, score) = test.evaluate(&moments.factor, widest.added + 1);
-                        ratios[p + i] = ratio;
-                        sequential.add(score);
-                        geometric.add(score - LN_2 * (i + 1).min(p - 2) as f64);
-                    }
+        outlined!({
+            let p = self.blocks.count();
+            let (system, ratios) = out.split_at_mut(NAMES.len());
+            let [mut individual, mut sequential, mut geometric] = [Combined::<L>::new(); 3];
+            for i in 0..p {
+                let alone = self.individual[i].as_ref().filter(|_| self.wanted.individual);
+                let later = self.sequential[i].as_ref().filter(|_| self.wanted.sequential);
+                let Some(widest) = alone.or(later) else { continue };
+                self.partial_factor(moments, i, widest.added);
+                if let Some(test) = alone {
+                    let (ratio, score) = test.evaluate(&moments.factor, widest.added + 1);
+                    ratios[i] = ratio;
+                    individual.add(score);
                 }
-                (system[F_MIN], system[F_X]) = individual.of(p);
-                (system[FS_MIN], system[FS_X]) = sequential.of(p - 1);
-                system[FS_GEOMETRIC] = geometric.of(p - 1).0;
-            },
-        )
+                if let Some(test) = later {
+                    let (ratio, score) = test.evaluate(&moments.factor, widest.added + 1);
+                    ratios[p + i] = ratio;
+                    sequential.add(score);
+                    geometric.add(score - LN_2 * (i + 1).min(p - 2) as f64);
+                }
+            }
+            (system[F_MIN], system[F_X]) = individual.of(p);
+            (system[FS_MIN], system[FS_X]) = sequential.of(p - 1);
+            system[FS_GEOMETRIC] = geometric.of(p - 1).0;
+        })
     }
 
     /// Factors the residuals' products with equation i's regressors taken out, in the order: the

@@ -39,35 +39,30 @@ pub fn cholesky_semidefinite<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64
 
 #[inline(always)]
 fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64) {
-    L::outlined(
-        #[inline(always)]
-        || {
-            for j in 0..n {
-                let (above, below) = matrix.split_at_mut((j + 1) * n);
-                let (row, diagonal) = above[j * n..].split_at_mut(j);
-                let pivot = diagonal[0] - dot::<L, L>(row, row);
-                let regular = (diagonal[0].abs() * tolerance).less_than(pivot);
-                let scale = L::select(regular, pivot.sqrt().recip(), L::splat(if_singular));
-                diagonal[0] = scale;
-                let (mut i, remaining) = (0, n - j - 1);
-                while i + 4 <= remaining {
-                    let block = &mut below[i * n..][..4 * n];
-                    let sums = four_dots::<L, L>(
-                        row,
-                        [block, &block[n..], &block[2 * n..], &block[3 * n..]],
-                    );
-                    for r in 0..4 {
-                        block[r * n + j] = (block[r * n + j] - sums[r]) * scale;
-                    }
-                    i += 4;
+    outlined!({
+        for j in 0..n {
+            let (above, below) = matrix.split_at_mut((j + 1) * n);
+            let (row, diagonal) = above[j * n..].split_at_mut(j);
+            let pivot = diagonal[0] - dot::<L, L>(row, row);
+            let regular = (diagonal[0].abs() * tolerance).less_than(pivot);
+            let scale = L::select(regular, pivot.sqrt().recip(), L::splat(if_singular));
+            diagonal[0] = scale;
+            let (mut i, remaining) = (0, n - j - 1);
+            while i + 4 <= remaining {
+                let block = &mut below[i * n..][..4 * n];
+                let sums =
+                    four_dots::<L, L>(row, [block, &block[n..], &block[2 * n..], &block[3 * n..]]);
+                for r in 0..4 {
+                    block[r * n + j] = (block[r * n + j] - sums[r]) * scale;
                 }
-                for i in i..remaining {
-                    let other = &mut below[i * n..][..=j];
-                    other[j] = (other[j] - dot::<L, L>(row, other)) * scale;
-                }
+                i += 4;
             }
-        },
-    )
+            for i in i..remaining {
+                let other = &mut below[i * n..][..=j];
+                other[j] = (other[j] - dot::<L, L>(row, other)) * scale;
+            }
+        }
+    })
 }
 
 fn blocked(matrix: &mut [f64], n: usize) {

@@ -132,20 +132,17 @@ pub fn remove_span<L: Lane + Mul<A, Output = L>, A: Lane>(
     basis: &[A],
     coordinates: &mut [L],
 ) {
-    L::outlined(
-        #[inline(always)]
-        || {
-            let shape = [1, coordinates.len(), series.len()];
-            inner_products::<L, A>(coordinates, series, basis, shape);
-            for value in coordinates.iter_mut() {
-                *value = -*value;
-            }
-            add_combinations::<L, A>(series, coordinates, basis, shape);
-            for value in coordinates.iter_mut() {
-                *value = -*value;
-            }
-        },
-    )
+    outlined!({
+        let shape = [1, coordinates.len(), series.len()];
+        inner_products::<L, A>(coordinates, series, basis, shape);
+        for value in coordinates.iter_mut() {
+            *value = -*value;
+        }
+        add_combinations::<L, A>(series, coordinates, basis, shape);
+        for value in coordinates.iter_mut() {
+            *value = -*value;
+        }
+    })
 }
 
 #[inline(always)]

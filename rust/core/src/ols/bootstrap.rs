@@ -85,10 +85,7 @@ impl Statistic for Wald<'_> {
             *gap = *gap + shift;
         }
         remove_span::<L, f64>(residuals, design.vectors(), coordinates);
-        L::outlined(
-            #[inline(always)]
-            || design.middle(directions, lag_table, residuals, work, middle),
-        );
+        outlined!(design.middle(directions, lag_table, residuals, work, middle));
         out[0] = studentise(gap, middle, dot::<L, L>(residuals, residuals) / n as f64);
         match (&self.estimates, design.calibration()) {
             (Estimates::Terms(estimator), _) => {

@@ -100,43 +100,34 @@ impl Panel {
         count: usize,
         work: &mut Sandwich<L>,
     ) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (n, t, cells) = (self.units, self.periods, self.units * self.periods);
-                let places =
-                    if self.pair_weights.is_empty() { &self.by_period } else { &self.by_unit };
-                scatter(&mut work.residuals, residuals, places);
-                for a in 0..count {
-                    scatter(&mut work.weights[a * cells..], &weights[a * self.rows()..], places);
+        outlined!({
+            let (n, t, cells) = (self.units, self.periods, self.units * self.periods);
+            let places = if self.pair_weights.is_empty() { &self.by_period } else { &self.by_unit };
+            scatter(&mut work.residuals, residuals, places);
+            for a in 0..count {
+                scatter(&mut work.weights[a * cells..], &weights[a * self.rows()..], places);
+            }
+            if self.pair_weights.is_empty() {
+                let shape = [count * t, t, n];
+                inner_products::<L, L>(&mut work.products, &work.weights, &work.residuals, shape);
+                gram(out, &work.products, count, t * t);
+                for value in out.iter_mut() {
+                    *value = *value * (1.0 / t as f64);
                 }
-                if self.pair_weights.is_empty() {
-                    let shape = [count * t, t, n];
-                    inner_products::<L, L>(
-                        &mut work.products,
-                        &work.weights,
-                        &work.residuals,
-                        shape,
-                    );
-                    gram(out, &work.products, count, t * t);
-                    for value in out.iter_mut() {
-                        *value = *value * (1.0 / t as f64);
-                    }
-                    return;
-                }
-                gram(&mut work.sigma, &work.residuals, n, t);
-                for (value, &weight) in work.sigma.iter_mut().zip(&self.pair_weights) {
-                    *value = *value * weight;
-                }
-                work.products.fill(L::zero());
-                for a in 0..count {
-                    let (product, weights) =
-                        (&mut work.products[a * cells..], &work.weights[a * cells..]);
-                    add_combinations::<L, L>(product, &work.sigma, weights, [n, n, t]);
-                }
-                inner_products::<L, L>(out, &work.products, &work.weights, [count, count, cells]);
-            },
-        )
+                return;
+            }
+            gram(&mut work.sigma, &work.residuals, n, t);
+            for (value, &weight) in work.sigma.iter_mut().zip(&self.pair_weights) {
+                *value = *value * weight;
+            }
+            work.products.fill(L::zero());
+            for a in 0..count {
+                let (product, weights) =
+                    (&mut work.products[a * cells..], &work.weights[a * cells..]);
+                add_combinations::<L, L>(product, &work.sigma, weights, [n, n, t]);
+            }
+            inner_products::<L, L>(out, &work.products, &work.weights, [count, count, cells]);
+        })
     }
 
     /// A root F of the residuals' covariance F F', with a row per unit and no more columns than

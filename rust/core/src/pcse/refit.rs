@@ -59,13 +59,10 @@ impl Model {
             [1, count, k],
         );
         if self.estimates_rho() {
-            L::outlined(
-                #[inline(always)]
-                || {
-                    self.estimate_rho(work);
-                    self.second_step(combinations, work);
-                },
-            );
+            outlined!({
+                self.estimate_rho(work);
+                self.second_step(combinations, work);
+            });
         }
         let Refit { covariance, series, weights, sandwich, .. } = work;
         self.panel.covariance(covariance, series, weights, count, sandwich);

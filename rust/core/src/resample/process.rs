@@ -147,22 +147,19 @@ impl<'a> Process<'a> {
     /// Fills `errors`. `spare` is from [`Self::scratch`].
     #[inline(always)]
     pub fn draw<L: Lane>(&self, draws: &mut Draws<L>, spare: &mut [L], errors: &mut [L]) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                self.innovations(draws, spare, errors);
-                for (i, &rho) in self.rho.iter().enumerate() {
-                    if rho != 0.0 {
-                        let is_stationary = matches!(self.mixing, Mixing::Factors { .. });
-                        let root = L::splat(if is_stationary { 1.0 } else { ar1::root(rho) });
-                        ar1::untransform(&mut errors[self.layout.of(i)], L::splat(rho), root);
-                    }
+        outlined!({
+            self.innovations(draws, spare, errors);
+            for (i, &rho) in self.rho.iter().enumerate() {
+                if rho != 0.0 {
+                    let is_stationary = matches!(self.mixing, Mixing::Factors { .. });
+                    let root = L::splat(if is_stationary { 1.0 } else { ar1::root(rho) });
+                    ar1::untransform(&mut errors[self.layout.of(i)], L::splat(rho), root);
                 }
-                for (error, &scale) in errors.iter_mut().zip(&self.scales) {
-                    *error = *error * scale;
-                }
-            },
-        )
+            }
+            for (error, &scale) in errors.iter_mut().zip(&self.scales) {
+                *error = *error * scale;
+            }
+        })
     }
 
     #[inline(always)]

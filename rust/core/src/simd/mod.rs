@@ -6,7 +6,7 @@
 //!
 //! Vector instructions are enabled per function. Code that is generic over a lane must therefore be
 //! `#[inline(always)]`, use plain loops rather than closures, and wrap long bodies in
-//! [`Lane::outlined`].
+//! `outlined!`.
 
 mod functions;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
@@ -131,6 +131,12 @@ pub trait Lane:
         }
         self
     }
+}
+
+/// One where the mask holds, and zero elsewhere.
+#[inline(always)]
+pub fn indicator<L: Lane>(mask: L::Mask) -> L {
+    L::select(mask, L::splat(1.0), L::zero())
 }
 
 /// Work that can run on any lane type.

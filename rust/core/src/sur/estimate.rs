@@ -35,160 +35,141 @@ impl<L: Lane> Work<L> {
 
     #[inline(always)]
     pub fn least_squares(&mut self, model: &Model) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let design = &model.design;
-                project(design, &mut self.theta, &self.u);
-                if let Some(restriction) = model.first_stage_restriction() {
-                    restriction.reduce(&mut self.gamma, &self.theta);
-                    restriction.expand(&mut self.theta, &self.gamma);
-                }
-                for (step, &theta) in self.step.iter_mut().zip(&self.theta) {
-                    *step = -theta;
-                }
-                add_means(design, &mut self.u, &self.step);
-            },
-        )
+        outlined!({
+            let design = &model.design;
+            project(design, &mut self.theta, &self.u);
+            if let Some(restriction) = model.first_stage_restriction() {
+                restriction.reduce(&mut self.gamma, &self.theta);
+                restriction.expand(&mut self.theta, &self.gamma);
+            }
+            for (step, &theta) in self.step.iter_mut().zip(&self.theta) {
+                *step = -theta;
+            }
+            add_means(design, &mut self.u, &self.step);
+        })
     }
 
     #[inline(always)]
     pub fn estimate_rho(&mut self, model: &Model) {
         let Some(estimator) = model.estimator.rho_estimator() else { return };
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (design, one) = (&model.design, L::splat(1.0));
-                let (mut largest, mut sum) = (L::splat(0.95), L::zero());
-                for i in 0..design.equations {
-                    let u = &self.u[design.series(i)];
-                    let raw = self.profile.estimate(design, estimator, i, u, &mut self.spare);
-                    largest = L::select(raw.less_than(one), largest.at_least(raw), largest);
-                    (self.raw_rho[i], self.rho[i]) = (raw, raw);
+        outlined!({
+            let (design, one) = (&model.design, L::splat(1.0));
+            let (mut largest, mut sum) = (L::splat(0.95), L::zero());
+            for i in 0..design.equations {
+                let u = &self.u[design.series(i)];
+                let raw = self.profile.estimate(design, estimator, i, u, &mut self.spare);
+                largest = L::select(raw.less_than(one), largest.at_least(raw), largest);
+                (self.raw_rho[i], self.rho[i]) = (raw, raw);
+            }
+            for rho in &mut self.rho {
+                if estimator == RhoEstimator::Parks {
+                    *rho = L::select(rho.less_than(one), *rho, largest);
                 }
-                for rho in &mut self.rho {
-                    if estimator == RhoEstimator::Parks {
-                        *rho = L::select(rho.less_than(one), *rho, largest);
-                    }
-                    *rho = bounded(*rho);
-                    sum += *rho;
-                }
-                if matches!(model.estimator.rho, Rho::Common(_)) {
-                    self.rho.fill(sum / design.equations as f64);
-                }
-                self.take_rho(design);
-            },
-        )
+                *rho = bounded(*rho);
+                sum += *rho;
+            }
+            if matches!(model.estimator.rho, Rho::Common(_)) {
+                self.rho.fill(sum / design.equations as f64);
+            }
+            self.take_rho(design);
+        })
     }
 
     /// Least squares on the transformed equations, which leaves `e` and `products`.
     #[inline(always)]
     pub fn first_stage(&mut self, model: &Model) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let design = &model.design;
-                let (m, n) = (design.equations, design.size);
-                self.e.copy_from_slice(&self.u);
-                if model.estimator.rho == Rho::Zero {
-                    return self.take_products(design);
+        outlined!({
+            let design = &model.design;
+            let (m, n) = (design.equations, design.size);
+            self.e.copy_from_slice(&self.u);
+            if model.estimator.rho == Rho::Zero {
+                return self.take_products(design);
+            }
+            for i in 0..m {
+                ar1::transform(&mut self.e[design.series(i)], self.rho[i], self.root[i]);
+            }
+            self.spare.copy_from_slice(&self.e);
+            self.score_spare(model);
+            if model.first_stage_restriction().is_some() {
+                for at in 0..m * m {
+                    self.weights[at] = L::splat(f64::from(at % (m + 1) == 0));
                 }
+                self.solve_step(design);
+            } else {
+                swap(&mut self.step, &mut self.score);
                 for i in 0..m {
-                    ar1::transform(&mut self.e[design.series(i)], self.rho[i], self.root[i]);
-                }
-                self.spare.copy_from_slice(&self.e);
-                self.score_spare(model);
-                if model.first_stage_restriction().is_some() {
-                    for at in 0..m * m {
-                        self.weights[at] = L::splat(f64::from(at % (m + 1) == 0));
-                    }
-                    self.solve_step(design);
-                } else {
-                    swap(&mut self.step, &mut self.score);
-                    for i in 0..m {
-                        let (start, k) = (design.block(i).start, design.block(i).len());
-                        for a in 0..k {
-                            for b in 0..=a {
-                                self.square[a * k + b] = self.b[(start + a) * n + start + b];
-                            }
+                    let (start, k) = (design.block(i).start, design.block(i).len());
+                    for a in 0..k {
+                        for b in 0..=a {
+                            self.square[a * k + b] = self.b[(start + a) * n + start + b];
                         }
-                        cholesky(&mut self.square, k);
-                        solve(&self.square, &mut self.step[design.block(i)]);
                     }
+                    cholesky(&mut self.square, k);
+                    solve(&self.square, &mut self.step[design.block(i)]);
                 }
-                self.take_step(model);
-            },
-        )
+            }
+            self.take_step(model);
+        })
     }
 
     #[inline(always)]
     pub fn gls(&mut self, model: &Model, stopping: Stopping<'_>) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let design = &model.design;
-                let (m, periods) = (design.equations, design.periods);
-                self.sigma.copy_from_slice(&self.products);
-                if model.estimator.sigma == Sigma::AllRegressors {
-                    self.remove_all_regressors(model);
+        outlined!({
+            let design = &model.design;
+            let (m, periods) = (design.equations, design.periods);
+            self.sigma.copy_from_slice(&self.products);
+            if model.estimator.sigma == Sigma::AllRegressors {
+                self.remove_all_regressors(model);
+            }
+            if let (Some(restriction), true) =
+                (&design.restriction, model.estimator.free_first_stage)
+            {
+                restriction.reduce(&mut self.gamma, &self.theta);
+                restriction.expand(&mut self.step, &self.gamma);
+                for (step, &theta) in self.step.iter_mut().zip(&self.theta) {
+                    *step -= theta;
                 }
-                if let (Some(restriction), true) =
-                    (&design.restriction, model.estimator.free_first_stage)
-                {
-                    restriction.reduce(&mut self.gamma, &self.theta);
-                    restriction.expand(&mut self.step, &self.gamma);
-                    for (step, &theta) in self.step.iter_mut().zip(&self.theta) {
-                        *step -= theta;
-                    }
-                    self.take_step(model);
-                }
-                self.iterations = 0;
-                let explained = loop {
-                    self.weigh(model);
-                    self.spare.fill(L::zero());
-                    add_combinations::<L, L>(
-                        &mut self.spare,
-                        &self.weights,
-                        &self.e,
-                        [m, m, periods],
-                    );
-                    self.score_spare(model);
-                    self.solve_step(design);
-                    let explained = dot::<L, L>(&self.step, &self.score);
-                    let is_stopped =
-                        stopping.interrupt.is_some_and(|caller| caller.check().is_err());
-                    match model.estimator.sigma {
-                        Sigma::Steps(steps) if self.iterations < steps && !is_stopped => {}
-                        Sigma::Converged => {
-                            let mut moving = L::splat(stopping.tolerance).less_than(explained);
-                            if self.iterations == 0 {
-                                moving = L::all_lanes();
-                            }
-                            if !L::any(moving) || self.iterations == stopping.most || is_stopped {
-                                break L::select(moving, L::splat(f64::NAN), explained);
-                            }
-                            // A lane that is done stands still, so it ignores its neighbours.
-                            for step in &mut self.step {
-                                *step = L::select(moving, *step, L::zero());
-                            }
+                self.take_step(model);
+            }
+            self.iterations = 0;
+            let explained = loop {
+                self.weigh(model);
+                self.spare.fill(L::zero());
+                add_combinations::<L, L>(&mut self.spare, &self.weights, &self.e, [m, m, periods]);
+                self.score_spare(model);
+                self.solve_step(design);
+                let explained = dot::<L, L>(&self.step, &self.score);
+                let is_stopped = stopping.interrupt.is_some_and(|caller| caller.check().is_err());
+                match model.estimator.sigma {
+                    Sigma::Steps(steps) if self.iterations < steps && !is_stopped => {}
+                    Sigma::Converged => {
+                        let mut moving = L::splat(stopping.tolerance).less_than(explained);
+                        if self.iterations == 0 {
+                            moving = L::all_lanes();
                         }
-                        _ => break explained,
+                        if !L::any(moving) || self.iterations == stopping.most || is_stopped {
+                            break L::select(moving, L::splat(f64::NAN), explained);
+                        }
+                        // A lane that is done stands still, so it ignores its neighbours.
+                        for step in &mut self.step {
+                            *step = L::select(moving, *step, L::zero());
+                        }
                     }
-                    self.take_step(model);
-                    self.sigma.copy_from_slice(&self.products);
-                    self.iterations += 1;
-                };
-                self.s2 =
-                    (dot::<L, L>(&self.weights, &self.products) - explained) / model.df() as f64;
-                for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
-                    *theta += step;
+                    _ => break explained,
                 }
-                match &design.restriction {
-                    Some(restriction) => restriction.reduce(&mut self.gamma, &self.theta),
-                    None => self.gamma.copy_from_slice(&self.theta),
-                }
-            },
-        )
+                self.take_step(model);
+                self.sigma.copy_from_slice(&self.products);
+                self.iterations += 1;
+            };
+            self.s2 = (dot::<L, L>(&self.weights, &self.products) - explained) / model.df() as f64;
+            for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
+                *theta += step;
+            }
+            match &design.restriction {
+                Some(restriction) => restriction.reduce(&mut self.gamma, &self.theta),
+                None => self.gamma.copy_from_slice(&self.theta),
+            }
+        })
     }
 
     /// The state of a fit that found exactly this rho and Sigma, with `s2` equal to one.
@@ -242,27 +223,24 @@ impl<L: Lane> Work<L> {
     /// Takes from the products in `sigma` what all transformed regressors together explain.
     #[inline(always)]
     fn remove_all_regressors(&mut self, model: &Model) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let design = &model.design;
-                let (m, n) = (design.equations, design.size);
-                self.square[..n * n].copy_from_slice(&self.b);
-                self.rank = cholesky_semidefinite(&mut self.square, n, 1e-11);
-                for j in 0..m {
-                    for i in 0..m {
-                        self.spare[design.series(i)].copy_from_slice(&self.e[design.series(j)]);
-                    }
-                    self.score_spare(model);
-                    let (factor, explained) = self.square.split_at_mut(n * n);
-                    solve_lower(factor, &mut self.score);
-                    explained[j * n..][..n].copy_from_slice(&self.score);
+        outlined!({
+            let design = &model.design;
+            let (m, n) = (design.equations, design.size);
+            self.square[..n * n].copy_from_slice(&self.b);
+            self.rank = cholesky_semidefinite(&mut self.square, n, 1e-11);
+            for j in 0..m {
+                for i in 0..m {
+                    self.spare[design.series(i)].copy_from_slice(&self.e[design.series(j)]);
                 }
-                gram(&mut self.weights, &self.square[n * n..], m, n);
-                for (entry, &explained) in self.sigma.iter_mut().zip(&self.weights) {
-                    *entry -= explained;
-                }
-            },
-        )
+                self.score_spare(model);
+                let (factor, explained) = self.square.split_at_mut(n * n);
+                solve_lower(factor, &mut self.score);
+                explained[j * n..][..n].copy_from_slice(&self.score);
+            }
+            gram(&mut self.weights, &self.square[n * n..], m, n);
+            for (entry, &explained) in self.sigma.iter_mut().zip(&self.weights) {
+                *entry -= explained;
+            }
+        })
     }
 }

@@ -139,17 +139,14 @@ impl<L: Lane> Profile<L> {
         if estimator.evaluations() == 0.0 {
             return Sums::of(u).ratio(estimator);
         }
-        L::outlined(
-            #[inline(always)]
-            || {
-                self.load(design, equation, u, spare);
-                match estimator {
-                    RhoEstimator::MaximumLikelihood => self.minimise(design, false),
-                    RhoEstimator::Reml => self.minimise(design, true),
-                    _ => self.iterate(design, estimator),
-                }
-            },
-        )
+        outlined!({
+            self.load(design, equation, u, spare);
+            match estimator {
+                RhoEstimator::MaximumLikelihood => self.minimise(design, false),
+                RhoEstimator::Reml => self.minimise(design, true),
+                _ => self.iterate(design, estimator),
+            }
+        })
     }
 
     #[inline(always)]
@@ -168,30 +165,27 @@ impl<L: Lane> Profile<L> {
     /// GLS at `rho`. Returns the transformed sum of squares.
     #[inline(always)]
     pub fn solve(&mut self, design: &Design, rho: L) -> L {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let block = design.block(self.equation);
-                let (k, n, square, sums) = (block.len(), design.size, rho * rho, self.sums);
-                let (first, last) = (&design.first, &design.last);
-                for (a, x) in block.clone().enumerate() {
-                    for (b, y) in (block.start..=x).enumerate() {
-                        let lags = design.lagged[x * n + y] + design.lagged[y * n + x];
-                        let own = f64::from(a == b);
-                        let inner = own - first[x] * first[y] - last[x] * last[y];
-                        self.factor[a * k + b] = square * inner - rho * lags + own;
-                    }
-                    let inner = self.level[a] - sums.first * first[x] - sums.last * last[x];
-                    self.step[a] = self.level[a] - rho * self.neighbours[a] + square * inner;
+        outlined!({
+            let block = design.block(self.equation);
+            let (k, n, square, sums) = (block.len(), design.size, rho * rho, self.sums);
+            let (first, last) = (&design.first, &design.last);
+            for (a, x) in block.clone().enumerate() {
+                for (b, y) in (block.start..=x).enumerate() {
+                    let lags = design.lagged[x * n + y] + design.lagged[y * n + x];
+                    let own = f64::from(a == b);
+                    let inner = own - first[x] * first[y] - last[x] * last[y];
+                    self.factor[a * k + b] = square * inner - rho * lags + own;
                 }
-                cholesky(&mut self.factor, k);
-                let step = &mut self.step[..k];
-                solve_lower(&self.factor, step);
-                let explained = dot::<L, L>(step, step);
-                solve_upper(&self.factor, step);
-                sums.squares - rho * sums.lag * 2.0 + square * sums.inner_squares() - explained
-            },
-        )
+                let inner = self.level[a] - sums.first * first[x] - sums.last * last[x];
+                self.step[a] = self.level[a] - rho * self.neighbours[a] + square * inner;
+            }
+            cholesky(&mut self.factor, k);
+            let step = &mut self.step[..k];
+            solve_lower(&self.factor, step);
+            let explained = dot::<L, L>(step, step);
+            solve_upper(&self.factor, step);
+            sums.squares - rho * sums.lag * 2.0 + square * sums.inner_squares() - explained
+        })
     }
 
     /// The sums of the residuals that [`Profile::solve`] implies.
@@ -230,19 +224,16 @@ impl<L: Lane> Profile<L> {
     /// Minus twice the concentrated log-likelihood, or the restricted one.
     #[inline(always)]
     fn deviance(&mut self, design: &Design, position: L, is_restricted: bool) -> L {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (rho, k) = (rho_of(position), design.block(self.equation).len());
-                let fit = ln(self.solve(design, rho) / self.sums.squares);
-                let start = ln(L::splat(1.0) - rho * rho);
-                if is_restricted {
-                    fit * (design.periods - k) as f64 - start + log_determinant(&self.factor, k)
-                } else {
-                    fit * design.periods as f64 - start
-                }
-            },
-        )
+        outlined!({
+            let (rho, k) = (rho_of(position), design.block(self.equation).len());
+            let fit = ln(self.solve(design, rho) / self.sums.squares);
+            let start = ln(L::splat(1.0) - rho * rho);
+            if is_restricted {
+                fit * (design.periods - k) as f64 - start + log_determinant(&self.factor, k)
+            } else {
+                fit * design.periods as f64 - start
+            }
+        })
     }
 
     /// A grid finds the lowest valley, and ever narrower parabolas its floor.

@@ -81,27 +81,24 @@ impl<L: Lane> Wald<L> {
     /// t for one restriction and F for several, against `target` or else zero.
     #[inline(always)]
     pub fn statistic(&mut self, work: &Work<L>, contrast: &Contrast, target: &[f64]) -> L {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (m, free) = (contrast.restrictions(), work.gamma.len());
-                for (r, row) in contrast.hypothesis.flat().chunks_exact(free).enumerate() {
-                    self.gaps[r] = dot::<L, f64>(&work.gamma, row) - *target.get(r).unwrap_or(&0.0);
-                    let whitened = &mut self.whitened[r * free..][..free];
-                    for (entry, &weight) in whitened.iter_mut().zip(row) {
-                        *entry = L::splat(weight);
-                    }
-                    solve_lower(&work.factor, whitened);
+        outlined!({
+            let (m, free) = (contrast.restrictions(), work.gamma.len());
+            for (r, row) in contrast.hypothesis.flat().chunks_exact(free).enumerate() {
+                self.gaps[r] = dot::<L, f64>(&work.gamma, row) - *target.get(r).unwrap_or(&0.0);
+                let whitened = &mut self.whitened[r * free..][..free];
+                for (entry, &weight) in whitened.iter_mut().zip(row) {
+                    *entry = L::splat(weight);
                 }
-                gram(&mut self.factor, &self.whitened, m, free);
-                cholesky(&mut self.factor, m);
-                let gaps = &mut self.gaps[..m];
-                solve_lower(&self.factor, gaps);
-                if m == 1 {
-                    return gaps[0] / work.s2.sqrt();
-                }
-                dot::<L, L>(gaps, gaps) / (work.s2 * m as f64)
-            },
-        )
+                solve_lower(&work.factor, whitened);
+            }
+            gram(&mut self.factor, &self.whitened, m, free);
+            cholesky(&mut self.factor, m);
+            let gaps = &mut self.gaps[..m];
+            solve_lower(&self.factor, gaps);
+            if m == 1 {
+                return gaps[0] / work.s2.sqrt();
+            }
+            dot::<L, L>(gaps, gaps) / (work.s2 * m as f64)
+        })
     }
 }

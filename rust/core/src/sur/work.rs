@@ -84,30 +84,27 @@ impl<L: Lane> Work<L> {
     /// Brings `root` and `b` up to date with `rho`.
     #[inline(always)]
     pub fn take_rho(&mut self, design: &Design) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (n, first, last) = (design.size, &design.first, &design.last);
-                for i in 0..design.equations {
-                    self.root[i] = ar1::root(self.rho[i]);
-                    for j in 0..=i {
-                        let (rho_i, rho_j) = (self.rho[i], self.rho[j]);
-                        let (both, start) = (rho_i * rho_j, self.root[i] * self.root[j] - 1.0);
-                        for x in design.block(i) {
-                            for y in design.block(j).start..design.block(j).end.min(x + 1) {
-                                let level = design.level[x * n + y];
-                                let value = both * (level - last[x] * last[y])
-                                    + start * (first[x] * first[y])
-                                    - rho_j * design.lagged[x * n + y]
-                                    - rho_i * design.lagged[y * n + x]
-                                    + level;
-                                (self.b[x * n + y], self.b[y * n + x]) = (value, value);
-                            }
+        outlined!({
+            let (n, first, last) = (design.size, &design.first, &design.last);
+            for i in 0..design.equations {
+                self.root[i] = ar1::root(self.rho[i]);
+                for j in 0..=i {
+                    let (rho_i, rho_j) = (self.rho[i], self.rho[j]);
+                    let (both, start) = (rho_i * rho_j, self.root[i] * self.root[j] - 1.0);
+                    for x in design.block(i) {
+                        for y in design.block(j).start..design.block(j).end.min(x + 1) {
+                            let level = design.level[x * n + y];
+                            let value = both * (level - last[x] * last[y])
+                                + start * (first[x] * first[y])
+                                - rho_j * design.lagged[x * n + y]
+                                - rho_i * design.lagged[y * n + x]
+                                + level;
+                            (self.b[x * n + y], self.b[y * n + x]) = (value, value);
                         }
                     }
                 }
-            },
-        )
+            }
+        })
     }
 
     /// `score_i = Z*_i spare_i`. It overwrites `spare`.
@@ -126,68 +123,57 @@ impl<L: Lane> Work<L> {
     /// Solves the normal equations under `weights` for the `step` that `score` calls for.
     #[inline(always)]
     pub fn solve_step(&mut self, design: &Design) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (m, n, free, owner) =
-                    (design.equations, design.size, design.free, &design.owner);
-                let Some(restriction) = &design.restriction else {
-                    for x in 0..n {
-                        let weights = &self.weights[owner[x] * m..][..m];
-                        let (row, moments) = (&mut self.factor[x * n..][..=x], &self.b[x * n..]);
-                        for ((entry, &moment), &j) in row.iter_mut().zip(moments).zip(owner) {
-                            *entry = weights[j] * moment;
-                        }
+        outlined!({
+            let (m, n, free, owner) = (design.equations, design.size, design.free, &design.owner);
+            let Some(restriction) = &design.restriction else {
+                for x in 0..n {
+                    let weights = &self.weights[owner[x] * m..][..m];
+                    let (row, moments) = (&mut self.factor[x * n..][..=x], &self.b[x * n..]);
+                    for ((entry, &moment), &j) in row.iter_mut().zip(moments).zip(owner) {
+                        *entry = weights[j] * moment;
                     }
-                    cholesky(&mut self.factor, n);
-                    self.step.copy_from_slice(&self.score);
-                    return solve(&self.factor, &mut self.step);
-                };
-                for (a, direction) in restriction.sparse.iter().enumerate() {
-                    self.step.fill(L::zero());
-                    for &(x, share) in direction {
-                        let (weights, moments) = (&self.weights[owner[x] * m..], &self.b[x * n..]);
-                        for ((entry, &moment), &j) in self.step.iter_mut().zip(moments).zip(owner) {
-                            *entry += weights[j] * moment * share;
-                        }
-                    }
-                    restriction.reduce(&mut self.factor[a * free..][..=a], &self.step);
                 }
-                cholesky(&mut self.factor, free);
-                restriction.reduce(&mut self.gamma, &self.score);
-                solve(&self.factor, &mut self.gamma);
-                restriction.expand(&mut self.step, &self.gamma);
-            },
-        )
+                cholesky(&mut self.factor, n);
+                self.step.copy_from_slice(&self.score);
+                return solve(&self.factor, &mut self.step);
+            };
+            for (a, direction) in restriction.sparse.iter().enumerate() {
+                self.step.fill(L::zero());
+                for &(x, share) in direction {
+                    let (weights, moments) = (&self.weights[owner[x] * m..], &self.b[x * n..]);
+                    for ((entry, &moment), &j) in self.step.iter_mut().zip(moments).zip(owner) {
+                        *entry += weights[j] * moment * share;
+                    }
+                }
+                restriction.reduce(&mut self.factor[a * free..][..=a], &self.step);
+            }
+            cholesky(&mut self.factor, free);
+            restriction.reduce(&mut self.gamma, &self.score);
+            solve(&self.factor, &mut self.gamma);
+            restriction.expand(&mut self.step, &self.gamma);
+        })
     }
 
     /// Moves `theta` by `step`, and `e` and `products` with it.
     #[inline(always)]
     pub fn take_step(&mut self, model: &Model) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let design = &model.design;
-                for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
-                    *theta += step;
+        outlined!({
+            let design = &model.design;
+            for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
+                *theta += step;
+            }
+            self.spare.fill(L::zero());
+            add_means(design, &mut self.spare, &self.step);
+            if model.estimator.rho != Rho::Zero {
+                for i in 0..design.equations {
+                    ar1::transform(&mut self.spare[design.series(i)], self.rho[i], self.root[i]);
                 }
-                self.spare.fill(L::zero());
-                add_means(design, &mut self.spare, &self.step);
-                if model.estimator.rho != Rho::Zero {
-                    for i in 0..design.equations {
-                        ar1::transform(
-                            &mut self.spare[design.series(i)],
-                            self.rho[i],
-                            self.root[i],
-                        );
-                    }
-                }
-                for (residual, &change) in self.e.iter_mut().zip(&self.spare) {
-                    *residual -= change;
-                }
-                self.take_products(design);
-            },
-        )
+            }
+            for (residual, &change) in self.e.iter_mut().zip(&self.spare) {
+                *residual -= change;
+            }
+            self.take_products(design);
+        })
     }
 
     #[inline(always)]
@@ -199,33 +185,22 @@ impl<L: Lane> Work<L> {
 /// `theta_i = Z_i series_i`.
 #[inline(always)]
 pub fn project<L: Lane>(design: &Design, theta: &mut [L], series: &[L]) {
-    L::outlined(
-        #[inline(always)]
-        || {
-            for i in 0..design.equations {
-                let (out, values) = (&mut theta[design.block(i)], &series[design.series(i)]);
-                let shape = [1, out.len(), design.periods];
-                inner_products::<L, f64>(out, values, design.basis(i), shape);
-            }
-        },
-    )
+    outlined!({
+        for i in 0..design.equations {
+            let (out, values) = (&mut theta[design.block(i)], &series[design.series(i)]);
+            let shape = [1, out.len(), design.periods];
+            inner_products::<L, f64>(out, values, design.basis(i), shape);
+        }
+    })
 }
 
 /// `series_i += Z_i' theta_i`.
 #[inline(always)]
 pub fn add_means<L: Lane>(design: &Design, series: &mut [L], theta: &[L]) {
-    L::outlined(
-        #[inline(always)]
-        || {
-            for i in 0..design.equations {
-                let (out, own) = (&mut series[design.series(i)], &theta[design.block(i)]);
-                add_combinations::<L, f64>(
-                    out,
-                    own,
-                    design.basis(i),
-                    [1, own.len(), design.periods],
-                );
-            }
-        },
-    )
+    outlined!({
+        for i in 0..design.equations {
+            let (out, own) = (&mut series[design.series(i)], &theta[design.block(i)]);
+            add_combinations::<L, f64>(out, own, design.basis(i), [1, own.len(), design.periods]);
+        }
+    })
 }
