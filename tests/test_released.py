@@ -12,7 +12,7 @@ import released
 import truesize as ts
 
 pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")
-RELEASED = {}
+RELEASED = {"resample": "normal"}
 
 
 def stored(name):

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeAlias, TypeVar, get_args
 import numpy as np
 
 from .errors import TruesizeError, suggestion
-from .types import Alternative, Floats
+from .types import Alternative, Floats, Resample
 
 MAX_EQUATIONS = 500
 MAX_COEFFICIENTS = 5_000
@@ -18,7 +18,7 @@ MAX_REPLICATIONS = 10**12
 MAX_THREADS = 1_024
 MAX_TEXT_LENGTH = 200_000
 MAX_NESTING = 50
-ALTERNATIVES = get_args(Alternative)
+ALTERNATIVES, SCHEMES = get_args(Alternative), get_args(Resample)
 
 Choices: TypeAlias = Mapping[str, tuple[str, ...] | tuple[bool, ...]]
 """The values that each of a model's own options may take, default first."""

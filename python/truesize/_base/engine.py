@@ -1,7 +1,7 @@
 """The settings that the core's replication engine reads."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -41,6 +41,14 @@ class Errors:
     df: float = 0.0
     given: Floats | None = None
     """The errors themselves, one replication after another, in place of the law."""
+    residuals: Floats | None = None
+    """For the law `residuals`: the innovations that get random signs, one series after another."""
+    volatility: Floats | None = None
+    """A factor for each row's innovation."""
+    persistence: float = 0.0
+    """The share of its way to 1 by which each rho is raised."""
+    runs: tuple[tuple[int, ...], tuple[int, ...]] | None = None
+    """To split one series into units: where each starts and the last ends, and each row's block."""
 
 
 NORMAL = Errors()
@@ -64,10 +72,14 @@ class Resampling(NamedTuple):
 
 
 class Question(NamedTuple):
-    """What a bootstrap is asked for: a test, and with `alpha` an interval too."""
+    """What a bootstrap is asked for: a test, with `alpha` an interval too, and without draws
+    the sandwich test.
+    """
 
     resampling: Resampling
     run: Run
     alpha: float | None = None
     shocks: Errors | None = None
     """Stand in for the scheme's own, and have every draw's statistic returned."""
+    progress: Callable[[int], object] | None = None
+    """Now and then told how many draws have been begun."""

@@ -34,10 +34,10 @@ ErrorsLike: TypeAlias = str | tuple[str, float]
 
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 Method: TypeAlias = Literal[
-    "auto", "bootstrap", "analytic", "exact", "scaled", "edgeworth", "edgeworth-asymptotic",
-    "cornish-fisher", "uncorrected", "asymptotic",
+    "auto", "bootstrap", "analytic", "exact", "sandwich", "scaled", "edgeworth",
+    "edgeworth-asymptotic", "cornish-fisher", "uncorrected", "asymptotic",
 ]  # fmt: skip
-Resample: TypeAlias = Literal["normal", "signs"]
+Resample: TypeAlias = Literal["auto", "signs", "normal"]
 RhoEstimator: TypeAlias = Literal[
     "ls", "dw", "gl", "pw", "ml", "reml", "regress", "regress-iterated", "parks"
 ]

@@ -12,7 +12,7 @@ from .models import MODELS, Model
 from .parser import UsageError
 from .report import Comparison, Report
 
-_STUDIES = ("true_size", "power")
+_STUDIES = ("true_size", "power", "stress")
 _SIMULATION = ("draws", "seed", "threads", "errors")
 
 
@@ -31,9 +31,11 @@ def run(settings: dict[str, Any]) -> Report:
         report.summary = fit.summary(tests=tests, **_given(settings, ["level"]), **options)
         if "compare" in settings:
             report.sections["comparisons"] = [Comparison(test) for test in tests]
+    if "check" in settings:
+        report.sections["check"] = fit.check(**_given(settings, ("draws", "seed", "threads")))
     if "independence" in settings:
         tested = report.sections["independence"] = fit.independence(**_given(settings, _SIMULATION))
-        if not hypotheses:
+        if not hypotheses and "stress" not in settings:
             report.sections |= _studies(settings, [(tested, ())], {})
             return report
     if has_study:
@@ -54,6 +56,8 @@ def _studies(
     studies = {}
     if "true_size" in settings:
         studies["true_size"] = [s.true_size(*first, **options) for s, first in subjects]
+    if "stress" in settings:
+        studies["stress"] = [s.stress(*first, **options) for s, first in subjects]
     if "power" in settings:
         studies["power"] = [s.power(*first, settings["power"], **options) for s, first in subjects]
     return studies
@@ -80,13 +84,13 @@ def _check_combination(settings: dict[str, Any], model: Model) -> None:
     studies = len(settings.keys() & _STUDIES) * len(settings.get("test", [None]))
     if "checkpoint" in settings and studies > 1:
         raise UsageError("A checkpoint holds one study. Give one --test, and one kind of study.")
-    tables = {*settings, settings["command"]} & {*_STUDIES, "compare", "independence"}
+    tables = {*settings, settings["command"]} & {*_STUDIES, "compare", "check", "independence"}
     if "independence" in tables and "test" not in settings and len(tables) > 1:
         tables.remove("independence")
     if settings["format"] == "csv" and len(tables) > 1:
         raise UsageError(
-            "CSV holds one table. Ask for only one of --independence, --compare, --true-size and "
-            "--power, or use --format json."
+            "CSV holds one table. Ask for only one of --independence, --compare, --check, "
+            "--true-size, --stress and --power, or use --format json."
         )
 
 

@@ -42,9 +42,10 @@ TEST_OPTIONS = (
     Flag(
         "method",
         "NAME",
-        "auto (default), bootstrap, analytic, edgeworth, edgeworth-asymptotic, cornish-fisher, "
-        "uncorrected or asymptotic",
+        "auto (default), bootstrap, sandwich, exact, analytic, edgeworth, edgeworth-asymptotic, "
+        "cornish-fisher, uncorrected or asymptotic",
     ),
+    Flag("resample", "NAME", "the bootstrap's errors: auto (default), signs or normal"),
     DRAWS,
     SEED,
     THREADS,
@@ -54,6 +55,8 @@ TESTS = (
     Flag("test", "HYPOTHESIS", "a hypothesis to test; may be repeated", repeats=True),
     Flag("alternative", "SIDE", "for each --test: two-sided (default), greater or less"),
     Flag("compare", None, "show each --test under every method"),
+    Flag("check", None, "check whether the residuals contradict the tests' assumptions"),
+    Flag("stress", None, "simulate each --test's size on errors that the model does not assume"),
     Flag("level", "LEVEL", "confidence level of the intervals (default 0.95)", values.number),
     *TEST_OPTIONS,
 )
@@ -61,7 +64,7 @@ STUDY_OPTIONS = (
     REPS._replace(help="number of simulated samples (default 10000)"),
     Flag("methods", "A,B", "the tests to compare", values.items),
     Flag("truth", "NAME=VALUE", "a parameter in place of its estimate", values.parameter, True),
-    Flag("errors", "LAW", 'normal (default), t, multivariate-t or skewed; also as "t(3)"'),
+    Flag("errors", "LAW", 'normal (default), t, multivariate-t, skewed or residuals; or "t(3)"'),
     Flag("levels", "A,B", "nominal levels of the tests", values.numbers),
     Flag("checkpoint", "FILE", "save progress here, and resume from it"),
 )

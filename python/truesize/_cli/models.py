@@ -136,10 +136,7 @@ MODELS = {
             'kmenta "demand: q ~ p + d" "supply: q ~ p + f + trend" --endogenous q,p '
             '--test "[supply]p = 0"',
         ),
-        (
-            Flag("statistic", "NAME", "lr (default), wald or lm"),
-            Flag("resample", "NAME", "the bootstrap's errors: normal (default) or signs"),
-        ),
+        (Flag("statistic", "NAME", "lr (default), wald or lm"),),
         shared=("seed",),
     ),
     "independence": Model(

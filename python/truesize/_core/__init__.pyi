@@ -1,6 +1,7 @@
+from . import checks as checks
 from . import engine as engine
 
-__all__ = ["__version__", "engine", "fiml", "gls", "independence", "ols", "pcse", "sur"]
+__all__ = ["__version__", "checks", "engine", "fiml", "gls", "independence", "ols", "pcse", "sur"]
 __version__: str
 from . import fiml as fiml
 from . import gls as gls

@@ -11,6 +11,10 @@ def draw_errors(errors: Errors, equations: int, periods: int, run: Run) -> Float
 
 @type_check_only
 class Verdict:
+    """A bootstrap's answer, or only the last four fields for the sandwich test."""
+
+    is_flipped: bool
+    in_patterns: bool
     pvalue: float
     low: float
     high: float
@@ -21,3 +25,16 @@ class Verdict:
     at_bound: bool
     rho: Floats
     statistics: Floats | None
+    effective_blocks: float
+    statistic: float
+    std_error: float
+    largest_rho: float
+
+@type_check_only
+class Nested:
+    """Each sample's bootstrap p-value, or the other fields for its sandwich test."""
+
+    pvalue: Floats
+    statistic: Floats
+    effective_blocks: Floats
+    largest_rho: Floats

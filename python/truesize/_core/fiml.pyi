@@ -3,7 +3,7 @@ from typing import final, type_check_only
 
 from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Array, Floats
-from .engine import Verdict
+from .engine import Nested, Verdict
 
 __all__ = ["System"]
 
@@ -61,8 +61,6 @@ class Hull:
     high: float
 
 @type_check_only
-class Samples:
-    statistic: Floats
+class Samples(Nested):
     unconverged: Floats
     unsolved: Floats
-    pvalue: Floats

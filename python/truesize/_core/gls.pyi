@@ -2,7 +2,7 @@ from typing import final, type_check_only
 
 from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Array, Floats
-from .engine import Verdict
+from .engine import Nested, Verdict
 
 __all__ = ["Design", "Fit"]
 
@@ -19,6 +19,7 @@ class Design:
         y: Floats,
         matrix: Floats,
         values: Floats,
+        estimator: object,
         centre: tuple[float, float],
         question: Question,
     ) -> list[Verdict]: ...
@@ -59,11 +60,9 @@ class NullFit:
     gamma: Floats
 
 @type_check_only
-class Samples:
-    statistic: Floats
+class Samples(Nested):
     sigma2: Floats
     h1: Floats
     h2: Floats
     h1_sigma_one: Floats
     h2_sigma_one: Floats
-    pvalue: Floats

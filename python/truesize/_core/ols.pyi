@@ -2,7 +2,7 @@ from typing import final, type_check_only
 
 from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Floats
-from .engine import Verdict
+from .engine import Nested, Verdict
 
 __all__ = [
     "RHO_BOUND",
@@ -87,13 +87,11 @@ class Moments:
     square: float
 
 @type_check_only
-class Samples:
-    statistic: Floats
+class Samples(Nested):
     rho: Floats
     a: Floats
     b: Floats
     v_w: Floats
-    pvalue: Floats
 
 @type_check_only
 class Groupwise:

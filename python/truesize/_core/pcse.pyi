@@ -1,9 +1,9 @@
 from collections.abc import Sequence
-from typing import final, type_check_only
+from typing import final
 
 from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Floats
-from .engine import Verdict
+from .engine import Nested, Verdict
 
 __all__ = ["RHO_BOUND", "Model"]
 
@@ -23,6 +23,7 @@ class Model:
         """The fields of `Estimates`."""
     def cost(self, restrictions: int) -> float: ...
     def mean_rho(self, rho: Floats) -> float: ...
+    def visible_share(self, matrix: Floats) -> float: ...
     def statistic(self, y: Floats, matrix: Floats, values: Floats) -> float: ...
     def bootstrap(
         self, y: Floats, matrix: Floats, values: Floats, question: Question
@@ -33,9 +34,4 @@ class Model:
         truth: ErrorProcess,
         nested: Resampling | None,
         run: Run,
-    ) -> Samples: ...
-
-@type_check_only
-class Samples:
-    statistic: Floats
-    pvalue: Floats
+    ) -> Nested: ...

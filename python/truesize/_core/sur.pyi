@@ -3,7 +3,7 @@ from typing import final, type_check_only
 
 from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Floats
-from .engine import Verdict
+from .engine import Nested, Verdict
 
 __all__ = ["RHO_BOUND", "Fit", "Model"]
 
@@ -16,12 +16,14 @@ class Model:
         regressors: Sequence[Floats],
         restrictions: tuple[Floats, Floats] | None,
         estimator: object,
+        is_ordered: bool,
     ) -> Model: ...
     @property
     def df(self) -> int: ...
     @property
     def cost(self) -> float: ...
     def fit(self, response: Floats) -> Fit: ...
+    def multivariate_shape(self, matrix: Floats) -> tuple[int, int] | None: ...
     def assume(self, rho: list[float], sigma: Floats) -> Fit: ...
     def study(
         self,
@@ -65,9 +67,7 @@ class Terms:
     V_Z: float
 
 @type_check_only
-class Samples:
-    statistic: Floats
+class Samples(Nested):
     s2: Floats
     xi1: Floats
     xi2: Floats
-    pvalue: Floats

@@ -1,6 +1,6 @@
 """From a hypothesis and a model's terms to p-values and intervals."""
 
-from .auto import auto_method
+from .auto import Auto, may_skip
 from .hypothesis import Hypothesis, coefficient_hypothesis, read_hypothesis
 from .laws import (
     CORRECTIONS,
@@ -15,5 +15,15 @@ from .laws import (
     sided_pvalue,
 )
 from .names import Names
-from .plan import TestPlan, hull, question
-from .tester import METHODS, Interval, Options, Outcome, Tester, Wald, WaldTester, without_variance
+from .plan import TestPlan, hull, question, scheme_words
+from .tester import (
+    METHODS,
+    Interval,
+    Options,
+    Outcome,
+    Tester,
+    Wald,
+    WaldTester,
+    is_at_floor,
+    without_variance,
+)

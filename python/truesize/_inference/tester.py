@@ -9,7 +9,7 @@ import numpy as np
 from .._base.types import Details, Values
 from .laws import CORRECTIONS, Law, sided_pvalue
 
-METHODS = ("uncorrected", "asymptotic", *CORRECTIONS, "bootstrap")
+METHODS = ("uncorrected", "asymptotic", *CORRECTIONS, "sandwich", "bootstrap")
 
 
 class Options(NamedTuple):
@@ -22,6 +22,7 @@ class Options(NamedTuple):
     as_published: bool = False
     extra: tuple[tuple[str, str | bool], ...] = ()
     """The model's own options, as (name, value) pairs."""
+    resample: str = "auto"
 
     @property
     def own(self) -> dict[str, str | bool]:
@@ -36,6 +37,14 @@ class Outcome(NamedTuple):
     """The method that was used, never `auto`."""
     details: Details
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Sentences, less their full stop, that call for no warning."""
+
+
+def is_at_floor(pvalue: float, details: Details) -> bool:
+    """Whether no draw reached the statistic, so that more draws might give a smaller p-value."""
+    draws = details.get("draws")
+    return isinstance(draws, int) and not details.get("every_pattern") and pvalue <= 1 / (draws + 1)
 
 
 class Interval(NamedTuple):

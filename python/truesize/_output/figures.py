@@ -22,9 +22,11 @@ def statistic(value: float | None) -> str:
     return f"{value:.2f}" if value is not None and abs(value) < 1e4 else figure(value)
 
 
-def p_value(value: float | None) -> str:
+def p_value(value: float | None, is_at_floor: bool = False) -> str:
     if value is None or math.isnan(value):
         return ABSENT
+    if is_at_floor:
+        return f"<= {p_value(value)}"
     if value < 1e-300:
         return "<1e-300"
     return f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"

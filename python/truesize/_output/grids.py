@@ -99,6 +99,10 @@ def _method_marks(summary: Contents) -> dict[str, str]:
     }
 
 
+def _p_value(row: dict[str, Any]) -> str:
+    return figures.p_value(row["p_value"], row.get("is_at_floor", False))
+
+
 def _long(summary: Contents) -> Grid:
     marks = _method_marks(summary)
     percent = f"{100 * summary.level:.6g}%"
@@ -112,7 +116,7 @@ def _long(summary: Contents) -> Grid:
                 figures.figure(row["estimate"]),
                 figures.figure(row["std_error"]),
                 figures.statistic(row["statistic"]),
-                figures.p_value(row["p_value"]),
+                _p_value(row),
                 figures.p_value(row.get("p_uncorrected")),
                 figures.figure(row["conf_low"]),
                 figures.figure(row["conf_high"]),
@@ -150,7 +154,7 @@ def _stack(row: dict[str, Any] | None, marks: dict[str, str]) -> tuple[str, str,
     return (
         Figure(figures.figure(row["estimate"])),
         Figure(f"({figures.figure(row['std_error'])})"),
-        Figure(f"[{figures.p_value(row['p_value'])}] {marks.get(row['method'], '')}".strip()),
+        Figure(f"[{_p_value(row)}] {marks.get(row['method'], '')}".strip()),
     )
 
 
@@ -164,7 +168,7 @@ def _tests(summary: Contents) -> Grid:
                 Figure(figures.ABSENT if count is None else count),
                 one_line(test["statistic_name"]),
                 Figure(figures.statistic(test["statistic"])),
-                Figure(figures.p_value(test["p_value"])),
+                Figure(_p_value(test)),
                 Figure(figures.p_value(test.get("p_uncorrected"))),
                 one_line(test["method"]),
             ]

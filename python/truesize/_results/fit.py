@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, cast
 
@@ -23,11 +24,12 @@ from .._base.types import (
     Resample,
     Vector,
 )
-from .._inference import METHODS, Hypothesis, Names, Options, TestPlan, read_hypothesis
+from .._inference import METHODS, Hypothesis, Options, TestPlan
 from .._input.caveats import lagged_response
-from .._input.data import Sample
 from .._output import Summary
-from .._study import FitExperiment, Request, Sampler, StudyMethods
+from .._study import FitExperiment, Request, Sampler
+from .._study.progress import ProgressBar
+from .diagnostics import Diagnostics
 from .maketables import MaketablesHooks
 from .prediction import by_row, linear_prediction
 from .table import Table, coefficient_table
@@ -40,7 +42,7 @@ _TIDY_FIGURES = ["estimate", "std_error", "statistic", "p_value", "conf_low", "c
 _TABLES_KEPT = 8
 
 
-class Fit(StudyMethods, MaketablesHooks):
+class Fit(Diagnostics, MaketablesHooks):
     """A fitted model. It is immutable, pickles, and computes no test until one is asked for.
 
     Results are labelled pandas objects when the model came from formulas, and NumPy arrays when it
@@ -48,10 +50,8 @@ class Fit(StudyMethods, MaketablesHooks):
     """
 
     # A model subclasses this as a frozen, `storable` dataclass with `eq=False, repr=False` and
-    # private fields, and supplies the members from here to `coef`.
-    _sample: Sample
-    _is_system: ClassVar[bool] = False
-    _has_fixed_regressors: ClassVar[bool] = True
+    # private fields, and supplies the members from here to `coef`, and those of `Diagnostics`.
+    _has_both_schemes = True
     _default_draws: ClassVar[int] = 999
 
     @property
@@ -60,11 +60,6 @@ class Fit(StudyMethods, MaketablesHooks):
 
     @property
     def _covariance(self) -> Floats:
-        raise NotImplementedError
-
-    @property
-    def _residuals(self) -> Floats:
-        """Rows by equations for a system, and a vector otherwise."""
         raise NotImplementedError
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
@@ -99,17 +94,6 @@ class Fit(StudyMethods, MaketablesHooks):
     def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]:
         """Those of `_methods` that apply to a hypothesis of this kind."""
         return self._methods
-
-    @cached_property
-    def _names(self) -> Names:
-        return Names.of(self._sample.equations, self._is_system)
-
-    def _hypothesis(self, given: object) -> Hypothesis:
-        return read_hypothesis(given, self._names)
-
-    @property
-    def _has_response(self) -> bool:
-        return all(equation.y is not None for equation in self._sample.equations)
 
     @property
     def coef(self) -> Vector:
@@ -151,7 +135,7 @@ class Fit(StudyMethods, MaketablesHooks):
         seed: int = 0,
         threads: int | None = None,
         as_published: bool = False,
-        resample: Resample | None = None,
+        resample: Resample = "auto",
         statistic: FimlStatistic | None = None,
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
@@ -164,8 +148,8 @@ class Fit(StudyMethods, MaketablesHooks):
             Text such as `"[a]x = [b]x = 0, 2*[a]z = -1"`, or a pair `(H, h)` for H b = h. A bare
             term in a system stands for that term in every equation.
         method
-            `auto`, `bootstrap`, `analytic`, `edgeworth`, `edgeworth-asymptotic`, `cornish-fisher`,
-            `uncorrected` or `asymptotic`.
+            `auto`, `bootstrap`, `sandwich`, `exact`, `analytic`, `edgeworth`,
+            `edgeworth-asymptotic`, `cornish-fisher`, `uncorrected` or `asymptotic`.
         alternative
             `two-sided`, or for one restriction `greater` or `less`, read from left to right.
         draws, seed, threads
@@ -173,8 +157,11 @@ class Fit(StudyMethods, MaketablesHooks):
             a result.
         as_published
             Use a paper's correction as printed, errors included.
-        resample, statistic, cov
-            After `simultaneous`: the bootstrap's errors, the statistic, and Wald's covariance.
+        resample
+            The bootstrap's errors: the residuals with random `signs`, or `normal` draws, which
+            assume a constant variance and have more power. `auto` takes signs wherever they work.
+        statistic, cov
+            After `simultaneous`: the statistic, and the covariance of Wald's.
         sigma_one
             After `gls`: have the asymptotic methods take the variances' common factor to be 1.
         """
@@ -191,7 +178,7 @@ class Fit(StudyMethods, MaketablesHooks):
         seed: int = 0,
         threads: int | None = None,
         as_published: bool = False,
-        resample: Resample | None = None,
+        resample: Resample = "auto",
         statistic: FimlStatistic | None = None,
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
@@ -208,6 +195,9 @@ class Fit(StudyMethods, MaketablesHooks):
         listed = cast(Sequence[object], tests if is_list else [tests])
         results = [t if isinstance(t, TestResult) else self._test(t, checked) for t in listed]
         title, *description = self._description(checked)
+        rows = [*table.rows, *(result._row() for result in results)]
+        assumed, failed_checks = self._assumptions(rows, checked)
+        description += [self._r_squared_line(), assumed]
         caveats = lagged_response(self._sample) if self._has_fixed_regressors else ()
         notes = (
             *self._sample.notes,
@@ -215,15 +205,16 @@ class Fit(StudyMethods, MaketablesHooks):
             *self._notes(checked),
             *table.warnings,
             *table.notes,
+            *failed_checks,
         )
         return Summary(
             title,
             tuple(description),
             tuple(dict(row) for row in table.rows),
             float(level),
-            tuple(result._row() for result in results),
+            tuple(rows[len(table.rows) :]),
             tuple(dict.fromkeys((*notes, *(note for r in results for note in r.notes)))),
-            {"nobs": self.nobs, **self._facts()},
+            {"nobs": self.nobs, "r_squared": self._r_squared(), **self._facts()},
         )
 
     @checks.with_hints
@@ -236,7 +227,7 @@ class Fit(StudyMethods, MaketablesHooks):
         seed: int = 0,
         threads: int | None = None,
         as_published: bool = False,
-        resample: Resample | None = None,
+        resample: Resample = "auto",
         statistic: FimlStatistic | None = None,
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
@@ -258,7 +249,7 @@ class Fit(StudyMethods, MaketablesHooks):
         seed: int = 0,
         threads: int | None = None,
         as_published: bool = False,
-        resample: Resample | None = None,
+        resample: Resample = "auto",
         statistic: FimlStatistic | None = None,
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
@@ -288,13 +279,6 @@ class Fit(StudyMethods, MaketablesHooks):
 
     def __reduce__(self) -> _storage.Reduced:
         return _storage.reduce(self)
-
-    def _require_response(self) -> None:
-        if not self._has_response:
-            raise TruesizeError(
-                "This model has regressors but no response, so it serves only true_size() and "
-                "power(). Give it a response to estimate and test."
-            )
 
     @property
     def _std_errors(self) -> Floats:
@@ -326,6 +310,7 @@ class Fit(StudyMethods, MaketablesHooks):
             checks.threads(given["threads"]),
             checks.flag("as_published", given["as_published"]),
             tuple(self._checked_own(given).items()),
+            checks.choice("resample", given["resample"], checks.SCHEMES),
         )
 
     def _test(self, given: object, options: Options, alternative: str = "two-sided") -> TestResult:
@@ -336,7 +321,10 @@ class Fit(StudyMethods, MaketablesHooks):
                 f"A one-sided test takes one restriction, and {hypothesis.text!r:.200} has "
                 f"{len(hypothesis.h)}. Test them one at a time, or leave out alternative=."
             )
-        outcome = self._plan(hypothesis, options).tester().test(alternative)
+        plan = self._plan(hypothesis, options)
+        with closing(ProgressBar(options.draws, 0, None, "draws")) as bar:
+            plan.progress = lambda begun: bar.advance(begun - bar.done)
+            outcome = plan.tester().test(alternative)
         for message in outcome.warnings:
             warn(message)
         return TestResult(
@@ -344,11 +332,12 @@ class Fit(StudyMethods, MaketablesHooks):
             alternative,
             len(hypothesis.h),
             *outcome[:5],
-            notes=hypothesis.notes + outcome.warnings,
+            notes=(*hypothesis.notes, *outcome.warnings, *(f"{note}." for note in outcome.notes)),
             _source=(self, hypothesis, options),
         )
 
     def _experiment(self, request: Request) -> FitExperiment:
+        request = self._drawn(request)
         sampler = self._sampler(self._hypothesis(request.hypothesis), request)
         return FitExperiment.of(sampler, request, self._methods)
 
@@ -360,9 +349,11 @@ class Fit(StudyMethods, MaketablesHooks):
         key = (options._replace(threads=0), checks.probability("level", level))
         table = self._tables.get(key)
         if table is None:
-            table = coefficient_table(
-                self._names, self._estimate, self._std_errors, self._table_plans(options), key[1]
-            )
+            names, plans = self._names, self._table_plans(options)
+            with closing(ProgressBar(len(names), 0, None, "coefficients")) as bar:
+                table = coefficient_table(
+                    names, self._estimate, self._std_errors, plans, key[1], bar
+                )
             if len(self._tables) >= _TABLES_KEPT:
                 self._tables.clear()
             self._tables[key] = table

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from .._base.errors import TruesizeError, warn
 from .._base.types import Details
-from .._inference import Hypothesis, Options, TestPlan
+from .._inference import Hypothesis, Options, TestPlan, is_at_floor
 from .._output.text import wrap
 
 if TYPE_CHECKING:
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 class Tested(Protocol):
     """The fit that a result came from."""
+
+    @property
+    def _has_both_schemes(self) -> bool: ...
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan: ...
 
@@ -58,19 +61,28 @@ class TestResult:
     _source: tuple[Tested, Hypothesis, Options] = field(kw_only=True)
 
     def compare(self) -> pd.DataFrame:
-        """Every method on this hypothesis: a frame of `method`, `statistic` and `p_value`."""
+        """Every method on this hypothesis: a frame of `method`, `statistic`, `p_value` and `note`.
+
+        `bootstrap` draws as this test's options say. The other scheme follows it, as
+        `bootstrap-normal` or `bootstrap-signs`.
+        """
         import pandas as pd
 
         fit, hypothesis, options = self._source
+        pending = [(name, options._replace(method=name)) for name in fit._methods_for(hypothesis)]
         rows = []
-        for method in fit._methods_for(hypothesis):
+        while pending:
+            name, own = pending.pop(0)
             try:
-                tester = fit._plan(hypothesis, options._replace(method=method)).tester()
-                result = tester.test(self.alternative)
+                result = fit._plan(hypothesis, own).tester().test(self.alternative)
             except TruesizeError as error:
-                warn(f"The comparison leaves out method={method!r}. {error}")
-            else:
-                rows.append((method, result.statistic, result.pvalue, " ".join(result.warnings)))
+                warn(f"The comparison leaves out method={name!r}. {error}")
+                continue
+            other = "normal" if result.details.get("resample") == "signs" else "signs"
+            if name == "bootstrap" and fit._has_both_schemes:
+                pending.insert(0, (f"{name}-{other}", own._replace(resample=other)))
+            notes = [*result.warnings, *(f"{note}." for note in result.notes)]
+            rows.append((name, result.statistic, result.pvalue, " ".join(notes)))
         return pd.DataFrame(rows, columns=["method", "statistic", "p_value", "note"])
 
     def _row(self) -> dict[str, object]:
@@ -86,12 +98,18 @@ class TestResult:
             "p_uncorrected": usual.test(self.alternative).pvalue,
             "method": self.method,
             "restrictions": self.restrictions,
+            "resample": self.details.get("resample"),
+            "is_at_floor": is_at_floor(self.pvalue, self.details),
         }
 
     def __repr__(self) -> str:
         row = self._row()
-        line = f"{self.statistic_name} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
-        line += f" ({self.method})"
+        relation = "<=" if row["is_at_floor"] else "="
+        line = f"{self.statistic_name} = {self.statistic:.4g}, p {relation} {self.pvalue:.4g}"
+        scheme = {"signs": ", random signs", "normal": ", normal draws"}.get(
+            str(row["resample"]), ""
+        )
+        line += f" ({self.method}{scheme})"
         if self.method != "uncorrected":
             line += f"; uncorrected p = {row['p_uncorrected']:.4g}"
         texts = (f"H0: {row['hypothesis']}", line, *self.notes)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from .result import Study
 
-_OWN = ("resample", "statistic", "cov", "sigma_one")
+_OWN = ("statistic", "cov", "sigma_one")
 
 
 class StudyMethods:
@@ -40,6 +40,10 @@ class StudyMethods:
 
     def _checked_own(self, given: Mapping[str, object]) -> dict[str, str | bool]:
         return checks.own_options({name: given[name] for name in _OWN}, self._own_options())
+
+    def _study_notes(self, request: Request) -> tuple[str, ...]:
+        """What the samples assume."""
+        return ()
 
     def _experiment(self, request: Request) -> Experiment:
         raise NotImplementedError
@@ -63,7 +67,7 @@ class StudyMethods:
         executor: Executor | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | None = None,
-        resample: Resample | None = None,
+        resample: Resample = "auto",
         statistic: FimlStatistic | None = None,
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
@@ -79,11 +83,13 @@ class StudyMethods:
         methods : str or list of str, optional
             The tests to compare, named as for `test`.
         truth : dict or list of dict, optional
-            Nuisance parameters to use in place of the estimates, such as ``{"rho": 0.8}``. A list
-            is a grid: the study is run at each entry, on the same random numbers.
+            Nuisance parameters to use in place of the estimates, such as ``{"rho": 0.8}``.
+            ``"scale"`` multiplies each period's innovations. A list is a grid: the study is run
+            at each entry, on the same random numbers.
         errors : str or (str, float)
             ``"normal"``, ``"t"``, ``"multivariate-t"`` or ``"skewed"`` (a centred chi-square).
             The degrees of freedom are 5, 5 and 2 unless given, as in ``("t", 3)`` or ``"t(3)"``.
+            ``"residuals"`` are the fit's own, with a random sign for each period.
         levels : float or list of float
             The nominal levels. A test rejects when its p-value is at most the level.
         alternative, as_published
@@ -131,7 +137,7 @@ class StudyMethods:
         executor: Executor | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | None = None,
-        resample: Resample | None = None,
+        resample: Resample = "auto",
         statistic: FimlStatistic | None = None,
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
@@ -148,4 +154,4 @@ class StudyMethods:
         return self._study(locals())
 
     def _study(self, given: Mapping[str, object]) -> Study:
-        return run_study(self._experiment, given, self._checked_own(given))
+        return run_study(self._experiment, given, self._checked_own(given), notes=self._study_notes)

@@ -86,6 +86,27 @@ def plot(
     return panels if study._setting.is_grid else panels[0]
 
 
+def scenario_plot(study: Study, level: float | None, ax: object) -> Axes:
+    """A row for each scenario, with a mark at each test's true size."""
+    level = study._main_level if level is None else checks.probability("level", level)
+    if level not in study._counted_levels:
+        raise TruesizeError(f"The study did not count level={level}. Use one of {study.levels}.")
+    panel, rates = _panels(1, ax)[0], study._rates_at(level)[:, 0]
+    rows, noise = np.arange(len(rates)), 1.96 * math.sqrt(level * (1 - level) / study.reps)
+    panel.axvspan(level - noise, level + noise, color="0.9", label="nominal, with simulation error")
+    panel.hlines(rows, rates.min(1), rates.max(1), color="0.75", linewidth=1)
+    for j, method in enumerate(study.methods):
+        panel.plot(rates[:, j], rows, "osD^v"[j % 5], label=method)
+    panel.set_yticks(rows, [study._truth_label(point) for point in range(len(rates))])
+    panel.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel="True hypotheses rejected")
+    _in_percent(panel.xaxis)
+    panel.set_title(study._setting.subject[:60], fontsize="medium", parse_math=False)
+    panel.spines[["top", "right"]].set_visible(False)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 3}
+    panel.legend(frameon=False, fontsize="small", **below)
+    return panel
+
+
 def _panels(count: int, given: object) -> Array:
     if given is not None:
         panels = np.array(given, dtype=object).ravel()

@@ -1,4 +1,4 @@
-"""The progress bar of a long study."""
+"""The progress bar of a long study, test or table."""
 
 from __future__ import annotations
 
@@ -23,7 +23,8 @@ def _is_watched() -> bool:
 class ProgressBar:
     """Appears at once if `wanted`, never if not, and otherwise after a second if watched."""
 
-    def __init__(self, total: int, done: int, wanted: bool | None) -> None:
+    def __init__(self, total: int, done: int, wanted: bool | None, unit: str = "samples") -> None:
+        self.unit = unit
         self.total, self.done, self.wanted = total, done, wanted
         self.start = time.monotonic()
         self.bar: tqdm | None = None
@@ -43,7 +44,11 @@ class ProgressBar:
                 monitor_interval = 0  # A monitoring thread would outlive the study.
 
             self.bar = Bar(
-                total=self.total, initial=self.done, unit=" samples", unit_scale=True, leave=False
+                total=self.total,
+                initial=self.done,
+                unit=f" {self.unit}",
+                unit_scale=True,
+                leave=False,
             )
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from .._base.engine import NORMAL, Errors
 from .._base.errors import TruesizeError, listing, suggestion
 
 _USUAL_DF = {"normal": 0.0, "t": 5.0, "multivariate-t": 5.0, "skewed": 2.0}
+_NO_DF = ("normal", "residuals")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Request:
     as_published: bool = False
     options: Mapping[str, str | bool] = field(default_factory=dict)
     """A checked value for each of the fit's `_own_options`."""
+    resample: str = "auto"
     is_released: bool = False
     """Whether the study resumes from a checkpoint of format 1."""
 
@@ -57,7 +59,7 @@ class Request:
         return values
 
 
-def error_law(errors: object) -> Errors:
+def error_law(errors: object, has_residuals: bool = False) -> Errors:
     """Read `errors=`: a name, or a name with degrees of freedom, as `("t", 5)` or `"t(5)"`."""
     name, df = errors, None
     if isinstance(errors, tuple | list) and len(errors) == 2:
@@ -68,11 +70,11 @@ def error_law(errors: object) -> Errors:
             df = float(written)
         except ValueError:
             df = written
-    law = checks.choice("errors", name, _USUAL_DF)
+    law = checks.choice("errors", name, [*_USUAL_DF, *["residuals"] * has_residuals])
     if df is None:
-        return Errors(law, _USUAL_DF[law])
-    if law == "normal":
-        raise TruesizeError("Normal errors have no degrees of freedom; write errors='normal'.")
+        return Errors(law, _USUAL_DF.get(law, 0.0))
+    if law in _NO_DF:
+        raise TruesizeError(f"These errors have no degrees of freedom; write errors={law!r}.")
     if isinstance(df, Real) and not isinstance(df, bool):
         number = float(df)
         if (number >= 1 if law == "skewed" else number > 2) and number <= 1e6:

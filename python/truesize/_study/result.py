@@ -30,6 +30,7 @@ class Setting(NamedTuple):
     as_published: bool
     truths: tuple[dict[str, object], ...]
     is_grid: bool
+    notes: tuple[str, ...] = ()
 
 
 class Study(Records):
@@ -188,6 +189,7 @@ class Study(Records):
             "truth": setting.truths if setting.is_grid else setting.truths[0],
             "reps": self.reps,
             "seed": self.seed,
+            "notes": setting.notes,
             "rejections": self._records(),
         }
 
@@ -217,9 +219,17 @@ class Study(Records):
     def _main_level(self) -> float:
         return min(self.levels, key=lambda level: abs(level - 0.05))
 
+    def _facts(self) -> list[str]:
+        errors = self._setting.errors
+        law = (
+            "the residuals with random signs"
+            if errors.law == "residuals"
+            else f"{_law_name(errors)} errors"
+        )
+        return [f"{self.reps:,} samples", law]
+
     def _page(self) -> Page:
-        setting, level = self._setting, self._main_level
-        facts = [f"{self.reps:,} samples", f"{_law_name(setting.errors)} errors"]
+        setting, level, facts = self._setting, self._main_level, self._facts()
         facts += [f"alternative {setting.alternative}"] * (setting.alternative != "two-sided")
         facts += ["formulas as published"] * setting.as_published
         if setting.truths[0] and not setting.is_grid:
@@ -234,7 +244,7 @@ class Study(Records):
         ]
         if self._failed.any():
             notes.append("A failed sample counts as not rejecting, unless it has a statistic.")
-        return Page(head[0], head[1:], [grid_of(*self._shown())], notes)
+        return Page(head[0], head[1:], [grid_of(*self._shown())], [*notes, *setting.notes])
 
 
 def _law_name(errors: Errors) -> str:

@@ -1,20 +1,25 @@
 """The experiment of every fit: its own tests, run on the samples that its sampler draws."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._base.engine import Errors, Resampling, Run
 from .._base.types import Array, Floats
-from .._inference import Law, Tail, auto_method
+from .._inference import Auto, Law, Reference, Tail, may_skip
 from .._storage import storable
 from .experiment import NamedLaw, Outcomes
 from .released import Released, is_negligible
 from .request import Request
 from .scores import critical_scores, pvalue_score, statistic_score
+
+if TYPE_CHECKING:
+    from .._core.engine import Nested
 
 
 class Samples(NamedTuple):
@@ -39,13 +44,12 @@ class Sampler(ABC):
 
     @property
     def is_exact(self) -> bool:
-        """Whether `analytic` answers for the bootstrap too."""
+        """Whether `analytic` answers for a bootstrap with normal draws too."""
         return False
 
     @property
-    def default(self) -> str | None:
-        """As for a test plan."""
-        return None
+    @abstractmethod
+    def auto(self) -> Auto: ...
 
     @abstractmethod
     def cost(self) -> float:
@@ -62,11 +66,11 @@ class Sampler(ABC):
     def samples(
         self, effect: Floats, errors: Errors, methods: Collection[str], run: Run
     ) -> Samples:
-        """With what these methods need, none of which is `auto` or `bootstrap`."""
+        """With what these methods need, none of which is `auto`, `bootstrap` or `sandwich`."""
 
     @abstractmethod
-    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
-        """The same samples' bootstrap p-values."""
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
+        """The same samples' bootstrap tests, or without draws their sandwich tests."""
 
     @abstractmethod
     def released(self, request: Request, methods: tuple[str, ...]) -> Released:
@@ -84,22 +88,24 @@ class FitExperiment:
     scheme: str
     auto: str
     """The method that `auto` stands for."""
-    gauge: str = ""
-    """If a method is named, `auto` still bootstraps the samples where its correction matters."""
+    unless: str = ""
+    """Where it bootstraps instead: `short` samples, or those in which this correction matters."""
     released_digest: str = ""
 
     @classmethod
-    def of(cls, sampler: Sampler, request: Request, available: Collection[str]) -> "FitExperiment":
+    def of(cls, sampler: Sampler, request: Request, available: Collection[str]) -> FitExperiment:
         methods = request.chosen_methods(("auto", *available), sampler.usual_methods)
-        scheme, auto = str(request.options.get("resample", "normal")), auto_method(sampler.default)
-        own = cls(
-            sampler, methods, request.errors, request.alternative, request.draws, scheme, auto
-        )
+        default, if_long = sampler.auto.under(request.resample)
+        settings = (request.errors, request.alternative, request.draws, request.resample)
+        auto = (default or if_long or "bootstrap", "short" if if_long and not default else "")
+        own = cls(sampler, methods, *settings, *auto)
         if not request.is_released:
             return own
         old = sampler.released(request, methods)
-        methods, digest = old.methods or methods, old.digest(request, old.methods or methods)
-        return replace(own, methods=methods, auto=old.auto, gauge=old.gauge, released_digest=digest)
+        methods, scheme = old.methods or methods, "signs" if old.fields.get("signs") else "normal"
+        # No study was begun with a scheme that the release lacked, so its digest must not match.
+        digest = old.digest(request, methods) + "other" * (request.resample not in ("auto", scheme))
+        return cls(sampler, methods, *settings[:3], scheme, old.auto, old.gauge, digest)
 
     @property
     def restrictions(self) -> int:
@@ -108,16 +114,18 @@ class FitExperiment:
     @property
     def _used(self) -> list[str]:
         """The methods that run on every sample."""
-        is_exact = self.sampler.is_exact
+        is_exact = self.sampler.is_exact and self.scheme == "normal"
         named = [self.auto if method == "auto" else method for method in self.methods]
         return ["analytic" if is_exact and method == "bootstrap" else method for method in named]
 
     @property
     def _may_bootstrap(self) -> bool:
-        return "bootstrap" in self._used or bool(self.gauge and "auto" in self.methods)
+        return "bootstrap" in self._used or (
+            self.unless not in ("", "short") and "auto" in self.methods
+        )
 
     def cost(self) -> float:
-        closed = {*self._used} - {"bootstrap"}
+        closed = {*self._used} - {"bootstrap", "sandwich"}
         has_terms = any(self.sampler.fixed_law(method) is None for method in closed)
         extra = self.sampler.terms_cost * has_terms + self.draws * self._may_bootstrap
         return self.sampler.cost() * (1 + extra)
@@ -130,25 +138,40 @@ class FitExperiment:
         return {name: critical_scores(law, levels, self.alternative) for name, law in laws if law}
 
     def _fixed_law(self, name: str, used: str) -> Law | None:
-        is_mixed = name == "auto" and self.gauge
-        return None if used == "bootstrap" or is_mixed else self.sampler.fixed_law(used)
+        is_mixed = name == "auto" and self.unless
+        return (
+            None if used in ("bootstrap", "sandwich") or is_mixed else self.sampler.fixed_law(used)
+        )
 
     def run(self, effect: Floats, run: Run) -> Outcomes:
-        closed = {*self._used} - {"bootstrap"}
+        closed = {*self._used} - {"bootstrap", "sandwich"}
         samples = self.sampler.samples(effect, self.errors, closed, run)
-        scores = self._closed_scores(samples, closed)
+        scores, is_mixed = (
+            self._closed_scores(samples, closed),
+            self.unless and "auto" in self.methods,
+        )
         if "bootstrap" in self._used:
-            scores["bootstrap"] = self._bootstrap_scores(effect, run)
+            scores["bootstrap"] = -self._nested(effect, run, self.draws).pvalue
+        if "sandwich" in self._used or (is_mixed and self.unless == "short"):
+            robust = self._nested(effect, run, 0)
+            law = Reference(self.restrictions, robust.effective_blocks)
+            scores["sandwich"] = pvalue_score(law, robust.statistic, self.alternative)
         named = dict(zip(self.methods, (scores[method] for method in self._used), strict=True))
-        if "auto" in named and (self.gauge or self.auto == "bootstrap"):
-            # A user could not test a sample that has no fit.
-            named["auto"] = np.where(np.isnan(samples.statistic), np.nan, named["auto"])
-        if "auto" in named and self.gauge:
-            chosen = self._needs_bootstrap(samples)
+        if is_mixed:
+            if self.unless == "short":
+                skips = may_skip(robust.effective_blocks, robust.largest_rho)
+            else:
+                skips = self._is_mild(samples)
+            if fixed := self.auto in closed and self.sampler.fixed_law(self.auto):
+                named["auto"] = pvalue_score(fixed, samples.statistic, self.alternative)
+            named["auto"], chosen = named["auto"].copy(), np.flatnonzero(~skips).tolist()
             if "bootstrap" in scores:
                 named["auto"][chosen] = scores["bootstrap"][chosen]
-            elif len(chosen):
-                named["auto"][chosen] = self._bootstrap_scores(effect, run.only(chosen.tolist()))
+            elif chosen:
+                named["auto"][chosen] = -self._nested(effect, run.only(chosen), self.draws).pvalue
+        if "auto" in named and (is_mixed or self.auto == "bootstrap"):
+            # A user could not test a sample that has no fit.
+            named["auto"] = np.where(np.isnan(samples.statistic), np.nan, named["auto"])
         return Outcomes(samples.statistic, list(named.values()), samples.unconverged)
 
     def _closed_scores(self, samples: Samples, methods: Collection[str]) -> dict[str, Floats]:
@@ -163,12 +186,11 @@ class FitExperiment:
                 scores[method] = statistic_score(statistic, self.alternative)
         return scores
 
-    def _bootstrap_scores(self, effect: Floats, run: Run) -> Floats:
-        nested = Resampling(self.scheme, self.alternative, self.draws)
-        return -self.sampler.pvalues(effect, self.errors, nested, run)
+    def _nested(self, effect: Floats, run: Run, draws: int) -> Nested:
+        nested = Resampling(self.scheme, self.alternative, draws)
+        return self.sampler.nested(effect, self.errors, nested, run)
 
-    def _needs_bootstrap(self, samples: Samples) -> Array:
+    def _is_mild(self, samples: Samples) -> Array:
         plain = self.sampler.fixed_law("uncorrected")
         assert plain and samples.law
-        is_mild = is_negligible(plain, samples.law(self.gauge))
-        return np.flatnonzero(~is_mild & ~np.isnan(samples.statistic))
+        return is_negligible(plain, samples.law(self.unless))

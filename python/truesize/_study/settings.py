@@ -24,6 +24,11 @@ LEVELS = (0.01, 0.05, 0.1)
 MAX_CELLS = 10_000
 _TOLERATED_FAILURES = 0.01
 MAX_KEPT_STATISTICS = 500_000_000
+_RESUMED = (
+    "The checkpoint was begun by an earlier release, so the study is finished as it was begun: its "
+    "bootstrap draws normal errors unless resample='signs' was given, and auto follows that "
+    "release's rule. To study today's default test, give another path."
+)
 
 
 def run_study(
@@ -31,15 +36,19 @@ def run_study(
     given: Mapping[str, object],
     options: Mapping[str, str | bool],
     subject: str | None = None,
+    notes: Callable[[Request], tuple[str, ...]] = lambda _: (),
+    scenarios: Mapping[str, Callable[[Request], Request]] | None = None,
 ) -> Study:
     """Check the arguments of `true_size` or `power`, and run the study.
 
-    `subject` says in the printed result what is tested, where there is no hypothesis.
+    `subject` says in the printed result what is tested, where there is no hypothesis. With
+    `scenarios`, the study is run as each of them changes it.
     """
     from .checkpoint import Checkpoint
     from .driver import simulate
     from .plan import Plan
     from .result import Setting, Study
+    from .stress import Stress
 
     reps = checks.whole_number("reps", given["reps"], 1, checks.MAX_REPLICATIONS)
     seed, threads = checks.seed(given["seed"]), checks.threads(given["threads"])
@@ -52,14 +61,22 @@ def run_study(
         given.get("hypothesis"),
         _methods(given["methods"]),
         {},
-        error_law(given["errors"]),
+        error_law(given["errors"], has_residuals=subject is None),
         checks.choice("alternative", given.get("alternative", "two-sided"), checks.ALTERNATIVES),
         checks.whole_number("draws", given["draws"], 1, checks.MAX_DRAWS),
         checks.flag("as_published", given["as_published"]),
         options,
+        checks.choice("resample", given.get("resample", "auto"), checks.SCHEMES),
         is_released=checkpoint is not None and checkpoint.format == 1,
     )
-    experiments = tuple(experiment_for(replace(request, truth=truth)) for truth in truths)
+    requests = [replace(request, truth=truth) for truth in truths]
+    remarks = dict.fromkeys(note for own in requests for note in notes(own))
+    if scenarios:
+        if len(truths) > 1:
+            raise TruesizeError("stress() takes one truth. Call it once for each.")
+        requests = [change(requests[0]) for change in scenarios.values()]
+        truths = tuple({"scenario": name} for name in scenarios)
+    experiments = tuple(map(experiment_for, requests))
     if request.alternative != "two-sided" and experiments[0].restrictions > 1:
         raise TruesizeError(
             f"A one-sided test takes one restriction, not {experiments[0].restrictions}. Study "
@@ -73,15 +90,18 @@ def run_study(
 
     plan = Plan(experiments, sizes, levels, reps, seed, keep_statistics)
     counts = simulate(plan, threads, cast("Executor | None", executor), checkpoint, progress)
+    if any(getattr(experiment, "released_digest", "") for experiment in experiments):
+        warn(_RESUMED)
+        remarks[_RESUMED] = None
     if counts.failed.max() > _TOLERATED_FAILURES * reps:
         warn(
             f"Up to {counts.failed.max() / reps:.1%} of the samples failed, so the rates may be "
             "off by as much. The column `failed` counts them."
         )
     text = subject or (request.hypothesis if isinstance(request.hypothesis, str) else "H b = h")
-    is_grid = not (given["truth"] is None or isinstance(given["truth"], Mapping))
+    is_grid = bool(scenarios) or not (given["truth"] is None or isinstance(given["truth"], Mapping))
     facts = (request.alternative, request.errors, request.as_published, truths, is_grid)
-    return Study(plan, counts, Setting(text, *facts))
+    return (Stress if scenarios else Study)(plan, counts, Setting(text, *facts, tuple(remarks)))
 
 
 def _as_list(value: object) -> list[Any]:

@@ -13,9 +13,22 @@ pub fn detached<T: Send>(
     py: Python<'_>,
     work: impl FnOnce(&Interrupt<'_>) -> Result<T> + Send,
 ) -> PyResult<T> {
+    watched(py, None, work)
+}
+
+/// [`detached`], with a function that is now and then told the replications begun.
+pub fn watched<T: Send>(
+    py: Python<'_>,
+    progress: Option<&Py<PyAny>>,
+    work: impl FnOnce(&Interrupt<'_>) -> Result<T> + Send,
+) -> PyResult<T> {
+    let listen = |py: Python<'_>, begun: u64| {
+        py.check_signals()?;
+        progress.map_or(Ok(()), |tell| tell.call1(py, (begun,)).map(drop))
+    };
     let signal = OnceLock::new();
     let outcome = py.detach(|| {
-        let should_stop = || match Python::attach(|py| py.check_signals()) {
+        let should_stop = |begun| match Python::attach(|py| listen(py, begun)) {
             Ok(()) => false,
             Err(raised) => {
                 signal.get_or_init(|| raised);

@@ -6,6 +6,7 @@ use truesize_core::engine::{ErrorLaw, Interrupt, PlainErrors, Run};
 use truesize_core::simd::Isa;
 
 use crate::call::{detached, unknown};
+use crate::records::Vector;
 
 /// `truesize._base.engine.Run`.
 #[derive(FromPyObject)]
@@ -26,6 +27,7 @@ impl RunSpec {
             first: self.first,
             count: self.count,
             chosen: self.chosen.as_deref(),
+            in_patterns: false,
             threads: self.threads,
             isa: Isa::available().into_iter().find(named).unwrap_or_else(Isa::best),
             interrupt: Some(interrupt),
@@ -39,13 +41,17 @@ pub struct ErrorsSpec<'py> {
     law: String,
     df: f64,
     given: Option<PyReadonlyArrayDyn<'py, f64>>,
+    pub residuals: Option<Vector<'py>>,
+    pub volatility: Option<Vector<'py>>,
+    pub persistence: f64,
+    pub runs: Option<(Vec<usize>, Vec<usize>)>,
 }
 
 impl ErrorsSpec<'_> {
     pub fn law(&self) -> PyResult<ErrorLaw<'_>> {
         Ok(match (self.law.as_str(), &self.given) {
             (_, Some(values)) => ErrorLaw::Given(values.as_slice()?),
-            ("signs", _) => ErrorLaw::Signs,
+            ("signs" | "residuals", _) => ErrorLaw::Signs,
             ("normal", _) => ErrorLaw::Normal,
             ("t", _) if self.df > 2.0 => ErrorLaw::StudentT(self.df),
             ("multivariate-t", _) if self.df > 2.0 => ErrorLaw::MultivariateT(self.df),

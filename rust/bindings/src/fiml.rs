@@ -293,7 +293,8 @@ impl System {
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
         question.answer(py, |asked| {
-            let process = self.0.resampled(self.0.residuals(&coef), asked.scheme)?;
+            let scheme = asked.scheme.given(self.0.layout().periods, f64::INFINITY, 1);
+            let process = self.0.resampled(self.0.residuals(&coef), scheme)?;
             let simulation =
                 Simulation { process, statistic: Overidentification::new(&self.0, &coef)? };
             Ok(vec![simulation.test(statistic, Side::Both, &asked.run)?.into()])

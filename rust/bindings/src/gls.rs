@@ -96,7 +96,7 @@ impl Design {
         let gls::NullFit { score, ols_wald, converged, gamma, .. } = detached(py, |stop| {
             let run = Run::idle(stop);
             let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &run);
-            Ok(Null::new(&test, y, (0.0, 1.0))?.impose(&values, &run)?.fit)
+            Ok(Null::new(&test, y, Settings::default())?.impose(&values, &run)?.fit)
         })?;
         record!(py, score, ols_wald, converged, gamma = gamma.into_pyarray(py))
     }
@@ -107,13 +107,17 @@ impl Design {
         y: Vector<'py>,
         matrix: Matrix<'py>,
         values: Vec<f64>,
+        estimator: EstimatorSpec,
         centre: (f64, f64),
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
         let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
+        let settings = estimator.settings()?;
         question.answer(py, |asked| {
             let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &asked.run);
-            asked.of(&mut [Null::new(&test, y, centre)?], &values)
+            let mut null = Null::new(&test, y, settings)?;
+            null.centre = centre;
+            asked.of(&mut [null], &values)
         })
     }
 
@@ -132,7 +136,7 @@ impl Design {
         let rows = detached(py, |stop| {
             let study = Study { design, hypothesis: design.hypothesis(matrix)?, truth, effect };
             match nested {
-                Some(nested) => study.bootstrap(nested, &run.run(stop)),
+                Some(nested) => study.bootstrap(settings, nested, &run.run(stop)),
                 None => study.wald(settings, with_terms, &run.run(stop)),
             }
         })?;

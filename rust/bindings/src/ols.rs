@@ -129,7 +129,7 @@ impl Contrast {
         values: Vec<f64>,
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
-        let null = Null { contrast: &self.0, fit: Cow::Borrowed(&fit.0) };
+        let null = Null::new(&self.0, Cow::Borrowed(&fit.0));
         question.answer(py, |asked| asked.of(&mut [null], &values))
     }
 

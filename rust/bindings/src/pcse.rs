@@ -50,6 +50,11 @@ impl Model {
         self.0.mean_rho(&rho)
     }
 
+    fn visible_share(&self, py: Python<'_>, matrix: Matrix<'_>) -> PyResult<f64> {
+        let matrix = matrix.as_array();
+        detached(py, |_| self.0.visible_share(&self.0.hypothesis(matrix)?))
+    }
+
     fn statistic(&self, y: Vector<'_>, matrix: Matrix<'_>, values: Vec<f64>) -> PyResult<f64> {
         let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
         detached(py, |_| Null::new(&self.0, y, &self.0.hypothesis(matrix)?)?.statistic(&values))

@@ -6,9 +6,11 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use truesize_core::Result;
 use truesize_core::engine::{ErrorLaw, Run};
-use truesize_core::resample::{self, Layout, Nested, NullModel, Process, Scheme, Side, Verdict};
+use truesize_core::resample::{
+    self, Layout, Nested, NullModel, Process, Sandwich, Scheme, Side, Verdict,
+};
 
-use crate::call::{detached, exception, unknown};
+use crate::call::{exception, unknown, watched};
 use crate::engine::{ErrorsSpec, RunSpec};
 use crate::records::{Matrix, Record, Vector, columns, record};
 
@@ -22,15 +24,31 @@ pub struct ErrorProcess<'py> {
 }
 
 impl ErrorProcess<'_> {
-    pub fn on<'a>(&'a self, layout: Layout<'a>) -> PyResult<Process<'a>> {
-        let process = match (self.sigma(), &self.root) {
-            (Some(sigma), _) => Process::correlated(layout, sigma, &self.rho),
-            (_, Some(root)) => Process::rooted(layout, root.as_array()),
+    pub fn on<'a>(&'a self, mut layout: Layout<'a>) -> PyResult<Process<'a>> {
+        let (errors, mut rho) = (&self.errors, self.rho.clone());
+        if let (Some((starts, rows)), 1) = (&errors.runs, layout.series) {
+            layout = Layout { series: starts.len() - 1, ragged: Some((starts, rows)), ..layout };
+        }
+        if errors.persistence > 0.0 || !rho.is_empty() {
+            rho.resize(layout.series, rho.first().copied().unwrap_or(0.0));
+        }
+        if errors.persistence > 0.0 {
+            rho.iter_mut()
+                .for_each(|rho| *rho = 1.0 - (1.0 - rho.max(0.0)) * (1.0 - errors.persistence));
+        }
+        let listed =
+            |values: &Option<Vector<'_>>| values.as_ref().map_or(vec![], |v| v.as_array().to_vec());
+        let process = match (&errors.residuals, self.sigma(), &self.root) {
+            (Some(_), ..) => Process::flipped(layout, listed(&errors.residuals)),
+            (_, Some(sigma), _) => Process::correlated(layout, sigma, &rho),
+            (.., Some(root)) => Process::rooted(layout, root.as_array()),
             _ => Ok(Process::white(layout)),
         };
-        let scales = self.scales.as_ref().map_or(vec![], |scales| scales.as_array().to_vec());
-        let finished = process.and_then(|process| process.coloured(&self.rho)?.scaled(scales));
-        Ok(finished.map_err(exception)?.under(self.errors.law()?))
+        let scales = if errors.residuals.is_some() { vec![] } else { listed(&self.scales) };
+        let volatility = listed(&errors.volatility);
+        let finished =
+            process.and_then(|own| own.coloured(&rho)?.volatile(volatility)?.scaled(scales));
+        Ok(finished.map_err(exception)?.under(errors.law()?))
     }
 
     pub fn sigma(&self) -> Option<ArrayView2<'_, f64>> {
@@ -53,6 +71,7 @@ impl Resampling {
     fn nested(&self) -> PyResult<Nested> {
         let scheme = match self.scheme.as_str() {
             "normal" => Scheme::Normal,
+            "auto" => Scheme::Auto,
             "signs" => Scheme::Signs,
             other => return unknown(other),
         };
@@ -66,14 +85,20 @@ impl Resampling {
     }
 }
 
-/// A study's rows: the p-values of a `nested` bootstrap, or else the columns named.
+/// A study's rows: those of a `nested` test, or else the columns named.
 pub fn samples<'py>(
     py: Python<'py>,
     rows: Array2<f64>,
     nested: Option<Nested>,
     names: &[&str],
 ) -> PyResult<Record<'py>> {
-    columns(py, rows, if nested.is_some() { &["pvalue"] } else { names })
+    match nested {
+        Some(Nested { draws: 0, .. }) => {
+            columns(py, rows, &["statistic", "effective_blocks", "largest_rho"])
+        }
+        Some(_) => columns(py, rows, &["pvalue"]),
+        None => columns(py, rows, names),
+    }
 }
 
 #[derive(FromPyObject)]
@@ -82,6 +107,7 @@ pub struct Question<'py> {
     run: RunSpec,
     alpha: Option<f64>,
     shocks: Option<ErrorsSpec<'py>>,
+    progress: Option<Py<PyAny>>,
 }
 
 /// A question, free of Python.
@@ -93,37 +119,58 @@ pub struct Asked<'a> {
     shocks: Option<ErrorLaw<'a>>,
 }
 
-pub struct Answer {
-    verdict: Verdict,
-    interval: Option<([f64; 2], bool)>,
-    statistics: Option<Array2<f64>>,
+pub enum Answer {
+    Sandwich(Sandwich),
+    Bootstrap {
+        verdict: Verdict,
+        effective_blocks: f64,
+        interval: Option<([f64; 2], bool)>,
+        statistics: Option<Array2<f64>>,
+    },
 }
 
 impl From<Verdict> for Answer {
     fn from(verdict: Verdict) -> Self {
-        Self { verdict, interval: None, statistics: None }
+        Self::Bootstrap { verdict, effective_blocks: f64::NAN, interval: None, statistics: None }
     }
 }
 
 impl Asked<'_> {
     /// The first model's test of `values`, or with `alpha` each model's interval around its value.
+    /// Without draws, its sandwich test.
     pub fn of<N: NullModel>(&self, models: &mut [N], values: &[f64]) -> Result<Vec<Answer>> {
+        if self.run.count == 0 {
+            return Ok(vec![Answer::Sandwich(resample::sandwich(&models[0], values)?)]);
+        }
+        let (each, mut effective) = (values.len() / models.len(), vec![]);
+        for (j, model) in models.iter_mut().enumerate() {
+            self.run.check()?;
+            effective.push(
+                resample::choose(model, &values[j * each..][..each], self.scheme)?.effective_blocks,
+            );
+        }
+        let answer = |verdict, j: usize, interval, statistics| Answer::Bootstrap {
+            verdict,
+            effective_blocks: effective[j],
+            interval,
+            statistics,
+        };
         if let Some(alpha) = self.alpha {
-            let answer = |found: resample::Interval| Answer {
-                interval: Some((found.ends, found.at_bound)),
-                ..found.test.into()
-            };
-            let intervals = resample::intervals(models, values, alpha, &self.run)?;
-            return Ok(intervals.into_iter().map(answer).collect());
+            let found =
+                resample::intervals(models, values, alpha, &self.run)?.into_iter().enumerate();
+            return Ok(found
+                .map(|(j, own)| answer(own.test, j, Some((own.ends, own.at_bound)), None))
+                .collect());
         }
         let Some(law) = self.shocks else {
-            return Ok(vec![resample::test(&mut models[0], values, self.side, &self.run)?.into()]);
+            let verdict = resample::test(&mut models[0], values, self.side, &self.run)?;
+            return Ok(vec![answer(verdict, 0, None, None)]);
         };
         let imposed = models[0].impose(values, &self.run)?;
         let resample::Simulation { process, statistic } = models[0].simulation(&imposed.fit)?;
         let simulation = resample::Simulation { process: process.under(law), statistic };
         let verdict = simulation.test(imposed.observed, self.side, &self.run)?;
-        Ok(vec![Answer { statistics: Some(self.run.collect(&simulation)?), ..verdict.into() }])
+        Ok(vec![answer(verdict, 0, None, Some(self.run.collect(&simulation)?))])
     }
 }
 
@@ -136,10 +183,24 @@ impl<'py> Question<'py> {
         let (Nested { scheme, side, .. }, alpha, run) =
             (self.resampling.nested()?, self.alpha, &self.run);
         let shocks = self.shocks.as_ref().map(ErrorsSpec::law).transpose()?;
-        let answers =
-            detached(py, |stop| work(&Asked { scheme, run: run.run(stop), side, alpha, shocks }))?;
-        let named = |Answer { verdict, interval, statistics }| {
-            let Verdict { pvalue, draws, failed, flagged, rho } = verdict;
+        let answers = watched(py, self.progress.as_ref(), |stop| {
+            work(&Asked { scheme, run: run.run(stop), side, alpha, shocks })
+        })?;
+        let named = |answer| {
+            let (verdict, effective_blocks, interval, statistics) = match answer {
+                Answer::Bootstrap { verdict, effective_blocks, interval, statistics } => {
+                    (verdict, effective_blocks, interval, statistics)
+                }
+                Answer::Sandwich(Sandwich {
+                    statistic,
+                    std_error,
+                    effective_blocks,
+                    largest_rho,
+                }) => {
+                    return record!(py, statistic, std_error, effective_blocks, largest_rho);
+                }
+            };
+            let Verdict { pvalue, draws, failed, flagged, rho, is_flipped, in_patterns } = verdict;
             let flagged = |flag: usize| flagged.get(flag).copied().unwrap_or(0);
             let ([low, high], at_bound) = interval.unwrap_or(([f64::NAN; 2], false));
             record!(
@@ -150,6 +211,9 @@ impl<'py> Question<'py> {
                 low,
                 high,
                 at_bound,
+                is_flipped,
+                in_patterns,
+                effective_blocks,
                 unconverged = flagged(0),
                 unsolved = flagged(1),
                 rho = rho.into_pyarray(py),

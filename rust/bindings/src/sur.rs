@@ -7,7 +7,9 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use truesize_core::Result;
 use truesize_core::engine::Run;
-use truesize_core::sur::{self, Estimator, Null, Rho, RhoEstimator, Sigma, Study};
+use truesize_core::sur::{
+    self, Estimator, Form, Multivariate, Null, Rho, RhoEstimator, Sigma, Study,
+};
 
 use crate::call::{detached, unknown};
 use crate::engine::RunSpec;
@@ -65,12 +67,14 @@ impl Model {
         regressors: Vec<Matrix<'_>>,
         restrictions: Option<(Matrix<'_>, Vector<'_>)>,
         estimator: EstimatorSpec,
+        is_ordered: bool,
     ) -> PyResult<Self> {
         let regressors: Vec<_> = regressors.iter().map(|x| x.as_array()).collect();
         let restrictions =
             restrictions.as_ref().map(|(h, values)| (h.as_array(), values.as_array()));
         let estimator = estimator.estimator()?;
-        let model = detached(py, |_| sur::Model::new(&regressors, restrictions, estimator))?;
+        let mut model = detached(py, |_| sur::Model::new(&regressors, restrictions, estimator))?;
+        model.is_ordered = is_ordered;
         Ok(Self(Arc::new(model)))
     }
 
@@ -88,6 +92,16 @@ impl Model {
         let response = response.as_array();
         let fit = detached(py, |interrupt| self.0.fit(response, &Run::idle(interrupt)))?;
         Ok(Fit { model: self.0.clone(), fit, expansions: Default::default() })
+    }
+
+    /// The rows of R and the columns of C, if H has the form `R B C` on shared regressors.
+    fn multivariate_shape(
+        &self,
+        py: Python<'_>,
+        matrix: Matrix<'_>,
+    ) -> PyResult<Option<(usize, usize)>> {
+        let matrix = matrix.as_array();
+        detached(py, |_| Ok(Form::of(&self.0, matrix).map(|form| form.shape())))
     }
 
     fn assume(&self, py: Python<'_>, rho: Vec<f64>, sigma: Matrix<'_>) -> PyResult<Fit> {
@@ -179,6 +193,13 @@ impl Fit {
         let (model, fit) = (&self.model, &self.fit);
         let matrices: Vec<_> = matrices.iter().map(Matrix::as_array).collect();
         question.answer(py, |asked| {
+            let takes_signs =
+                |form: &Form<'_>| asked.run.count > 0 && form.takes_signs(asked.scheme);
+            let forms = matrices.iter().map(|&matrix| Form::of(model, matrix).filter(takes_signs));
+            if let Some(forms) = forms.collect::<Option<Vec<_>>>() {
+                let nulls = forms.iter().map(|form| Multivariate::new(form, &fit.response));
+                return asked.of(&mut nulls.collect::<Result<Vec<_>>>()?, &values);
+            }
             let contrasts = matrices.iter().map(|&matrix| fit.contrast(model, matrix));
             let contrasts = contrasts.collect::<Result<Vec<_>>>()?;
             let null = |member| Null::new(model, Cow::Borrowed(fit), &contrasts, member);

@@ -31,8 +31,14 @@ pub fn transform_transposed<L: Lane>(x: &mut [L], rho: L, root: L) {
 /// Replaces `x` by `inv(Q) x`.
 #[inline(always)]
 pub fn untransform<L: Lane>(x: &mut [L], rho: L, root: L) {
-    let mut level = x[0] / root;
-    x[0] = level;
+    x[0] = x[0] / root;
+    accumulate(x, rho);
+}
+
+/// Replaces `x` by the sums `x_t + rho x_(t-1) + rho^2 x_(t-2) + ...`.
+#[inline(always)]
+pub fn accumulate<L: Lane>(x: &mut [L], rho: L) {
+    let mut level = x[0];
     for value in &mut x[1..] {
         level = *value + rho * level;
         *value = level;

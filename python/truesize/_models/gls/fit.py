@@ -11,9 +11,11 @@ from ..._base import checks
 from ..._base.errors import TruesizeError, listing
 from ..._base.types import Floats, Vector
 from ..._core import gls as core
-from ..._inference import Hypothesis, Options
+from ..._inference import Hypothesis, Options, scheme_words
 from ..._input.data import Sample
 from ..._power import GlsExpansion, PowerMethods, PowerTerms
+from ..._results.checks import independent_rows_advice
+from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
 from ..._results.prediction import by_row
 from ..._storage import storable
@@ -134,16 +136,25 @@ class GlsFit(Fit, PowerMethods):
         figures = zip(terms, found.gamma, found.gamma_se, strict=True)
         gamma = listing((f"{term} {value:.4g} ({se:.3g})" for term, value, se in figures), 12)
         tests = f"Divisor T - n = {model.df:,}; uncorrected tests use t and F."
-        if model.is_classical:
+        is_drawn = options.method in ("auto", "bootstrap")
+        if is_drawn and not (model.is_classical and options.resample == "normal"):
+            tests += f" A score bootstrap takes {scheme_words(options)}."
+        elif model.is_classical:
             tests += " With one variance they are exact."
-        elif options.method in ("auto", "bootstrap"):
-            tests += f" A score bootstrap takes {options.draws:,} draws."
         return (
             f"Feasible GLS of {self._response_name()}, {self.nobs:,} rows",
             f"Variance {form}, estimated by {ESTIMATORS[model.estimator.name].title}.",
             f"gamma (standard error): {gamma}.",
             tests,
         )
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        deviations = None if self._stored is None else np.sqrt(self._stored.variances)
+        return ErrorModel(self._sample, False, deviations=deviations)
+
+    def _serial_advice(self) -> str:
+        return independent_rows_advice(self._sample)
 
     def _covariance_name(self) -> str:
         return f"feasible GLS ({self._model.estimator.name})"

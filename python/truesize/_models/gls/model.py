@@ -13,6 +13,7 @@ from ..._base import causes, checks
 from ..._base.errors import TruesizeError, listing, suggestion
 from ..._base.types import Array, Floats
 from ..._core import gls as core
+from ..._inference import Auto
 from ..._input.causes import explaining
 from ..._input.data import Equation, Sample
 from ..._storage import storable
@@ -97,6 +98,10 @@ class Model:
     def is_classical(self) -> bool:
         """With one variance parameter, GLS is OLS and the t and F tests are exact."""
         return len(self.variance.terms) == 1
+
+    @property
+    def auto(self) -> Auto:
+        return Auto.of(len(self.mean.X), len(self.variance.terms) + len(self.mean.terms))
 
     @cached_property
     def _z(self) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.types import Floats
-from ..._inference import CornishFisher, Folded, Law, Tail, without_variance
+from ..._inference import Auto, CornishFisher, Folded, Law, Tail, without_variance
 from ..._storage import storable
 from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .laws import ASYMPTOTIC, Expansion, fixed_law
@@ -18,6 +18,7 @@ from .model import Model
 
 if TYPE_CHECKING:
     from ..._core import gls as core
+    from ..._core.engine import Nested
 
 
 @storable("gls sampler")
@@ -35,6 +36,10 @@ class GlsSampler(Sampler):
     @property
     def is_exact(self) -> bool:
         return self.model.is_classical
+
+    @property
+    def auto(self) -> Auto:
+        return self.model.auto
 
     def cost(self) -> float:
         return self.model.design.draw_cost()
@@ -69,8 +74,8 @@ class GlsSampler(Sampler):
 
         return Samples(found.statistic, tested, law)
 
-    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
-        return self.simulate(effect, errors, False, nested, run).pvalue
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
+        return self.simulate(effect, errors, False, nested, run)
 
     def released(self, request: Request, methods: tuple[str, ...]) -> released.Released:
         may_bootstrap = 9990 * self.cost() <= released.WORK_LIMIT and not self.is_exact

@@ -14,6 +14,8 @@ from ..._core.ols import RHO_BOUND
 from ..._inference import Hypothesis, Options
 from ..._input.data import Sample
 from ..._power import PowerMethods, PowerTerms
+from ..._results.checks import independent_rows_advice
+from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
 from ..._results.prediction import by_row
 from ..._storage import storable
@@ -102,6 +104,26 @@ class OlsFit(Fit, PowerMethods):
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> OlsPlan:
         return OlsPlan(Laws(self._model, hypothesis), hypothesis, options)
+
+    @property
+    def _has_both_schemes(self) -> bool:  # type: ignore[override]
+        return self._model.is_serial
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        is_serial = self._model.is_serial
+        rho = (self._model.estimates.rho,) if is_serial and self._has_response else ()
+        return ErrorModel(self._sample, False, rho, allows_any_lags=is_serial)
+
+    def _needs_constant_variance(self, method: object, resample: object, options: Options) -> bool:
+        if self._model.is_serial:
+            return method in ("analytic", "edgeworth") or resample == "normal"
+        return method == "exact" or self._model.cov == "classical"
+
+    def _serial_advice(self) -> str:
+        if self._model.is_serial:
+            return "The standard errors allow for this, but the corrections take it to be AR(1)."
+        return independent_rows_advice(self._sample)
 
     def _covariance_name(self) -> str:
         model = self._model

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.errors import UntestableError
 from ..._base.types import Details, Floats, Values
 from ..._core import ols as core
-from ..._inference import Hypothesis, Law, Reference
+from ..._inference import Auto, Hypothesis, Law, Reference
 from ..._power import OlsExpansion
 from .model import Model
 
@@ -49,8 +49,10 @@ class Laws:
             )
 
     @property
-    def default(self) -> str | None:
-        return "analytic" if self.restrictions == 1 or self.model.cov == "classical" else None
+    def auto(self) -> Auto:
+        if self.restrictions == 1 or self.model.cov == "classical":
+            return Auto("analytic")
+        return Auto.of(self.model.n, 1 + len(self.model.equation.terms), "analytic")
 
     def law(self, method: str, rho: float = 0.0) -> Law:
         """Of any method but the bootstrap and, for an HC estimator, `edgeworth`."""

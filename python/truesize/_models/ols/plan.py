@@ -24,7 +24,7 @@ class OlsPlan(TestPlan):
     def __init__(self, laws: Laws, hypothesis: Hypothesis, options: Options) -> None:
         laws.check(options.method)
         self.laws, self.hypothesis, self.options = laws, hypothesis, options
-        self.wald, self.default = robust_wald(laws, hypothesis), laws.default
+        self.wald, self.auto = robust_wald(laws, hypothesis), laws.auto
         # An all-lags statistic is ranked among the draws that have one.
         self.tolerated_failures = 1.0 if laws.model.cov == "all-lags" else 0.01
         self.warnings: tuple[str, ...] = ()
@@ -64,6 +64,10 @@ class OlsPlan(TestPlan):
 
     def resample(self, question: Question) -> Verdict:
         return self.laws.contrast.bootstrap(self.laws.model.solved, self.hypothesis.h, question)[0]
+
+    def scheme_notes(self, verdict: Verdict) -> tuple[str, ...]:
+        # The wild bootstrap has no other scheme, and the summary names rows of high leverage.
+        return super().scheme_notes(verdict) if self.laws.model.is_serial else ()
 
     def remarks(self, verdict: Verdict) -> tuple[Details, tuple[str, ...]]:
         return self._rho, self.warnings

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from ... import _storage
 from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.types import Array, Floats, Values
 from ..._core import ols as core
-from ..._inference import Hypothesis, Law, Reference, Tail
+from ..._inference import Auto, Hypothesis, Law, Reference, Tail
 from ..._power import OlsExpansion
 from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .laws import Laws, RatioLaw
 from .model import Model
+
+if TYPE_CHECKING:
+    from ..._core.engine import Nested
 
 
 class PvalueTable:
@@ -87,8 +90,8 @@ class OlsSampler(Sampler):
         return _storage.reduce(self)
 
     @property
-    def default(self) -> str | None:
-        return self._laws.default
+    def auto(self) -> Auto:
+        return self._laws.auto
 
     @property
     def usual_methods(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -110,7 +113,7 @@ class OlsSampler(Sampler):
     def simulate(
         self, effect: Floats, errors: Errors, estimates: bool, nested: Resampling | None, run: Run
     ) -> core.Samples:
-        unit = self.sd.max()
+        unit = self.sd.max() if errors.residuals is None else 1.0
         scales = self.sd / unit * math.sqrt(1 - self.rho**2)
         truth = ErrorProcess(errors, rho=[self.rho], scales=scales)
         return self._laws.contrast.study(effect / unit, truth, estimates, nested, run)
@@ -131,12 +134,12 @@ class OlsSampler(Sampler):
 
         return Samples(found.statistic, law=law)
 
-    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
-        return self.simulate(effect, errors, False, nested, run).pvalue
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
+        return self.simulate(effect, errors, False, nested, run)
 
     def released(self, request: Request, methods: tuple[str, ...]) -> released.Released:
         plain, work = Reference(len(self.H), self.model.df), self.cost() * 999
-        auto = self.default or released.auto_for(work, plain, self._laws.law("analytic"))
+        auto = self.auto.default or released.auto_for(work, plain, self._laws.law("analytic"))
         fields = {"model": self.model, "H": self.H, "sd": self.sd, "rho": self.rho, "auto": auto}
         return released.Released("ols-experiment", fields, auto)
 

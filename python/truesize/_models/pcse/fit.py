@@ -14,15 +14,16 @@ from ..._base.errors import TruesizeError, listing, warn
 from ..._base.labelled import in_order
 from ..._base.types import Data, Floats, Labels, Matrix, Vector
 from ..._core import pcse as core
-from ..._inference import Hypothesis, Options
+from ..._inference import Hypothesis, Options, scheme_words
 from ..._input.caveats import lagged_response
 from ..._input.data import Equation, Sample, single_sample
 from ..._input.rho import rho_values
+from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
 from ..._storage import storable
 from ..._study import Request
 from .panel import Estimates, Panel, Regression
-from .plan import PcsePlan
+from .plan import REFUSAL, PcsePlan
 from .sampler import PcseSampler, covariance_root
 
 _FEW_PERIODS = 10
@@ -89,8 +90,8 @@ def _settle_variances(covariance: Floats, equation: Equation, panel: Panel) -> N
 class PcseFit(Fit):
     """Pooled least squares, after any Prais-Winsten step, with panel-corrected standard errors.
 
-    Its tests are `bootstrap` (the default), `uncorrected` and `asymptotic`. In a study, `truth`
-    takes `sigma` and `rho`.
+    Its tests are `bootstrap` (the default), `sandwich`, `uncorrected` and `asymptotic`. In a
+    study, `truth` takes `sigma` and `rho`.
     """
 
     _sample: Sample
@@ -144,7 +145,7 @@ class PcseFit(Fit):
 
     @property
     def _methods(self) -> tuple[str, ...]:
-        return ("uncorrected", "asymptotic", "bootstrap")
+        return ("uncorrected", "asymptotic", "sandwich", "bootstrap")
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> PcsePlan:
         return PcsePlan(self._model, self._fitted, hypothesis, options)
@@ -160,7 +161,14 @@ class PcseFit(Fit):
         sampler = PcseSampler(self._model, hypothesis.H, root, rho)
         # An empty run refuses a hypothesis that has no test.
         sampler.simulate(np.zeros(len(hypothesis.h)), NORMAL, None, Run(0, 0))
+        if request.resample != "normal" and not request.is_released and sampler.is_blind:
+            warn(REFUSAL)
         return sampler
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        rho = tuple(self._estimates.rho.tolist()) if self._ar1 and self._estimates else ()
+        return ErrorModel(self._sample, True, rho)
 
     def _covariance_name(self) -> str:
         return "panel-corrected"
@@ -178,12 +186,14 @@ class PcseFit(Fit):
             spread = f"{rho.min():.3f}" + f" to {rho.max():.3f}" * bool(rho.min() < rho.max())
             lines.append(f"AR(1) errors: rho = {spread} ({kind}).")
         usual = self._model.law(options.method, 1).name
+        if options.method == "sandwich":
+            return (*lines, f"Uncorrected p-values use {usual}.")
         if options.method not in ("auto", "bootstrap"):
             return (*lines, f"Tests and intervals use the {usual} law, with no correction.")
         return (
             *lines,
-            f"Tests and intervals: bootstrap with the hypothesis imposed, {options.draws:,} draws, "
-            f"seed {options.seed}. Uncorrected p-values use {usual}.",
+            f"A bootstrap imposes the hypothesis and takes {scheme_words(options)}. Uncorrected "
+            f"p-values use {usual}.",
         )
 
     def _notes(self, options: Options) -> tuple[str, ...]:
@@ -200,21 +210,7 @@ class PcseFit(Fit):
                 f"Only {panel.span} periods inform the covariances. The size of the tests was not "
                 f"measured below {_FEW_PERIODS}."
             )
-        if not self._ar1 and (lag := self._autocorrelation()) > max(0.15, 2 / self.nobs**0.5):
-            notes.append(
-                f"The residuals have an autocorrelation of {lag:.2f}, which these standard errors "
-                "and tests ignore, so they may reject far too often. Consider ar1=True."
-            )
         return tuple(notes)
-
-    def _autocorrelation(self) -> float:
-        """Of the residuals from one row of a unit to the next, with the units on one scale."""
-        lengths, residuals = self._panel.lengths, self._residuals
-        starts = np.cumsum(lengths) - lengths
-        residuals = residuals / np.abs(residuals).max()
-        scales = np.sqrt(np.add.reduceat(residuals**2, starts) / lengths)
-        scaled = residuals / np.repeat(scales.clip(1e-8), lengths)
-        return float(np.delete(scaled[1:] * scaled[:-1], starts[1:] - 1).mean())
 
     def _bound_notes(self) -> tuple[str, ...]:
         panel, slopes = self._panel, self._fitted.slopes

@@ -13,7 +13,7 @@ from ..._base import causes, checks
 from ..._base.errors import TruesizeError, UntestableError, listing
 from ..._base.types import Array, Floats
 from ..._core import pcse
-from ..._inference import Reference
+from ..._inference import Auto, Reference
 from ..._input.causes import explaining
 from ..._input.data import Equation, Sample
 from ..._input.data.columns import label_text
@@ -131,6 +131,14 @@ class Regression:
 
     def explaining(self) -> AbstractContextManager[None]:
         return explaining([self.equation], self.panel.own_cause)
+
+    @property
+    def auto(self) -> Auto:
+        return Auto.of(self.panel.span, len(self.panel.units) + self.X.shape[1])
+
+    def visible_share(self, H: Floats) -> float:
+        with self.explaining():
+            return self.core.visible_share(H)
 
     def law(self, method: str, restrictions: int) -> Reference:
         return Reference(restrictions, np.inf if method == "asymptotic" else self.df)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,13 +12,14 @@ import numpy as np
 from ..._base import checks
 from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.types import Floats
-from ..._inference import Law
+from ..._inference import Auto, Law
 from ..._storage import storable
 from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .panel import Regression
+from .plan import BLIND
 
 if TYPE_CHECKING:
-    from ..._core import pcse as core
+    from ..._core.engine import Nested
 
 
 @storable("pcse sampler")
@@ -31,6 +33,10 @@ class PcseSampler(Sampler):
 
     usual_methods = ("uncorrected", "auto")
 
+    @property
+    def auto(self) -> Auto:
+        return self.model.auto
+
     def cost(self) -> float:
         return self.model.core.cost(len(self.H))
 
@@ -42,7 +48,7 @@ class PcseSampler(Sampler):
 
     def simulate(
         self, effect: Floats, errors: Errors, nested: Resampling | None, run: Run
-    ) -> core.Samples:
+    ) -> Nested:
         truth = ErrorProcess(errors, root=self.root, rho=self.rho)
         with self.model.explaining():
             return self.model.core.study((self.H, effect), truth, nested, run)
@@ -52,8 +58,17 @@ class PcseSampler(Sampler):
     ) -> Samples:
         return Samples(self.simulate(effect, errors, None, run).statistic)
 
-    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
-        return self.simulate(effect, errors, nested, run).pvalue
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
+        found = self.simulate(effect, errors, nested, run)
+        if nested.scheme != "normal" and self.is_blind:
+            # A test would be refused in every sample.
+            for values in vars(found).values():
+                values[:] = np.nan
+        return found
+
+    @cached_property
+    def is_blind(self) -> bool:
+        return self.model.visible_share(self.H) < BLIND
 
     def released(self, request: Request, methods: tuple[str, ...]) -> released.Released:
         auto = "bootstrap" if self.cost() * 999 <= released.WORK_LIMIT else "uncorrected"

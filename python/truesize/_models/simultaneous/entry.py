@@ -71,7 +71,7 @@ def simultaneous(
     -----
     With errors u_t = f(y_t, x_t, a), their covariance S(a) and the Jacobian J_t by y_t, FIML
     maximises sum_t ln|det J_t| - (T/2) ln det S(a). The default test is the likelihood ratio,
-    referred to its parametric bootstrap under the hypothesis.
+    referred to its bootstrap, with random signs, under the hypothesis.
     """
     checks.choice("estimator", estimator, ESTIMATORS)
     checks.choice("cov", cov, COVARIANCES)

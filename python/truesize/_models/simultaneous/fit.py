@@ -8,10 +8,11 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.errors import TruesizeError
-from ..._base.types import Data, Floats, Matrix, Vector
-from ..._inference import Hypothesis, Names, Options, Reference, question
+from ..._base.types import Data, Floats, Matrix, Resample, Vector
+from ..._inference import Hypothesis, Names, Options, Reference, question, scheme_words
 from ..._inference.nonlinear import read_restrictions
 from ..._input.data import Sample
+from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
 from ..._storage import storable
 from ..._study import Request
@@ -29,7 +30,7 @@ class Overidentification(NamedTuple):
     statistic: float
     df: int
     pvalue: float
-    """From the parametric bootstrap."""
+    """From the bootstrap."""
     p_uncorrected: float
     """From chi-square."""
     failed: int
@@ -59,15 +60,13 @@ class _Names(Names):
 class SimultaneousFit(Fit):
     """A system fitted by `simultaneous`.
 
-    Its `test`, `summary`, `tidy`, `confint`, `true_size` and `power` take three further options.
+    Its `test`, `summary`, `tidy`, `confint`, `true_size` and `power` take two further options.
 
     statistic : {"lr", "wald", "lm"}
         The likelihood ratio, Wald or score statistic. Estimators other than FIML, and nonlinear
         hypotheses, use Wald's.
     cov : str
         The covariance of FIML's Wald statistic, if not the fit's own.
-    resample : {"normal", "signs"}
-        How the bootstrap makes errors. Random signs allow for heteroscedasticity.
     """
 
     _sample: Sample
@@ -140,7 +139,12 @@ class SimultaneousFit(Fit):
         return predict(self._model, self._estimate, data, checks.flag("dynamic", dynamic))
 
     def overidentification(
-        self, *, draws: int = 999, seed: int = 0, threads: int | None = None
+        self,
+        *,
+        draws: int = 999,
+        seed: int = 0,
+        threads: int | None = None,
+        resample: Resample = "auto",
     ) -> Overidentification:
         """Test a linear system's FIML fit against its unrestricted reduced form.
 
@@ -149,7 +153,8 @@ class SimultaneousFit(Fit):
         self._require_response()
         draws = checks.whole_number("draws", draws, 1, checks.MAX_DRAWS)
         options = Options("bootstrap", draws, checks.seed(seed), checks.threads(threads))
-        return self._overidentification(options)
+        scheme = checks.choice("resample", resample, checks.SCHEMES)
+        return self._overidentification(options._replace(resample=scheme))
 
     def _overidentification(self, options: Options) -> Overidentification:
         """The bootstrap runs only if the method is one."""
@@ -221,13 +226,53 @@ class SimultaneousFit(Fit):
             "uncorrected",
             "asymptotic",
             *["analytic"] * (self._estimator == "fiml"),
+            *["sandwich"] * self._is_linear,
             "bootstrap",
+        )
+
+    @property
+    def _is_linear(self) -> bool:
+        return self._model.system.is_linear()
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        return ErrorModel(self._sample, True)
+
+    def _needs_constant_variance(self, method: object, resample: object, options: Options) -> bool:
+        is_robust = options.own["statistic"] == "wald" and options.own.get("cov") in ROBUST
+        return super()._needs_constant_variance(method, resample, options) and (
+            resample == "normal" or not is_robust
+        )
+
+    def _regressors(self) -> list[Floats]:
+        """The predetermined variables."""
+        lags = self._data.path[:, len(self._structure.endogenous) :]
+        return [np.column_stack([np.ones(self.nobs), self._data.exogenous, lags])]
+
+    def _checked_regressions(self) -> list[tuple[Floats, Floats]]:
+        """The errors should owe nothing to the predetermined variables."""
+        X = self._regressors()[0][:, : max(self.nobs // 2, 1)]
+        regressions = []
+        for u, y in zip(self._residuals.T, self._responses(), strict=True):
+            reduced_form = 0 if y is None else X @ np.linalg.lstsq(X, y - u, rcond=None)[0]
+            regressions.append((reduced_form + u, X))
+        return regressions
+
+    def _responses(self) -> list[Floats | None]:
+        """Where the left side is an endogenous variable or its logarithm."""
+        levels = self._structure.levels(self._data.path).T
+        sides = dict(zip(self._structure.endogenous, levels, strict=True))
+        sides |= {f"log({name})": np.log(y) for name, y in sides.items() if y.min() > 0}
+        return [sides.get(equation.response or "") for equation in self._sample.equations]
+
+    def _serial_advice(self) -> str:
+        return (
+            "If the errors persist, the tests can reject far too often. Add lags to the equations."
         )
 
     def _own_options(self) -> checks.Choices:
         options: dict[str, tuple[str, ...]] = {
             "statistic": ("wald",),
-            "resample": ("normal", "signs"),
         }
         if self._estimator == "fiml":
             options.update(statistic=("lr", "wald", "lm"), cov=(self._cov, *COVARIANCES))
@@ -248,10 +293,11 @@ class SimultaneousFit(Fit):
         law = "chi-square"
         if options.method == "analytic":
             law = "chi-square after Bartlett's scaling"
+        elif options.method == "sandwich":
+            statistic, law = "sandwich", "t or F"
         elif options.method in ("auto", "bootstrap"):
             kind = "dynamic" if structure.lags else "static"
-            errors = "normal errors" if own["resample"] == "normal" else "random signs"
-            law = f"a {kind} bootstrap with {errors} ({options.draws:,} draws)"
+            law = f"a {kind} bootstrap ({scheme_words(options)})"
             law += ", unless another method is named" * (options.method == "auto")
         return (
             f"Simultaneous equations by {self._estimator.upper()}",
@@ -282,8 +328,6 @@ class SimultaneousFit(Fit):
         notes = self._warnings()
         if self._fitted.random_gain > 1e-4:
             notes.append("A random start found a higher maximum than the usual start; it is shown.")
-        if self._cov in ROBUST:
-            notes.append("For tests that allow for heteroscedasticity, pass resample='signs'.")
         if self._surplus():
             test = self._overidentification(options)
             pvalues = f"uncorrected p = {test.p_uncorrected:.2g}"

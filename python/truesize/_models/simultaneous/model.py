@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..._base.types import Floats
 from ..._core import fiml
-from ..._inference import Reference
+from ..._inference import Auto, Reference
 from ..._input.causes import explaining
 from ..._input.data import Sample
 from ..._input.data.program import Step
@@ -43,6 +43,14 @@ class Model:
     def system(self) -> fiml.System:
         with self.explaining():
             return self.structure.system(self.data)
+
+    def auto(self, is_identified: bool) -> Auto:
+        """The sandwich test needs a linear system that the hypothesis leaves identified."""
+        equations = self.sample.equations
+        parameters = len(equations) + max(len(equation.terms) for equation in equations)
+        return (
+            Auto.of(self.nobs, parameters) if is_identified and self.system.is_linear() else Auto()
+        )
 
     def explaining(self) -> AbstractContextManager[None]:
         return explaining(self.sample.equations, partial(own_cause, self.sample, self.structure))

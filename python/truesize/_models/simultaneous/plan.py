@@ -84,6 +84,7 @@ class SimultaneousPlan(TestPlan):
             self.spec = self.spec._replace(restrictions=(hypothesis.steps, hypothesis.roots))
         with model.explaining():
             self.observed = model.system.observe(self.spec)
+        self.auto = model.auto(not self.observed.unidentified)
         row, m = hypothesis.H[0], len(hypothesis.h)
         error = math.sqrt(max(row @ found.covariance @ row, 0.0))
         self.wald = Wald(self._checked_statistic() / m, m, float(row @ found.coef), error)
@@ -111,7 +112,7 @@ class SimultaneousPlan(TestPlan):
         centre = (0.0, 1.0) if question.alpha is None else self.centre()
         with self.model.explaining():
             verdict = self.model.system.bootstrap(self.spec, self.observed, centre, question)[0]
-        if verdict.failed > max(verdict.draws / 2, 9):
+        if question.run.count and verdict.failed > max(verdict.draws / 2, 9):
             raise UntestableError(
                 f"{text!r:.200} has no bootstrap: the system fitted under it is degenerate, and "
                 f"gave no statistic in {verdict.failed:,} of {verdict.draws:,} draws. Check that "

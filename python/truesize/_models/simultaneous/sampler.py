@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.errors import TruesizeError
 from ..._base.labelled import in_order
 from ..._base.types import Floats
-from ..._inference import Hypothesis, Law, Names
+from ..._inference import Auto, Hypothesis, Law, Names
 from ..._inference.nonlinear import NonlinearHypothesis
 from ..._input.data import resolve_name
 from ..._storage import storable
@@ -26,6 +26,7 @@ from .structure import Observations, Structure
 
 if TYPE_CHECKING:
     from ..._core import fiml
+    from ..._core.engine import Nested
 
 _LARGEST = 1e300
 
@@ -45,6 +46,11 @@ class SimultaneousSampler(Sampler):
     sample_cost: float
     is_identified: bool
     """Under the hypothesis."""
+    if_long: str | None
+
+    @property
+    def auto(self) -> Auto:
+        return Auto(if_long=self.if_long)
 
     @property
     def usual_methods(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -78,20 +84,24 @@ class SimultaneousSampler(Sampler):
         shown = np.asarray(shown_statistic(found.statistic, m, self.alternative))
         return Samples(shown, lambda _: tested, unconverged=found.unconverged > 0)
 
-    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
-        return self.simulate(effect, errors, nested, run).pvalue
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
+        return self.simulate(effect, errors, nested, run)
 
     def released(self, request: Request, methods: tuple[str, ...]) -> released.Released:
         work, signs = (
             self.sample_cost * 999 * len(self.coef),
-            request.options["resample"] == "signs",
+            request.resample == "signs",
         )
         auto = "bootstrap" if work <= released.WORK_LIMIT else "asymptotic"
         if signs or not self.is_identified:
             auto = "bootstrap"
         elif self.statistic == "lr":
             auto = released.auto_for(work, self.fixed_law("asymptotic"), self.fixed_law("analytic"))
-        fields = {name: value for name, value in vars(self).items() if name != "is_identified"}
+        fields = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("is_identified", "if_long")
+        }
         fields |= {"signs": signs, "resolved": released.resolved(methods, auto)}
         return released.Released("simultaneous-experiment", fields, auto)
 
@@ -110,7 +120,9 @@ def sampler(
         data = model.data if found else pilot_sample(model, coef, sigma)
         trial = structure.system(data).observe(TestSpec(coef, (H, h), model.estimator, statistic))
     test = (model.estimator, statistic, request.alternative, trial.cost, not trial.unidentified)
-    return SimultaneousSampler(structure, data, coef, sigma, H, h, *test)
+    return SimultaneousSampler(
+        structure, data, coef, sigma, H, h, *test, replace(model, data=data).auto(test[-1]).if_long
+    )
 
 
 def _imposed(coef: Floats, H: Floats, h: Floats) -> Floats:

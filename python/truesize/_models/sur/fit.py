@@ -11,9 +11,10 @@ import numpy as np
 
 from ..._base.errors import warn
 from ..._base.types import ErrorsLike, Floats, Matrix, Vector
-from ..._inference import Hypothesis, Options, TestPlan, read_hypothesis
+from ..._inference import METHODS, Hypothesis, Options, TestPlan, read_hypothesis
 from ..._input.data import Sample
 from ..._power import GlsExpansion, PowerMethods, PowerTerms
+from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
 from ..._storage import storable
 from ..._study import Request
@@ -147,6 +148,20 @@ class SurFit(Fit, PowerMethods):
 
     def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], TestPlan]:
         return table_plans(self._solved, self._names, options)
+
+    @property
+    def _methods(self) -> tuple[str, ...]:
+        return (*METHODS[:-2], "exact", *METHODS[-2:])
+
+    def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]:
+        return self._methods if self._system.exact_law(hypothesis.H) else METHODS
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        is_serial = self._system.estimator.rho != "zero" and self._has_response
+        return ErrorModel(
+            self._sample, True, tuple(self._estimates.rho.tolist()) if is_serial else ()
+        )
 
     def _description(self, options: Options) -> tuple[str, ...]:
         return wording.description(self._system, self._estimates, options)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -39,7 +38,7 @@ class SurPlan(TestPlan):
         self.solved, self.hypothesis, self.options = solved, hypothesis, options
         self.in_table: Callable[[Question], Verdict] | None = None
         """Stands in for a search for this interval alone."""
-        system, m = solved.system, len(hypothesis.h)
+        system, m, self.auto = solved.system, len(hypothesis.h), solved.system.auto
         with system.explaining():
             found = solved.core.wald(hypothesis.H, hypothesis.h)
             if math.isnan(found.statistic):
@@ -56,13 +55,29 @@ class SurPlan(TestPlan):
 
     def closed_form(self, method: str) -> Tester:
         system, m = self.solved.system, self.wald.restrictions
-        if law := system.fixed_law(method, m):
-            return WaldTester(self.wald, law, method)
+        if fixed := system.fixed_law(method, self.hypothesis.H):
+            wald = self.scaled if method == "exact" else self.wald
+            return WaldTester(wald, fixed, method, shown=self.wald.statistic)
         with system.explaining():
             details = self._terms()
         terms = system.terms(m, details["xi1"], details["xi2"], self.options.as_published)
-        tester = WaldTester(self.scaled, corrected_law(method, terms), method, {**details})
-        return replace(tester, shown=self.wald.statistic)
+        law, warnings = corrected_law(method, terms), self._doubts() if method == "analytic" else ()
+        return WaldTester(self.scaled, law, method, {**details}, warnings, self.wald.statistic)
+
+    def _doubts(self) -> tuple[str, ...]:
+        system = self.solved.system
+        equations, periods = len(system.names), len(system.sample.rows)
+        if self.wald.restrictions > 1 and system.exact_law(self.hypothesis.H):
+            return (
+                "This hypothesis has an exact test, which the analytic one only approximates. "
+                "Use method='exact'.",
+            )
+        if equations > max(4, periods / 4) and not system.estimator.diagonal:
+            return (
+                f"With {equations} equations for {periods} periods the analytic test can reject "
+                "far too often. Use the default method.",
+            )
+        return ()
 
     def _terms(self) -> dict[str, float]:
         found = self.solved.core.terms(self.hypothesis.H, self.options.as_published)
@@ -72,7 +87,7 @@ class SurPlan(TestPlan):
 
     def resample(self, question: Question) -> Verdict:
         with self.solved.system.explaining():
-            if self.in_table:
+            if self.in_table and question.alpha is not None:
                 return self.in_table(question)
             return self.solved.core.bootstrap([self.hypothesis.H], self.hypothesis.h, question)[0]
 
@@ -102,6 +117,8 @@ def table_plans(
         own, first = SurPlan(solved, hypothesis, options), twin[position]
         is_apart, equation = solved.system.estimator.estimates_rho, names.equations[first]
         group = tuple(j for j in distinct if not is_apart or names.equations[j] == equation)
+        if options.resample != "normal":
+            group = (first,)  # Signs flip each hypothesis's own residuals.
         own.in_table = lambda question: inverted(group, question)[group.index(first)]
         return own
 

@@ -13,7 +13,7 @@ from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.errors import TruesizeError
 from ..._base.labelled import in_order
 from ..._base.types import Floats
-from ..._inference import CORRECTIONS, METHODS, Law, corrected_law, without_variance
+from ..._inference import CORRECTIONS, METHODS, Auto, Law, corrected_law, without_variance
 from ..._input.rho import rho_values
 from ..._storage import storable
 from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
@@ -21,6 +21,7 @@ from .system import System
 
 if TYPE_CHECKING:
     from ..._core import sur as core
+    from ..._core.engine import Nested
 
 
 @storable("sur sampler")
@@ -33,7 +34,11 @@ class SurSampler(Sampler):
     as_published: bool
 
     terms_cost = 100.0
-    usual_methods = (*METHODS, "auto")
+    usual_methods = (*(method for method in METHODS if method != "sandwich"), "auto")
+
+    @property
+    def auto(self) -> Auto:
+        return self.system.auto
 
     def cost(self) -> float:
         return self.system.model.cost
@@ -42,7 +47,7 @@ class SurSampler(Sampler):
         return t_or_f(len(self.H), self.system.model.df)
 
     def fixed_law(self, method: str) -> Law | None:
-        return self.system.fixed_law(method, len(self.H))
+        return self.system.fixed_law(method, self.H)
 
     def simulate(
         self, effect: Floats, errors: Errors, terms: bool, nested: Resampling | None, run: Run
@@ -62,14 +67,14 @@ class SurSampler(Sampler):
             shown = np.asarray(without_variance(shown, found.s2, m))
         return Samples(
             shown,
-            lambda method: found.statistic if method in CORRECTIONS else shown,
+            lambda method: found.statistic if method in (*CORRECTIONS, "exact") else shown,
             lambda name: corrected_law(
                 name, system.terms(m, found.xi1, found.xi2, self.as_published)
             ),
         )
 
-    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
-        return self.simulate(effect, errors, False, nested, run).pvalue
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
+        return self.simulate(effect, errors, False, nested, run)
 
     def released(self, request: Request, methods: tuple[str, ...]) -> released.Released:
         system, model = self.system, self.system.model

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import causes
-from ..._base.errors import TruesizeError, listing
-from ..._base.types import Values
+from ..._base.errors import TruesizeError, UntestableError, listing
+from ..._base.types import Floats, Values
 from ..._core import sur as core
-from ..._inference import Hypothesis, Names, Reference, Terms
+from ..._inference import Auto, Hypothesis, Names, Reference, Terms
 from ..._input.causes import explained, explaining
 from ..._input.data import Sample
 from ..._storage import storable
@@ -39,12 +39,28 @@ class System:
     def names(self) -> list[str]:
         return [equation.name for equation in self.sample.equations]
 
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the rows are known to follow time."""
+        return (
+            self.sample.time is not None
+            or self.sample.unit is not None
+            or self.estimator.rho != "zero"
+        )
+
+    @property
+    def auto(self) -> Auto:
+        equations = self.sample.equations
+        return Auto.of(len(self.sample.rows), len(equations) + max(len(e.terms) for e in equations))
+
     @cached_property
     def model(self) -> core.Model:
         self._require_periods()
         imposed = (self.restrictions.H, self.restrictions.h) if self.restrictions else None
         with self.explaining():
-            return core.Model([e.X for e in self.sample.equations], imposed, self.estimator)
+            return core.Model(
+                [e.X for e in self.sample.equations], imposed, self.estimator, self.is_ordered
+            )
 
     def solve(self) -> Solved:
         model = self.model
@@ -60,9 +76,25 @@ class System:
             )
         return Solved(self, found, fit)
 
-    def fixed_law(self, method: str, restrictions: int) -> Reference | None:
+    def fixed_law(self, method: str, H: Floats) -> Reference | None:
+        if method == "exact":
+            if law := self.exact_law(H):
+                return law
+            raise UntestableError(
+                "method='exact' needs the same regressors in every equation, no ar1, restrictions "
+                "or diagonal, and a hypothesis about one combination of terms or of equations, "
+                "such as 'Intercept = 0'. Use the default method."
+            )
         df = {"uncorrected": self.model.df, "asymptotic": np.inf}.get(method)
-        return None if df is None else Reference(restrictions, df)
+        return None if df is None else Reference(len(H), df)
+
+    def exact_law(self, H: Floats) -> Reference | None:
+        """Hotelling's, or the usual F. Gibbons, Ross and Shanken (1989) test the intercepts so."""
+        shape = self.model.multivariate_shape(H)
+        if shape is None or min(shape) > 1:
+            return None
+        df = len(self.sample.rows) - len(self.sample.equations[0].terms)
+        return Reference(len(H), df - shape[1] + 1, df / (df - shape[1] + 1))
 
     def terms(self, restrictions: int, xi1: Values, xi2: Values, as_published: bool) -> Terms:
         equations, df = len(self.sample.equations), self.model.df

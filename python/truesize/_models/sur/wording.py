@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.errors import listing
 from ..._core.sur import RHO_BOUND
-from ..._inference import Options
+from ..._inference import Options, scheme_words
 from ..._input.caveats import lagged_response
 from .system import System
 
@@ -41,10 +41,7 @@ def description(system: System, found: Estimates, options: Options) -> tuple[str
     if system.restrictions is not None:
         lines.append(f"Imposed: {system.restrictions.text:.300}.")
     if options.method in ("auto", "bootstrap"):
-        lines.append(
-            f"A bootstrap imposes the hypothesis and takes {options.draws} normal draws "
-            f"(seed {options.seed})."
-        )
+        lines.append(f"A bootstrap imposes the hypothesis and takes {scheme_words(options)}.")
     return tuple(lines)
 
 

@@ -38,6 +38,8 @@ pub struct Draws<L> {
     state: [L; 4],
     /// The place of each lane's replication within its run.
     places: L,
+    /// If signs come in patterns, the index of the run's first replication.
+    patterns_from: Option<u64>,
 }
 
 impl<L: Lane> Draws<L> {
@@ -51,7 +53,8 @@ impl<L: Lane> Draws<L> {
                 None => start + lane,
             } as f64;
         }
-        Self::new(run.seed, run.first, places)
+        let patterns_from = run.in_patterns.then_some(run.first);
+        Self { patterns_from, ..Self::new(run.seed, run.first, places) }
     }
 
     /// The streams of the replications `first + places`.
@@ -67,7 +70,7 @@ impl<L: Lane> Draws<L> {
                 state[word].lanes_mut()[lane] = f64::from_bits(bits);
             }
         }
-        Self { state, places }
+        Self { state, places, patterns_from: None }
     }
 
     #[inline(always)]
@@ -171,6 +174,15 @@ impl<L: Lane> Draws<L> {
                 ErrorLaw::ChiSquare(df) => {
                     for value in out {
                         *value = (self.chi_square(df) - df) / (2.0 * df).sqrt();
+                    }
+                }
+                ErrorLaw::Signs if self.patterns_from.is_some() => {
+                    for lane in 0..L::WIDTH {
+                        let place = self.places.lanes()[lane] as u64;
+                        let pattern = self.patterns_from.unwrap_or(0) + place + 1;
+                        for (t, value) in out.iter_mut().enumerate() {
+                            value.lanes_mut()[lane] = 1.0 - 2.0 * (pattern >> t & 1) as f64;
+                        }
                     }
                 }
                 ErrorLaw::Signs => {

@@ -51,6 +51,8 @@ pub struct Run<'a> {
     pub count: usize,
     /// The replications' places after `first`, unless they are the first `count`.
     pub chosen: Option<&'a [usize]>,
+    /// Whether signs follow the replication's index through all their patterns, in place of chance.
+    pub in_patterns: bool,
     /// The most threads to use; 0 means one per processor. Small runs stay on the calling thread.
     pub threads: usize,
     pub isa: Isa,
@@ -68,7 +70,21 @@ impl<'a> Run<'a> {
     }
 
     fn on(isa: Isa) -> Self {
-        Self { seed: 0, first: 0, count: 0, chosen: None, threads: 0, isa, interrupt: None }
+        let (chosen, in_patterns) = (None, false);
+        Self { seed: 0, first: 0, count: 0, chosen, in_patterns, threads: 0, isa, interrupt: None }
+    }
+
+    /// Every pattern of signs on this many blocks, if they are no more than the run's draws.
+    ///
+    /// A pattern and its opposite give one magnitude, and the pattern that flips nothing gives the
+    /// sample. Both are left out, so the usual `(1 + count) / (1 + draws)` is the exact p-value.
+    pub fn or_patterns(&self, blocks: Option<usize>) -> Self {
+        match blocks {
+            Some(blocks @ 2..40) if 1 << blocks <= self.count as u64 => {
+                Self { count: (1 << (blocks - 1)) - 1, in_patterns: true, ..*self }
+            }
+            _ => *self,
+        }
     }
 
     /// Some of this run's replications.

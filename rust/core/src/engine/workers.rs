@@ -67,6 +67,9 @@ impl<'a> Schedule<'a> {
             remaining.rows.as_mut().and_then(|rows| rows.split_off_mut(..len * self.outputs));
         remaining.start += len;
         remaining.len -= len;
+        if let Some(interrupt) = self.run.interrupt {
+            interrupt.begun.fetch_add(len as u64, std::sync::atomic::Ordering::Relaxed);
+        }
         Ok((len > 0).then_some(Block { start, len, rows }))
     }
 

@@ -11,7 +11,8 @@ use super::system::System;
 use super::testing::{Hypothesis, Starts, Test, TestWork};
 use crate::engine::Run;
 use crate::resample::{
-    self, Counting, Imposed, Nested, NullModel, Process, Scheme, Search, Simulation, Statistic,
+    self, Counting, Imposed, Influence, Nested, NullModel, Process, Scheme, Search, Simulation,
+    Statistic,
 };
 use crate::simd::Lane;
 use crate::simd::indicator;
@@ -139,6 +140,16 @@ impl<'a> NullModel for Null<'a> {
         Ok(Simulation { process, statistic: Refit { test, coef } })
     }
 
+    fn influence(&self, _: &[f64]) -> Result<Option<Influence<'_>>> {
+        let free = &self.test.free;
+        self.test.influence(&free.system.observed, &free.space.origin).map(Some)
+    }
+
+    fn adopt(&mut self, scheme: Scheme) -> Result<()> {
+        self.scheme = scheme;
+        Ok(())
+    }
+
     fn search(&self) -> Search {
         Search::iterative(self.centre.0, self.centre.1)
     }
@@ -180,6 +191,15 @@ impl NullModel for Drawn<'_> {
         Error::require(is_defined, "the sample has no fit under the hypothesis")?;
         let process = system.resampled(residuals, self.scheme)?;
         Ok(Simulation { process, statistic: Refit { test: self.test, coef } })
+    }
+
+    fn influence(&self, _: &[f64]) -> Result<Option<Influence<'_>>> {
+        self.test.influence(&self.sample.0.path, &self.sample.1.free.coef).map(Some)
+    }
+
+    fn adopt(&mut self, scheme: Scheme) -> Result<()> {
+        self.scheme = scheme;
+        Ok(())
     }
 
     fn search(&self) -> Search {

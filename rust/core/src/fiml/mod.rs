@@ -10,6 +10,7 @@ mod checks;
 mod covariance;
 mod fit;
 mod graph;
+mod influence;
 mod instrumental;
 mod lanes;
 mod likelihood;

@@ -185,7 +185,7 @@ impl System {
     }
 
     /// The first `count` outputs of a tape on these variables.
-    fn run(&self, tape: &Tape, count: usize, path: &[f64], coef: &[f64]) -> Array2<f64> {
+    pub(super) fn run(&self, tape: &Tape, count: usize, path: &[f64], coef: &[f64]) -> Array2<f64> {
         let mut values = Array2::zeros((count, self.periods));
         let mut registers = vec![0.0; tape.len()];
         tape.set(&mut registers, coef);

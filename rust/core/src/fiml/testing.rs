@@ -1,10 +1,13 @@
 //! Likelihood-ratio, score and Wald statistics, computed alike on the data and on every draw.
 
+use std::sync::OnceLock;
+
 use ndarray::{Array1, Array2};
 
 use super::checks;
 use super::covariance::{Covariance, CovarianceWork};
 use super::graph::{Graph, Id, Node, ZERO};
+use super::influence::Derivatives;
 use super::instrumental::Estimator;
 use super::lanes::{or_nan, spread};
 use super::model::{Model, ModelWork, REPORTED, SIMULATED};
@@ -45,15 +48,16 @@ pub struct Test<'a> {
     /// For a nonlinear hypothesis, its tangent plane at the restricted estimate.
     null: Model<'a>,
     /// The restrictions, then their derivatives along each direction.
-    restrictions: Tape,
+    pub(super) restrictions: Tape,
     pub(super) hypothesis: Hypothesis,
     metric: Metric,
-    count: usize,
+    pub(super) count: usize,
+    pub(super) derivatives: OnceLock<Derivatives>,
     unidentified: usize,
 }
 
 pub struct TestWork<L: Lane> {
-    free: ModelWork<L>,
+    pub(super) free: ModelWork<L>,
     pub(super) null: ModelWork<L>,
     spare: Option<CovarianceWork<L>>,
     registers: Vec<L>,
@@ -133,7 +137,17 @@ impl<'a> Test<'a> {
         }
         let restrictions = Tape::new(&graph, &roots);
         let free = Model::new(system, space);
-        Ok(Self { options, free, null, restrictions, hypothesis, metric, count, unidentified })
+        Ok(Self {
+            options,
+            free,
+            null,
+            restrictions,
+            hypothesis,
+            metric,
+            count,
+            derivatives: OnceLock::new(),
+            unidentified,
+        })
     }
 
     /// Whether the statistic needs each period's derivatives.

@@ -13,7 +13,8 @@ use super::wald::{Terms, Wald};
 use crate::engine::Interrupt;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{length, matrix};
-use crate::linalg::invert_factor;
+use crate::linalg::{invert_factor, solve};
+use crate::resample::Influence;
 use crate::{Error, Result};
 
 /// A feasible GLS fit.
@@ -207,6 +208,33 @@ impl Fit {
             std_error,
             sigma2: self.sigma2,
             terms,
+        })
+    }
+
+    pub(super) fn influence(
+        &self,
+        design: &Design,
+        hypothesis: &Hypothesis,
+        values: &[f64],
+    ) -> Result<Influence<'static>> {
+        let (x, deviations) = (&design.model.x, self.variances.sqrt() / self.scale);
+        let mut weights = vec![0.0; hypothesis.restrictions() * x.rows];
+        for (own, row) in weights.chunks_mut(x.rows).zip(hypothesis.rows.rows()) {
+            let mut direction = row.to_vec();
+            solve(&self.factor, &mut direction);
+            x.combine(own, &direction);
+            own.iter_mut().zip(&deviations).for_each(|(weight, sd)| *weight /= sd);
+        }
+        let gaps =
+            (hypothesis.rows.dot(&self.coordinates) - hypothesis.convert(values)?) / self.scale;
+        Ok(Influence {
+            layout: design.layout(),
+            weights,
+            root: vec![],
+            residuals: (&self.residuals / self.scale / deviations).to_vec(),
+            gaps: gaps.to_vec(),
+            unit: hypothesis.unit() * self.scale,
+            largest_rho: 0.0,
         })
     }
 

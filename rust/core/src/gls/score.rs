@@ -15,7 +15,9 @@ use crate::engine::{Interrupt, Run};
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::length;
 use crate::linalg::{cholesky, dot, inner_products, solve, solve_lower};
-use crate::resample::{Imposed, NullModel, Process, Search, Simulation, Statistic};
+use crate::resample::{
+    Imposed, Influence, NullModel, Process, Scheme, Search, Simulation, Statistic,
+};
 use crate::simd::Lane;
 use crate::simd::indicator;
 use crate::{Error, Result};
@@ -41,8 +43,7 @@ pub struct NullFit {
     /// If not, the last iterate stands in.
     pub converged: bool,
     pub gamma: Array1<f64>,
-    /// The errors' standard deviations, up to a common factor.
-    deviations: Vec<f64>,
+    process: Process<'static>,
 }
 
 struct Score<L> {
@@ -62,11 +63,15 @@ pub struct ScoreScratch<L> {
     covariance: Vec<L>,
 }
 
-/// One sample, and for one restriction an estimate and its standard error.
 pub struct Null<'a> {
     test: &'a ScoreTest<'a>,
+    y: Array1<f64>,
     response: Response,
-    centre: (f64, f64),
+    /// The user's estimator, whose fit decides each row's influence.
+    settings: Settings,
+    scheme: Scheme,
+    /// For one restriction, an estimate and its standard error.
+    pub centre: (f64, f64),
     pub(super) precision: Precision,
 }
 
@@ -74,14 +79,11 @@ impl<'a> Null<'a> {
     pub fn new(
         test: &'a ScoreTest<'a>,
         y: ArrayView1<'_, f64>,
-        centre: (f64, f64),
+        settings: Settings,
     ) -> Result<Self> {
-        Ok(Self {
-            test,
-            response: Response::new(test.design, y)?,
-            centre,
-            precision: Precision::Full,
-        })
+        let (response, y) = (Response::new(test.design, y)?, y.to_owned());
+        let (scheme, centre, precision) = (Scheme::Normal, (0.0, 1.0), Precision::Full);
+        Ok(Self { test, y, response, settings, scheme, centre, precision })
     }
 }
 
@@ -91,6 +93,21 @@ impl NullModel for Null<'_> {
         = &'s ScoreTest<'s>
     where
         Self: 's;
+
+    fn influence(&self, values: &[f64]) -> Result<Option<Influence<'_>>> {
+        let ScoreTest { design, hypothesis, interrupt, .. } = self.test;
+        let fit = design.fit(self.y.view(), self.settings, *interrupt)?;
+        fit.influence(design, hypothesis, values).map(Some)
+    }
+
+    fn adopt(&mut self, scheme: Scheme) -> Result<()> {
+        self.scheme = scheme;
+        Ok(())
+    }
+
+    fn sign_blocks(&self) -> Option<usize> {
+        (self.scheme == Scheme::Signs).then_some(self.y.len())
+    }
 
     fn impose(&mut self, values: &[f64], run: &Run<'_>) -> Result<Imposed<NullFit>> {
         let (test, Response { coordinates, residuals, .. }) = (self.test, &self.response);
@@ -109,14 +126,19 @@ impl NullModel for Null<'_> {
             return Err(Error::ZeroVariance { row: fit.heaviest_row() });
         }
         let gamma = test.design.gamma(&fit.gamma, unit * fit.scale);
-        let deviations = fit.weight.iter().map(|weight| weight.sqrt().recip()).collect();
+        let process = match self.scheme {
+            Scheme::Signs => Process::flipped(test.design.layout(), fit.residual.clone())?,
+            _ => {
+                let deviations = fit.weight.iter().map(|weight| weight.sqrt().recip());
+                Process::white(test.design.layout()).scaled(deviations.collect())?
+            }
+        };
         let converged = unconverged == 0.0;
-        Ok(Imposed::new(value, NullFit { score, ols_wald, converged, gamma, deviations }))
+        Ok(Imposed::new(value, NullFit { score, ols_wald, converged, gamma, process }))
     }
 
     fn simulation(&self, fit: &NullFit) -> Result<Simulation<'_, &ScoreTest<'_>>> {
-        let process = Process::white(self.test.design.layout()).scaled(fit.deviations.clone())?;
-        Ok(Simulation { process, statistic: self.test })
+        Ok(Simulation { process: fit.process.clone(), statistic: self.test })
     }
 
     fn search(&self) -> Search {

@@ -38,11 +38,16 @@ impl Study<'_> {
     }
 
     /// Each sample's bootstrap p-value.
-    pub fn bootstrap(&self, nested: Nested, run: &Run<'_>) -> Result<Array2<f64>> {
+    pub fn bootstrap(
+        &self,
+        settings: Settings,
+        nested: Nested,
+        run: &Run<'_>,
+    ) -> Result<Array2<f64>> {
         let test = ScoreTest::new(self.design, self.hypothesis.clone(), run);
         let values: Vec<f64> = self.effect.iter().map(|value| -value).collect();
         resample::study(&self.truth, &values, (nested, self.design.draw_cost()), run, |errors| {
-            let mut null = Null::new(&test, errors.into(), (0.0, 1.0))?;
+            let mut null = Null::new(&test, errors.into(), settings)?;
             null.precision = Precision::Rough;
             Ok(null)
         })

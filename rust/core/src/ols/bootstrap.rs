@@ -14,7 +14,8 @@ use crate::Result;
 use crate::engine::Run;
 use crate::linalg::{dot, inner_products, remove_span};
 use crate::resample::{
-    self, Counting, Imposed, Nested, NullModel, Process, Search, Simulation, Statistic,
+    self, Counting, Imposed, Influence, Nested, NullModel, Process, Scheme, Search, Simulation,
+    StackedNull, Statistic,
 };
 use crate::simd::Lane;
 
@@ -109,44 +110,78 @@ impl Statistic for Wald<'_> {
     }
 }
 
-/// The bootstrap is wild, or AR(1) if the estimator allows for autocorrelation.
+/// The bootstrap is wild. If the estimator allows for autocorrelation it is AR(1), with normal
+/// innovations or with signs.
 pub struct Null<'a> {
-    pub contrast: &'a Contrast,
-    pub fit: Cow<'a, Fit>,
+    contrast: &'a Contrast,
+    fit: Cow<'a, Fit>,
+    serial_signs: Option<StackedNull<'a>>,
 }
 
-impl NullModel for Null<'_> {
-    /// H b - h along the directions.
-    type Fit = Vec<f64>;
+impl<'a> NullModel for Null<'a> {
+    type Fit = Process<'a>;
     type Statistic<'s>
         = Wald<'s>
     where
         Self: 's;
 
-    fn impose(&mut self, values: &[f64], _: &Run<'_>) -> Result<Imposed<Vec<f64>>> {
+    fn influence(&self, values: &[f64]) -> Result<Option<Influence<'_>>> {
         let (contrast, fit) = (self.contrast, &*self.fit);
-        let law = contrast.design.calibration().map(|_| vec![]);
-        let observed = contrast.wald(fit, values)?.statistic;
-        Ok(Imposed { law, ..Imposed::new(observed, contrast.gap(fit, values)?) })
+        Ok(Some(Influence {
+            layout: contrast.layout(),
+            weights: contrast.directions.clone(),
+            root: vec![],
+            residuals: fit.residuals.clone(),
+            gaps: contrast.gap(fit, values)?,
+            unit: contrast.length() * fit.scale,
+            largest_rho: fit.rho.abs(),
+        }))
     }
 
-    fn simulation(&self, gap: &Vec<f64>) -> Result<Simulation<'_, Wald<'_>>> {
-        let (contrast, layout) = (self.contrast, self.contrast.layout());
-        let process = match contrast.design.calibration() {
-            Some(_) => Process::white(layout).coloured(&[self.fit.rho])?,
-            None => Process::flipped(layout, self.restricted_residuals(gap))?,
-        };
-        let statistic = Wald { contrast, shift: vec![], estimates: Estimates::None };
-        Ok(Simulation { process, statistic })
+    fn adopt(&mut self, scheme: Scheme) -> Result<()> {
+        let (contrast, design) = (self.contrast, &self.contrast.design);
+        if scheme == Scheme::Signs && design.calibration().is_some() {
+            let errors = (contrast.layout(), vec![self.fit.rho]);
+            let (mean, residuals) =
+                ((design.vectors(), &contrast.hypothesis), self.fit.residuals.clone());
+            self.serial_signs =
+                Some(StackedNull::new(errors, mean, residuals, Some(Default::default())));
+        }
+        Ok(())
+    }
+
+    fn impose(&mut self, values: &[f64], _: &Run<'_>) -> Result<Imposed<Process<'a>>> {
+        let (contrast, fit, layout) = (self.contrast, &*self.fit, self.contrast.layout());
+        let (observed, gap) = (contrast.wald(fit, values)?.statistic, contrast.gap(fit, values)?);
+        Ok(match (&mut self.serial_signs, contrast.design.calibration()) {
+            (Some(signs), _) => Imposed::new(observed, signs.process(&gap)?.0),
+            (None, None) => {
+                Imposed::new(observed, Process::flipped(layout, self.restricted_residuals(&gap))?)
+            }
+            (None, Some(_)) => {
+                let process = Process::white(layout).coloured(&[fit.rho])?;
+                Imposed { law: Some(vec![]), ..Imposed::new(observed, process) }
+            }
+        })
+    }
+
+    fn simulation<'s>(&'s self, process: &'s Process<'a>) -> Result<Simulation<'s, Wald<'s>>> {
+        let statistic = Wald { contrast: self.contrast, shift: vec![], estimates: Estimates::None };
+        Ok(Simulation { process: process.clone(), statistic })
     }
 
     fn search(&self) -> Search {
         let wald = self.contrast.wald(&self.fit, &[0.0]).expect("there is one restriction");
-        Search::wald(wald.estimate, wald.std_error)
+        let search = if self.serial_signs.is_some() { Search::signs } else { Search::wald };
+        search(wald.estimate, wald.std_error)
     }
 }
 
-impl Null<'_> {
+impl<'a> Null<'a> {
+    pub fn new(contrast: &'a Contrast, fit: Cow<'a, Fit>) -> Self {
+        Self { contrast, fit, serial_signs: None }
+    }
+
     /// The residuals with the hypothesis imposed, each over one minus its leverage in that fit.
     fn restricted_residuals(&self, gap: &[f64]) -> Vec<f64> {
         let (contrast, residuals) = (self.contrast, &self.fit.residuals);
@@ -188,7 +223,7 @@ impl Contrast {
     ) -> Result<Array2<f64>> {
         let values: Vec<f64> = effect.iter().map(|value| -value).collect();
         resample::study(truth, &values, (nested, self.cost()), run, |errors| {
-            Ok(Null { contrast: self, fit: Cow::Owned(self.design.solve(errors.into())?) })
+            Ok(Null::new(self, Cow::Owned(self.design.solve(errors.into())?)))
         })
     }
 }

@@ -18,7 +18,7 @@ pub struct Contrast {
     pub(super) directions: Vec<f64>,
     pub(super) lag_table: Vec<f64>,
     /// Its rows are W'Q.
-    hypothesis: Hypothesis,
+    pub(super) hypothesis: Hypothesis,
 }
 
 pub struct Wald {

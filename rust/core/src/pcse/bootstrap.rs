@@ -4,12 +4,16 @@ use ndarray::{Array2, ArrayView1, ArrayView2};
 
 use super::Model;
 use super::refit::Refit;
-use super::restricted::{KNOTS, Profile};
+use super::restricted::{KNOTS, Profile, offsets, unit_scales};
 use crate::Result;
 use crate::engine::Run;
 use crate::hypothesis::Hypothesis;
-use crate::linalg::{cholesky, dot, solve_lower};
-use crate::resample::{self, Imposed, Nested, NullModel, Process, Search, Simulation, Statistic};
+use crate::linalg::dense::{flat, matrix, symmetric_eigen};
+use crate::linalg::{cholesky, dot, remove_span, solve_lower};
+use crate::resample::{
+    self, Imposed, Influence, Nested, NullModel, Process, Scheme, Search, Simulation, StackedNull,
+    Statistic,
+};
 use crate::simd::Lane;
 
 /// t or F against `target`, or else against zero.
@@ -70,6 +74,14 @@ pub struct Null<'a> {
     /// The length by which the response was divided.
     size: f64,
     profile: Option<Profile>,
+    /// With the least-squares estimate that it starts from.
+    signs: Option<(StackedNull<'a>, Vec<f64>)>,
+}
+
+pub enum NullFit<'a> {
+    /// The knot of rho.
+    Normal(usize),
+    Signs(Process<'a>),
 }
 
 impl<'a> Null<'a> {
@@ -82,7 +94,7 @@ impl<'a> Null<'a> {
         let mut fitted = model.workspace(hypothesis.flat(), hypothesis.restrictions());
         fitted.series.copy_from_slice(&response);
         model.refit(hypothesis.flat(), &mut fitted);
-        Ok(Self { model, hypothesis, fitted, response, size, profile: None })
+        Ok(Self { model, hypothesis, fitted, response, size, profile: None, signs: None })
     }
 
     /// t or F; NaN if the estimated covariance of H b is not positive definite.
@@ -97,17 +109,55 @@ impl<'a> Null<'a> {
     }
 }
 
-impl NullModel for Null<'_> {
-    /// The knot of rho.
-    type Fit = usize;
+impl<'a> NullModel for Null<'a> {
+    type Fit = NullFit<'a>;
     type Statistic<'s>
         = Wald<'s>
     where
         Self: 's;
     const HAS_BOUND: bool = true;
 
-    fn impose(&mut self, values: &[f64], run: &Run<'_>) -> Result<Imposed<usize>> {
+    fn influence(&self, values: &[f64]) -> Result<Option<Influence<'_>>> {
+        let (fitted, layout) = (&self.fitted, self.model.layout());
+        Ok(Some(Influence {
+            layout,
+            weights: fitted.weights.clone(),
+            root: flat(layout.root(&fitted.series).t()),
+            residuals: fitted.series.clone(),
+            gaps: less(&fitted.estimate, &self.target(values)?),
+            unit: self.hypothesis.unit() * self.size,
+            largest_rho: fitted.rho.iter().fold(0.0, |most, rho| rho.abs().max(most)),
+        }))
+    }
+
+    fn adopt(&mut self, scheme: Scheme) -> Result<()> {
+        if scheme == Scheme::Signs {
+            let (model, fitted) = (self.model, &self.fitted);
+            let (mut residuals, mut estimate) = (fitted.series.clone(), fitted.estimate.clone());
+            let estimated = model.estimates_rho().then(|| {
+                let mut coordinates = vec![0.0; model.width];
+                residuals.copy_from_slice(&self.response);
+                remove_span::<f64, f64>(&mut residuals, &model.basis, &mut coordinates);
+                estimate = self.hypothesis.rows.dot(&ArrayView1::from(&coordinates)).to_vec();
+                (offsets(model, fitted), unit_scales(model, &fitted.series))
+            });
+            let (errors, mean) =
+                ((model.layout(), fitted.rho.clone()), (&model.basis[..], self.hypothesis));
+            self.signs = Some((StackedNull::new(errors, mean, residuals, estimated), estimate));
+        }
+        Ok(())
+    }
+
+    fn sign_blocks(&self) -> Option<usize> {
+        self.signs.as_ref().map(|_| self.model.panel.periods)
+    }
+
+    fn impose(&mut self, values: &[f64], run: &Run<'_>) -> Result<Imposed<NullFit<'a>>> {
         let (observed, target) = (self.statistic(values)?, self.target(values)?);
+        if let Some((signs, estimate)) = &mut self.signs {
+            let (process, at_bound) = signs.process(&less(estimate, &target))?;
+            return Ok(Imposed { observed, fit: NullFit::Signs(process), law: None, at_bound });
+        }
         let (model, rows) = (self.model, self.hypothesis.flat());
         let profile = match self.profile.take() {
             Some(profile) => profile,
@@ -116,25 +166,55 @@ impl NullModel for Null<'_> {
         let knot = self.profile.insert(profile).best(&target);
         Ok(Imposed {
             observed,
-            fit: knot,
+            fit: NullFit::Normal(knot),
             law: Some(vec![knot as i32]),
             at_bound: knot == KNOTS - 1,
         })
     }
 
-    fn simulation(&self, &knot: &usize) -> Result<Simulation<'_, Wald<'_>>> {
+    fn simulation<'s>(&'s self, fit: &'s NullFit<'a>) -> Result<Simulation<'s, Wald<'s>>> {
         let Self { model, hypothesis, .. } = *self;
-        let process = self.profile.as_ref().expect("a fit has a profile").process(model, knot)?;
+        let process = match (fit, &self.profile) {
+            (NullFit::Signs(process), _) => process.clone(),
+            (&NullFit::Normal(knot), profile) => {
+                profile.as_ref().expect("a fit has a profile").process(model, knot)?
+            }
+        };
         Ok(Simulation { process, statistic: Wald { model, hypothesis, target: &[] } })
     }
 
     fn search(&self) -> Search {
         let unit = self.hypothesis.unit() * self.size;
-        Search::wald(self.fitted.estimate[0] * unit, self.fitted.covariance[0].sqrt() * unit)
+        let search = if self.signs.is_some() { Search::signs } else { Search::wald };
+        search(self.fitted.estimate[0] * unit, self.fitted.covariance[0].sqrt() * unit)
     }
 }
 
+fn less(values: &[f64], others: &[f64]) -> Vec<f64> {
+    values.iter().zip(others).map(|(value, other)| value - other).collect()
+}
+
 impl Model {
+    /// The least share of a tested combination's variance that its estimate is expected to show,
+    /// under independent, equal errors.
+    pub fn visible_share(&self, hypothesis: &Hypothesis) -> Result<f64> {
+        let m = hypothesis.restrictions();
+        let mut work = self.workspace::<f64>(hypothesis.flat(), m);
+        let mut shown = Array2::eye(m);
+        // The residuals' products are those of the errors, less those of each column of the basis.
+        for column in self.basis.chunks(self.panel.rows()) {
+            self.panel.covariance(
+                &mut work.covariance,
+                column,
+                &work.weights,
+                m,
+                &mut work.sandwich,
+            );
+            shown -= &matrix(&work.covariance, m, m);
+        }
+        Ok(symmetric_eigen(shown.view())?.0[0])
+    }
+
     /// Refuses a hypothesis whose variance the residuals cannot show.
     pub fn hypothesis(&self, matrix: ArrayView2<'_, f64>) -> Result<Hypothesis> {
         let hypothesis = Hypothesis::new(matrix, self.to_coefficients.view())?;

@@ -115,7 +115,7 @@ impl Model {
         Ok(Fit {
             coefficients: to_coefficients.dot(&Array1::from(work.estimate)),
             covariance: (&covariance + &covariance.t()) / 2.0,
-            root: self.panel.root(&work.series) * size,
+            root: self.layout().root(&work.series) * size,
             rho: work.rho,
             slopes: work.slopes,
         })

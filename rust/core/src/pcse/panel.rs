@@ -2,9 +2,6 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
-
-use crate::linalg::dense::{Basis, matrix};
 use crate::linalg::{add_combinations, gram, inner_products};
 use crate::resample::Layout;
 use crate::simd::Lane;
@@ -128,21 +125,6 @@ impl Panel {
             }
             inner_products::<L, L>(out, &work.products, &work.weights, [count, count, cells]);
         })
-    }
-
-    /// A root F of the residuals' covariance F F', with a row per unit and no more columns than
-    /// units or periods. Absent rows count as zero, which keeps the matrix semidefinite.
-    pub fn root(&self, residuals: &[f64]) -> Array2<f64> {
-        let mut grid = vec![0.0; self.units * self.periods];
-        scatter(&mut grid, residuals, &self.by_unit);
-        let mut root = matrix(&grid, self.units, self.periods);
-        for (unit, mut row) in root.rows_mut().into_iter().enumerate() {
-            row /= (self.of(unit).len() as f64).sqrt();
-        }
-        if self.units >= self.periods {
-            return root;
-        }
-        Basis::of_columns(root.t()).coordinates.t().to_owned()
     }
 }
 

@@ -18,9 +18,9 @@ pub struct Refit<L> {
     coordinates: Vec<L>,
     normal_matrix: Vec<L>,
     /// The combinations' weights on the transformed errors.
-    weights: Vec<L>,
+    pub weights: Vec<L>,
     spare: Vec<L>,
-    sandwich: Sandwich<L>,
+    pub sandwich: Sandwich<L>,
 }
 
 impl Model {

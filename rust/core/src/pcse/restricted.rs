@@ -126,12 +126,12 @@ impl Profile {
             add_combinations::<f64, f64>(&mut residuals, &step, &model.basis, shape);
             model.transform(&mut residuals, &rho);
         }
-        Process::rooted(model.layout(), model.panel.root(&residuals).view())?.coloured(&rho)
+        Process::rooted(model.layout(), model.layout().root(&residuals).view())?.coloured(&rho)
     }
 }
 
 /// One over each unit's standard deviation. A typical unit lends one row, for those with few.
-fn unit_scales(model: &Model, residuals: &[f64]) -> Vec<f64> {
+pub fn unit_scales(model: &Model, residuals: &[f64]) -> Vec<f64> {
     let parts: Vec<&[f64]> =
         (0..model.panel.units).map(|i| &residuals[model.panel.of(i)]).collect();
     let variance =
@@ -144,7 +144,7 @@ fn unit_scales(model: &Model, residuals: &[f64]) -> Vec<f64> {
 
 /// The units' estimates spread more than their true values, by their sampling variance
 /// (1 - rho^2) / T. That part of the spread is taken out.
-fn offsets(model: &Model, fitted: &Refit<f64>) -> Vec<f64> {
+pub fn offsets(model: &Model, fitted: &Refit<f64>) -> Vec<f64> {
     let weights = &model.rho_weights;
     if !matches!(model.rho, Rho::Unit) {
         return vec![0.0; weights.len()];

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::engine::{Kernel, Run};
 
 /// A draw this close to the statistic, relatively, equals it but for rounding.
-pub(super) const TIE: f64 = 1e-10;
+pub(super) const TIE: f64 = 1e-9;
 
 /// The alternative. A side takes one restriction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +47,12 @@ impl Tally {
     pub fn pvalue(&self, draws: usize) -> f64 {
         (1 + self.greater + self.equal + self.failed) as f64 / (draws + 1) as f64
     }
+
+    /// Twice the smaller tail, for a statistic whose law is not symmetric.
+    pub fn equal_tailed(&self, draws: usize) -> f64 {
+        let less = draws as u64 - self.greater - self.equal - self.failed;
+        (2.0 * Self { greater: self.greater.min(less), ..*self }.pvalue(draws)).min(1.0)
+    }
 }
 
 /// Counts `rank` of each output against its threshold, in memory that does not grow with the run.
@@ -80,6 +86,9 @@ pub struct Verdict {
     pub flagged: Vec<u64>,
     /// The rho that the errors were drawn with.
     pub rho: Vec<f64>,
+    /// Whether they were residuals with signs, and whether in every pattern.
+    pub is_flipped: bool,
+    pub in_patterns: bool,
 }
 
 /// The bootstrap test of `H b = values`, on `run.count` draws.
@@ -90,7 +99,11 @@ pub fn test<N: NullModel>(
     run: &Run<'_>,
 ) -> Result<Verdict> {
     let imposed = model.impose(values, run)?;
-    model.simulation(&imposed.fit)?.test(imposed.observed, side, run)
+    model.simulation(&imposed.fit)?.test(
+        imposed.observed,
+        side,
+        &run.or_patterns(model.sign_blocks()),
+    )
 }
 
 impl<S: Statistic> Simulation<'_, S> {
@@ -103,7 +116,7 @@ impl<S: Statistic> Simulation<'_, S> {
         thresholds[0] = rank(0, observed) - TIE * observed.abs();
         let tallies = tally(self, &thresholds, rank, run)?;
         let flagged = tallies[1..].iter().map(|flag| flag.greater).collect();
-        let mut verdict = self.verdict(tallies[0], flagged, run.count);
+        let mut verdict = self.verdict(tallies[0], flagged, run);
         if observed.is_nan() {
             verdict.pvalue = f64::NAN;
         } else if side != Side::Both && !is_signed {
@@ -114,24 +127,32 @@ impl<S: Statistic> Simulation<'_, S> {
     }
 
     /// The two-sided [`Self::test`] on draws that were kept: rows of outputs.
-    pub(super) fn test_among(&self, rows: &[f64], output: usize, observed: f64) -> Verdict {
+    pub(super) fn test_among(
+        &self,
+        rows: &[f64],
+        output: usize,
+        observed: f64,
+        run: &Run<'_>,
+    ) -> Verdict {
         let outputs = self.statistic.outputs();
         let column = |j: usize| rows[j..].iter().step_by(outputs);
         let mut tally = Tally::default();
         column(output).for_each(|value| tally.add(value.abs(), observed.abs() * (1.0 - TIE)));
         let marked = |j: usize| column(j).filter(|&&flag| flag > 0.5).count() as u64;
         let flagged = (1..=S::FLAGS).map(marked).collect();
-        self.verdict(tally, flagged, rows.len() / outputs)
+        self.verdict(tally, flagged, run)
     }
 
-    fn verdict(&self, tally: Tally, flagged: Vec<u64>, draws: usize) -> Verdict {
+    fn verdict(&self, tally: Tally, flagged: Vec<u64>, run: &Run<'_>) -> Verdict {
+        let Run { count: draws, in_patterns, .. } = *run;
         let pvalue = match self.statistic.counting() {
             Counting::AmongDefined => {
                 Tally { failed: 0, ..tally }.pvalue(draws - tally.failed as usize)
             }
             _ => tally.pvalue(draws),
         };
-        Verdict { pvalue, draws, failed: tally.failed, flagged, rho: self.process.rho.clone() }
+        let (rho, is_flipped) = (self.process.rho.clone(), self.process.is_flipped());
+        Verdict { pvalue, draws, failed: tally.failed, flagged, rho, is_flipped, in_patterns }
     }
 }
 

@@ -38,10 +38,10 @@ pub fn intervals<N: NullModel>(
     let impose = |(model, &value): (&mut N, &f64)| model.impose(&[value], run);
     let tested = models.iter_mut().zip(values).map(impose).collect::<Result<Vec<_>>>()?;
     let observed = tested.iter().map(|imposed| imposed.observed).collect();
-    let mut draws = Draws { alpha, run, observed, laws: HashMap::new(), largest: vec![] };
+    let mut draws = Draws { alpha, run: *run, observed, laws: HashMap::new(), largest: vec![] };
     let invert = |(member, (model, tested)): (usize, (&mut N, Imposed<N::Fit>))| {
         let (search, value) = (model.search(), values[member]);
-        draws.largest.clear();
+        (draws.run, draws.largest) = (run.or_patterns(model.sign_blocks()), vec![]);
         let (test, critical) = draws.all(model, member, &tested, value - search.centre)?;
         let ends = search.hull(value, &mut |trial, be_sure| {
             run.check()?;
@@ -81,7 +81,7 @@ impl Trial {
 
 struct Draws<'a> {
     alpha: f64,
-    run: &'a Run<'a>,
+    run: Run<'a>,
     /// Each model's statistic at its value given.
     observed: Vec<f64>,
     /// Under each named law, every model's test of that statistic and its critical value.
@@ -103,10 +103,10 @@ impl Draws<'_> {
             return Ok(known[member].clone());
         }
         let simulation = model.simulation(&imposed.fit)?;
-        let rows = rows(&simulation, self.run)?;
+        let rows = rows(&simulation, &self.run)?;
         let verdict = |output: usize, observed: f64| {
             let critical = self.critical(&simulation, &rows, output);
-            (simulation.test_among(&rows, output, observed), critical)
+            (simulation.test_among(&rows, output, observed, &self.run), critical)
         };
         let Some(law) = &imposed.law else {
             let found = verdict(0, self.observed[member]);
@@ -136,6 +136,9 @@ impl Draws<'_> {
         let gap = |known: &&(f64, Vec<usize>)| (known.0 / offset - 1.0).abs();
         let nearest = self.largest.iter().min_by(|a, b| gap(a).total_cmp(&gap(b)));
         let near = nearest.filter(|known| gap(known) < NEAR);
+        // Unless all draws are counted, the largest few do not tell how many are needed.
+        let is_all_counted = simulation.statistic.counting() != Counting::AmongDefined;
+        let be_sure = be_sure || !is_all_counted;
         if let Some((_, chosen)) = near.filter(|_| !be_sure) {
             let sizes = magnitudes(&simulation, &rows(&simulation, &self.run.only(chosen))?, 0);
             let critical = ranked(sizes, needed);
@@ -143,7 +146,7 @@ impl Draws<'_> {
         }
         let (mut drawn, mut done) = (vec![], 0);
         let mut draw_to = |count: usize, drawn: &mut Vec<f64>| {
-            let run = Run { first: self.run.first + done as u64, count: count - done, ..*self.run };
+            let run = Run { first: self.run.first + done as u64, count: count - done, ..self.run };
             done = count;
             rows(&simulation, &run).map(|rows| drawn.extend(rows))
         };

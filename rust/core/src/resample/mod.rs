@@ -5,16 +5,24 @@
 //! study ([`study`]) are shared.
 
 mod counting;
+mod influence;
 mod inversion;
 mod process;
+mod reml;
 mod search;
 mod study;
+mod weighted;
 
 pub use counting::{Counting, Side, Tally, Verdict, tally, test};
+pub use influence::{Choice, Influence, Sandwich, choose, sandwich};
 pub use inversion::{Interval, intervals};
 pub use process::{Layout, Process};
+pub use reml::{Group, Reml};
 pub use search::{Search, Trial};
 pub use study::{Nested, each_sample, study};
+pub use weighted::{
+    LeastSquares, Residuals, StackedNull, WeightedNull, close_gaps, unweighted, weigh,
+};
 
 use crate::Result;
 use crate::engine::{Draws, Kernel, Run};
@@ -27,6 +35,8 @@ pub enum Scheme {
     Normal,
     /// Each block's residuals times one random sign.
     Signs,
+    /// One of those, as [`choose`] decides.
+    Auto,
 }
 
 /// Turns errors into a sample, refits it and tests, with one sample in each lane.
@@ -69,6 +79,21 @@ pub trait NullModel {
     fn simulation<'s>(&'s self, fit: &'s Self::Fit) -> Result<Simulation<'s, Self::Statistic<'s>>>;
     /// For one restriction, where to look for the interval.
     fn search(&self) -> Search;
+
+    /// Each block's bearing on the estimate. Without one, `Auto` stands for signs.
+    fn influence(&self, _values: &[f64]) -> Result<Option<Influence<'_>>> {
+        Ok(None)
+    }
+
+    /// Called before `impose`, for a model that has more than one scheme.
+    fn adopt(&mut self, _scheme: Scheme) -> Result<()> {
+        Ok(())
+    }
+
+    /// The number of blocks, if they get signs and every pattern may be used when those are few.
+    fn sign_blocks(&self) -> Option<usize> {
+        None
+    }
 }
 
 pub struct Imposed<F> {

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use ndarray::ArrayView2;
+use ndarray::{Array2, ArrayView2};
 
 use crate::engine::{Draws, ErrorLaw};
-use crate::linalg::dense::flat;
+use crate::linalg::dense::{Basis, flat};
 use crate::linalg::{add_combinations, cholesky, inner_products};
 use crate::simd::Lane;
 use crate::{Error, Result, ar1};
@@ -35,6 +35,29 @@ impl Layout<'_> {
             Some((starts, _)) => starts[series]..starts[series + 1],
             None => series * self.periods..(series + 1) * self.periods,
         }
+    }
+
+    /// The rows of several series.
+    pub fn span(&self, series: &Range<usize>) -> Range<usize> {
+        self.of(series.start).start..self.of(series.end - 1).end
+    }
+
+    /// Visits each row with its series and its period.
+    pub fn each_row(&self, mut visit: impl FnMut(usize, usize, usize)) {
+        for i in 0..self.series {
+            self.of(i).for_each(|row| visit(i, row, self.period(i, row)));
+        }
+    }
+
+    /// A root F of the residuals' covariance F F', with a row per series and no more columns than
+    /// series or periods. Absent rows count as zero, which keeps the matrix semidefinite.
+    pub fn root(&self, residuals: &[f64]) -> Array2<f64> {
+        let mut root = Array2::zeros((self.series, self.periods));
+        self.each_row(|i, row, t| root[[i, t]] = residuals[row] / (self.of(i).len() as f64).sqrt());
+        if self.series >= self.periods {
+            return root;
+        }
+        Basis::of_columns(root.t()).coordinates.t().to_owned()
     }
 
     /// The period of a series' row.
@@ -68,14 +91,16 @@ pub struct Process<'a> {
     mixing: Mixing,
     /// One for each series, or none.
     pub rho: Vec<f64>,
-    /// A last factor for each row, or none.
+    /// A factor for each row's innovation and one for its error, or none.
+    volatility: Vec<f64>,
     scales: Vec<f64>,
 }
 
 impl<'a> Process<'a> {
     /// Standard normal errors, independent from row to row.
     pub fn white(layout: Layout<'a>) -> Self {
-        Self { law: ErrorLaw::Normal, layout, mixing: Mixing::None, rho: vec![], scales: vec![] }
+        let (law, [rho, volatility, scales]) = (ErrorLaw::Normal, Default::default());
+        Self { law, layout, mixing: Mixing::None, rho, volatility, scales }
     }
 
     /// Normal innovations with a definite covariance, in a balanced layout.
@@ -127,6 +152,17 @@ impl<'a> Process<'a> {
         Ok(Self { scales, ..self })
     }
 
+    /// With each row's innovation times a factor.
+    pub fn volatile(self, volatility: Vec<f64>) -> Result<Self> {
+        let fits = volatility.is_empty() || volatility.len() == self.layout.rows();
+        Error::require(fits, "every row needs a scale")?;
+        Ok(Self { volatility, ..self })
+    }
+
+    pub fn is_flipped(&self) -> bool {
+        matches!(self.mixing, Mixing::Residuals(_))
+    }
+
     #[inline(always)]
     pub fn scratch<L: Lane>(&self) -> Vec<L> {
         let Layout { series, periods, .. } = self.layout;
@@ -149,11 +185,17 @@ impl<'a> Process<'a> {
     pub fn draw<L: Lane>(&self, draws: &mut Draws<L>, spare: &mut [L], errors: &mut [L]) {
         outlined!({
             self.innovations(draws, spare, errors);
+            for (error, &scale) in errors.iter_mut().zip(&self.volatility) {
+                *error = *error * scale;
+            }
             for (i, &rho) in self.rho.iter().enumerate() {
                 if rho != 0.0 {
                     let is_stationary = matches!(self.mixing, Mixing::Factors { .. });
-                    let root = L::splat(if is_stationary { 1.0 } else { ar1::root(rho) });
-                    ar1::untransform(&mut errors[self.layout.of(i)], L::splat(rho), root);
+                    let series = &mut errors[self.layout.of(i)];
+                    if !is_stationary {
+                        series[0] = series[0] * ar1::root(rho).recip();
+                    }
+                    ar1::accumulate(series, L::splat(rho));
                 }
             }
             for (error, &scale) in errors.iter_mut().zip(&self.scales) {
@@ -202,9 +244,17 @@ impl<'a> Process<'a> {
             }
             Mixing::Residuals(residuals) => {
                 draws.errors(self.law, spare, periods);
-                for i in 0..m {
-                    for row in layout.of(i) {
-                        errors[row] = spare[layout.period(i, row)] * residuals[row];
+                if let Some((_, blocks)) = layout.ragged {
+                    for ((error, &residual), &t) in errors.iter_mut().zip(residuals).zip(blocks) {
+                        *error = spare[t] * residual;
+                    }
+                    return;
+                }
+                for (own, residuals) in
+                    errors.chunks_exact_mut(periods).zip(residuals.chunks_exact(periods))
+                {
+                    for ((error, &residual), &sign) in own.iter_mut().zip(residuals).zip(&*spare) {
+                        *error = sign * residual;
                     }
                 }
             }

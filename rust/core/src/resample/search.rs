@@ -51,6 +51,11 @@ impl Search {
         Self { centre, std_error, first: 1e3, furthest: 1e6, tolerance: 1e-9 }
     }
 
+    /// The same with signs, where every value has draws of its own.
+    pub fn signs(centre: f64, std_error: f64) -> Self {
+        Self { tolerance: 1e-5, ..Self::wald(centre, std_error) }
+    }
+
     /// For a statistic from an iterative fit, which is costly and loses digits far out.
     pub fn iterative(centre: f64, std_error: f64) -> Self {
         Self { centre, std_error, first: 6.0, furthest: 1e3, tolerance: 5e-5 }

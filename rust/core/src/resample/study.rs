@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::{NullModel, Process, Side, test};
+use super::{NullModel, Process, Side, choose, sandwich, test};
 use crate::engine::{Draws, Run};
 use crate::{Error, Result};
 
@@ -36,8 +36,9 @@ where
     })
 }
 
-/// Each sample's p-value for `H b = values`, or NaN where it has none. `null_model` fits the
-/// sample that has the errors given, and `cost` is that of one draw.
+/// Each sample's p-value for `H b = values`, or NaN where it has none. Without draws, the statistic,
+/// the effective blocks and the largest rho of its sandwich test. `null_model` fits the sample that
+/// has the errors given, and `cost` is that of one draw.
 pub fn study<N: NullModel>(
     truth: &Process<'_>,
     values: &[f64],
@@ -45,14 +46,25 @@ pub fn study<N: NullModel>(
     run: &Run<'_>,
     null_model: impl Fn(&[f64]) -> Result<N> + Sync,
 ) -> Result<Array2<f64>> {
-    each_sample(truth, 1, cost * (nested.draws + 8) as f64, run, || {
+    let outputs = if nested.draws == 0 { 3 } else { 1 };
+    each_sample(truth, outputs, cost * (nested.draws + 8) as f64, run, || {
         |errors: &mut [f64], draws: &mut Draws<f64>, out: &mut [f64]| {
             let run = run.nested(draws.seed(), nested.draws);
-            match null_model(errors).and_then(|mut own| test(&mut own, values, nested.side, &run)) {
-                Err(Error::Interrupted) => return Err(Error::Interrupted),
-                outcome => out[0] = outcome.map_or(f64::NAN, |verdict| verdict.pvalue),
-            }
-            Ok(())
+            let outcome = null_model(errors).and_then(|mut own| {
+                if nested.draws == 0 {
+                    let found = sandwich(&own, values)?;
+                    out.copy_from_slice(&[
+                        found.statistic,
+                        found.effective_blocks,
+                        found.largest_rho,
+                    ]);
+                } else {
+                    choose(&mut own, values, nested.scheme)?;
+                    out[0] = test(&mut own, values, nested.side, &run)?.pvalue;
+                }
+                Ok(())
+            });
+            if outcome == Err(Error::Interrupted) { outcome } else { Ok(()) }
         }
     })
 }

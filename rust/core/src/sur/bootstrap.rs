@@ -10,13 +10,17 @@ use ndarray::Array2;
 use super::estimate::SIMULATED;
 use super::null::{Grid, NullRho};
 use super::shrinkage::shrink;
+use super::signs::Signs;
 use super::wald::Wald;
 use super::work::Work;
 use super::{Contrast, Fit, Model};
 use crate::Result;
 use crate::engine::Run;
 use crate::linalg::dense::matrix;
-use crate::resample::{Imposed, NullModel, Process, Search, Simulation, Statistic};
+use crate::linalg::dot;
+use crate::resample::{
+    Imposed, Influence, NullModel, Process, Scheme, Search, Simulation, Statistic,
+};
 use crate::simd::Lane;
 
 /// Each contrast's t or F against `target`, or else against zero, and then `s2` if there is a target.
@@ -74,6 +78,14 @@ pub struct Null<'a> {
     member: usize,
     wald: Wald<f64>,
     rho: Option<NullRho<'a>>,
+    signs: Option<Signs<'a>>,
+}
+
+/// The fit under the hypothesis.
+pub enum NullFit<'a> {
+    /// Each equation's point on the grid of rho, if that is estimated.
+    Normal(Vec<i32>),
+    Signs(Process<'a>),
 }
 
 impl<'a> Null<'a> {
@@ -83,33 +95,67 @@ impl<'a> Null<'a> {
         contrasts: &'a [Contrast],
         member: usize,
     ) -> Self {
-        let own = &contrasts[member];
-        let rho = model.estimator.rho_estimator().map(|_| NullRho::new(model, &fit, own));
-        Self { model, wald: Wald::new(model, own.restrictions()), fit, contrasts, member, rho }
+        let wald = Wald::new(model, contrasts[member].restrictions());
+        Self { model, fit, contrasts, member, wald, rho: None, signs: None }
+    }
+
+    fn gaps(&self, values: &[f64]) -> Result<Vec<f64>> {
+        let (contrast, gamma) = (&self.contrasts[self.member], &self.fit.work.gamma);
+        let rows = contrast.hypothesis.flat().chunks(gamma.len()).zip(contrast.target(values)?);
+        Ok(rows.map(|(row, target)| dot(row, gamma) - target).collect())
     }
 }
 
-impl NullModel for Null<'_> {
-    /// Each equation's point on the grid of rho, if that is estimated.
-    type Fit = Vec<i32>;
+impl<'a> NullModel for Null<'a> {
+    type Fit = NullFit<'a>;
     type Statistic<'s>
         = Statistics<'s>
     where
         Self: 's;
     const HAS_BOUND: bool = true;
 
-    fn impose(&mut self, values: &[f64], _: &Run<'_>) -> Result<Imposed<Vec<i32>>> {
-        let contrast = &self.contrasts[self.member];
-        let target = contrast.target(values)?;
-        let observed = self.wald.statistic(&self.fit.work, contrast, &target);
-        let points = self.rho.as_mut().map_or(vec![], |rho| rho.points(&target));
-        let at_bound = self.rho.as_ref().is_some_and(|rho| rho.is_held(&points));
-        Ok(Imposed { observed, law: Some(points.clone()), fit: points, at_bound })
+    fn influence(&self, values: &[f64]) -> Result<Option<Influence<'_>>> {
+        Ok(Some(self.fit.influence(self.model, &self.contrasts[self.member], self.gaps(values)?)))
     }
 
-    /// Draws at that rho, with the first stage's Sigma there.
-    fn simulation(&self, points: &Vec<i32>) -> Result<Simulation<'_, Statistics<'_>>> {
+    fn adopt(&mut self, scheme: Scheme) -> Result<()> {
+        let (model, contrast) = (self.model, &self.contrasts[self.member]);
+        if scheme == Scheme::Signs {
+            self.signs = Some(Signs::new(model, &self.fit, contrast)?);
+        } else if model.estimator.rho_estimator().is_some() {
+            self.rho = Some(NullRho::new(model, &self.fit, contrast));
+        }
+        Ok(())
+    }
+
+    fn sign_blocks(&self) -> Option<usize> {
+        self.signs.as_ref().map(|_| self.model.design.periods)
+    }
+
+    fn impose(&mut self, values: &[f64], _: &Run<'_>) -> Result<Imposed<NullFit<'a>>> {
+        let contrast = &self.contrasts[self.member];
+        let (target, gaps) = (contrast.target(values)?, self.gaps(values)?);
+        let observed = self.wald.statistic(&self.fit.work, contrast, &target);
+        if let Some(signs) = &mut self.signs {
+            let (process, at_bound) = signs.process(contrast, &gaps)?;
+            return Ok(Imposed { observed, fit: NullFit::Signs(process), law: None, at_bound });
+        }
+        let points = self.rho.as_mut().map_or(vec![], |rho| rho.points(&target));
+        let at_bound = self.rho.as_ref().is_some_and(|rho| rho.is_held(&points));
+        Ok(Imposed { observed, law: Some(points.clone()), fit: NullFit::Normal(points), at_bound })
+    }
+
+    /// Normal errors have the first stage's Sigma at the fit's rho.
+    fn simulation<'s>(&'s self, fit: &'s NullFit<'a>) -> Result<Simulation<'s, Statistics<'s>>> {
         let (model, design) = (self.model, &self.model.design);
+        let points = match fit {
+            NullFit::Normal(points) => points,
+            NullFit::Signs(process) => {
+                let contrasts = &self.contrasts[self.member..=self.member];
+                let statistic = Statistics { model, contrasts, target: &[] };
+                return Ok(Simulation { process: process.clone(), statistic });
+            }
+        };
         let (m, grid) = (design.equations, Grid::new(design.periods));
         let mut work = Work::<f64>::new(model);
         work.u.copy_from_slice(&self.fit.response);
@@ -133,6 +179,7 @@ impl NullModel for Null<'_> {
 
     fn search(&self) -> Search {
         let contrast = &self.contrasts[self.member];
-        Search::wald(contrast.estimate(&self.fit.work), self.fit.std_error(contrast))
+        let search = if self.signs.is_some() { Search::signs } else { Search::wald };
+        search(contrast.estimate(&self.fit.work), self.fit.std_error(contrast))
     }
 }

@@ -23,6 +23,8 @@ pub struct Design {
     pub free: usize,
     /// The user's columns in each equation.
     pub widths: Vec<usize>,
+    /// Whether they are the same in all.
+    pub is_shared: bool,
     offsets: Vec<usize>,
     /// The equation of each entry of theta.
     pub owner: Vec<usize>,
@@ -98,6 +100,7 @@ impl Design {
             size,
             free: to_coefficients.ncols(),
             widths,
+            is_shared: regressors.iter().all(|x| x == regressors[0]),
             offsets,
             owner,
             first: period(0),

@@ -25,7 +25,7 @@ const EXACT: f64 = 1e-26;
 pub struct Fit {
     pub(super) work: Work<f64>,
     /// The response less the restrictions' origin.
-    pub(super) response: Vec<f64>,
+    pub response: Vec<f64>,
 }
 
 /// A fit in the user's own coordinates.
@@ -118,8 +118,7 @@ impl Fit {
     pub fn estimates(&self, model: &Model) -> Estimates {
         let (design, work) = (&model.design, &self.work);
         let (m, periods) = (design.equations, design.periods);
-        let mut residuals = self.response.clone();
-        add_means(design, &mut residuals, &work.theta.iter().map(|x| -x).collect::<Vec<_>>());
+        let residuals = self.residuals(model);
         let (mut innovations, mut products) = (residuals.clone(), vec![0.0; m * m]);
         for (i, series) in innovations.chunks_mut(periods).enumerate() {
             ar1::transform(series, work.rho[i], work.root[i]);

@@ -8,7 +8,7 @@
 //!
 //! use ndarray::{Array2, array};
 //! use truesize_core::engine::Run;
-//! use truesize_core::resample::{self, Side};
+//! use truesize_core::resample::{self, Scheme, Side};
 //! use truesize_core::sur::{Estimator, Model, Null};
 //!
 //! let x = |phase: f64| Array2::from_shape_fn((20, 2), |(t, j)| (t as f64 * j as f64 * phase).cos());
@@ -17,6 +17,7 @@
 //! let fit = model.fit(y.view(), &Run::new(0, 0))?;
 //! let equal_slopes = [fit.contrast(&model, array![[0., 1., 0., -1.]].view())?];
 //! let mut null = Null::new(&model, Cow::Borrowed(&fit), &equal_slopes, 0);
+//! resample::choose(&mut null, &[0.0], Scheme::Auto)?;
 //! let test = resample::test(&mut null, &[0.0], Side::Both, &Run::new(0, 999))?;
 //! assert!(test.pvalue > 0.05);
 //! # Ok::<(), truesize_core::Error>(())
@@ -27,9 +28,11 @@ mod bootstrap;
 mod design;
 mod estimate;
 mod fit;
+mod multivariate;
 mod null;
 mod rho;
 mod shrinkage;
+mod signs;
 mod study;
 mod terms;
 mod wald;
@@ -39,6 +42,7 @@ use ndarray::{ArrayView1, ArrayView2};
 
 pub use bootstrap::Null;
 pub use fit::{Estimates, Fit};
+pub use multivariate::{Form, Multivariate};
 pub use rho::{RHO_BOUND, RhoEstimator};
 pub use study::Study;
 pub use terms::{Expansion, Terms};
@@ -102,6 +106,8 @@ impl Estimator {
 pub struct Model {
     design: Design,
     estimator: Estimator,
+    /// Whether the rows are in an order of time.
+    pub is_ordered: bool,
 }
 
 impl Model {
@@ -118,6 +124,7 @@ impl Model {
         Ok(Self {
             design: Design::new(regressors, restrictions, estimator.rho != Rho::Zero)?,
             estimator,
+            is_ordered: true,
         })
     }
 

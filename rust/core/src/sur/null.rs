@@ -338,7 +338,7 @@ impl<'a> NullRho<'a> {
 }
 
 /// C, with rows of about unit standard error.
-fn constraints(design: &Design, fit: &Fit, contrast: &Contrast) -> Array2<f64> {
+pub(super) fn constraints(design: &Design, fit: &Fit, contrast: &Contrast) -> Array2<f64> {
     let tested = design.on_theta(contrast.hypothesis.rows.clone());
     let Some(restriction) = &design.restriction else { return tested };
     let variances = fit.variances();

@@ -8,16 +8,17 @@ use ndarray::{Array2, ArrayView2};
 use super::bootstrap::Statistics;
 use super::estimate::SIMULATED;
 use super::work::Work;
-use super::{Contrast, Expansion, Fit, Model, Null};
+use super::{Contrast, Expansion, Fit, Form, Model, Multivariate, Null};
 use crate::Result;
 use crate::engine::Run;
-use crate::resample::{self, Nested, Process, Simulation};
+use crate::resample::{self, Nested, Process, Simulation, Statistic};
 
 /// A hypothesis, and the truth under which samples are drawn. Their free coordinates are zero.
 pub struct Study<'a> {
     model: &'a Model,
     truth: Process<'a>,
     contrast: Contrast,
+    form: Option<Form<'a>>,
     values: Vec<f64>,
 }
 
@@ -30,7 +31,8 @@ impl<'a> Study<'a> {
         variances: &[f64],
     ) -> Result<Self> {
         let contrast = Contrast::new(model, matrix, variances)?;
-        Ok(Self { model, truth, contrast, values: effect.iter().map(|effect| -effect).collect() })
+        let values = effect.iter().map(|effect| -effect).collect();
+        Ok(Self { model, truth, contrast, form: Form::of(model, matrix), values })
     }
 
     /// A row per sample: t or F, and `s2`.
@@ -60,6 +62,12 @@ impl<'a> Study<'a> {
 
     /// Each sample's bootstrap p-value.
     pub fn bootstrap(&self, nested: Nested, run: &Run<'_>) -> Result<Array2<f64>> {
+        if let Some(form) =
+            self.form.as_ref().filter(|form| nested.draws > 0 && form.takes_signs(nested.scheme))
+        {
+            let null = |errors: &[f64]| Multivariate::new(form, errors);
+            return resample::study(&self.truth, &self.values, (nested, form.cost()), run, null);
+        }
         resample::study(&self.truth, &self.values, (nested, self.model.cost()), run, |errors| {
             let mut fit = self.empty_fit();
             self.refit(&mut fit, errors);

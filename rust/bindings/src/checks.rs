@@ -1,0 +1,43 @@
+//! Bindings of the residual checks.
+
+use pyo3::prelude::*;
+use truesize_core::checks::{Checks, NAMES, Sample};
+use truesize_core::resample::Layout;
+
+use crate::call::detached;
+use crate::engine::RunSpec;
+use crate::records::{Matrix, Record, Vector, columns};
+
+/// `truesize._results.checks.Residuals`.
+#[derive(FromPyObject)]
+struct ResidualsSpec<'py> {
+    regressions: Vec<(Vector<'py>, Matrix<'py>)>,
+    starts: Vec<usize>,
+    periods: Vec<usize>,
+    rho: Vec<f64>,
+    deviations: Vec<f64>,
+    by_period: bool,
+}
+
+/// `NAMES` for each regression in turn, and then for all together.
+#[pyfunction]
+fn check<'py>(
+    py: Python<'py>,
+    given: ResidualsSpec<'py>,
+    wanted: Vec<bool>,
+    run: RunSpec,
+) -> PyResult<Record<'py>> {
+    let ResidualsSpec { starts, periods, rho, deviations, by_period, .. } = &given;
+    let span = periods.iter().max().map_or(0, |last| last + 1);
+    let layout =
+        Layout { series: starts.len() - 1, periods: span, ragged: Some((starts, periods)) };
+    let regressions = given.regressions.iter().map(|(y, x)| (y.as_array(), x.as_array())).collect();
+    let sample = Sample { layout, regressions, rho, deviations, by_period: *by_period };
+    let found = detached(py, |stop| Checks::new(&sample)?.run(&wanted, &run.run(stop)))?;
+    columns(py, found.reversed_axes(), &["statistic", "pvalue"])
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("NAMES", NAMES)?;
+    module.add_function(wrap_pyfunction!(check, module)?)
+}

@@ -1,0 +1,232 @@
+//! The fit under a hypothesis whose residuals get random signs.
+//!
+//! It allows for a variance that moves over time. Left unweighted, the quiet periods' residuals
+//! would carry the errors of the noisy ones, and the test would reject too often. The user's own
+//! estimate and statistic are never weighted.
+
+use super::{Group, Layout, Process, Reml};
+use crate::hypothesis::Hypothesis;
+use crate::linalg::dense::flat;
+use crate::linalg::{
+    add_combinations, cholesky, dot, gram, inner_products, solve, solve_lower, solve_upper,
+};
+use crate::{Error, Result, ar1};
+
+/// How often the weights and rho are estimated again.
+const ROUNDS: usize = 2;
+const HEAVIEST: f64 = 1e4;
+/// A long sample's variance is smoothed on this many bins.
+const BINS: usize = 128;
+
+/// Transformed, and no longer weighted.
+pub struct Residuals {
+    /// Of least squares without the hypothesis.
+    pub free: Vec<f64>,
+    pub imposed: Vec<f64>,
+}
+
+pub struct WeightedNull<'a> {
+    layout: Layout<'a>,
+    rho: Vec<f64>,
+    reml: Option<Reml>,
+    /// Each period's root weight, once it is known to be the same at every value.
+    settled: Option<Vec<f64>>,
+    is_ordered: bool,
+}
+
+impl<'a> WeightedNull<'a> {
+    /// `rho` is the fit's own. Rows that have no order in time get no weights.
+    pub fn new(layout: Layout<'a>, rho: Vec<f64>, reml: Option<Reml>, is_ordered: bool) -> Self {
+        Self { layout, rho, reml, settled: None, is_ordered }
+    }
+
+    /// Whether the free residuals are no longer looked at.
+    pub fn is_settled(&self) -> bool {
+        self.reml.is_none() && (self.settled.is_some() || !self.is_ordered)
+    }
+
+    /// `refit` is given rho and each period's root weight. Returns the last rho and residuals.
+    pub fn fit(
+        &mut self,
+        mut refit: impl FnMut(&[f64], &[f64]) -> Result<Residuals>,
+    ) -> Result<(Vec<f64>, Vec<f64>)> {
+        let (layout, mut rho) = (self.layout, self.rho.clone());
+        let mut roots = self.settled.clone().unwrap_or_else(|| vec![1.0; layout.periods]);
+        for _ in 0..if self.is_settled() { 0 } else { ROUNDS } {
+            let Residuals { free, imposed } = refit(&rho, &roots)?;
+            if self.is_ordered {
+                roots = root_weights(layout, &free);
+            }
+            match &self.reml {
+                Some(reml) => rho = reml.estimate(layout, imposed, &rho, &roots),
+                None => self.settled = Some(roots.clone()),
+            }
+        }
+        let imposed = refit(&rho, &roots)?.imposed;
+        let is_finite = imposed.iter().all(|value| value.is_finite());
+        if is_finite { Ok((rho, imposed)) } else { Err(Error::IllConditioned) }
+    }
+
+    /// The process of [`Self::fit`], and whether rho is at its bound in a series that `matters`.
+    pub fn process(
+        &mut self,
+        matters: impl Fn(usize) -> bool,
+        refit: impl FnMut(&[f64], &[f64]) -> Result<Residuals>,
+    ) -> Result<(Process<'a>, bool)> {
+        let (rho, residuals) = self.fit(refit)?;
+        let is_held = |(i, rho): (usize, &f64)| matters(i) && rho.abs() > 0.9799;
+        let at_bound = self.reml.is_some() && rho.iter().enumerate().any(is_held);
+        Ok((Process::flipped(self.layout, residuals)?.coloured(&rho)?, at_bound))
+    }
+}
+
+/// Takes the Prais-Winsten transform of each of `columns`, and weights its periods.
+pub fn weigh(columns: &mut [f64], layout: Layout<'_>, rho: &[f64], roots: &[f64]) {
+    for column in columns.chunks_mut(layout.rows()) {
+        for (i, &rho) in rho.iter().enumerate().filter(|own| *own.1 != 0.0) {
+            ar1::transform(&mut column[layout.of(i)], rho, ar1::root(rho));
+        }
+        layout.each_row(|_, row, t| column[row] *= roots[t]);
+    }
+}
+
+/// Takes the weights off again.
+pub fn unweighted(mut columns: Vec<f64>, layout: Layout<'_>, roots: &[f64]) -> Vec<f64> {
+    for column in columns.chunks_mut(layout.rows()) {
+        layout.each_row(|_, row, t| column[row] /= roots[t]);
+    }
+    columns
+}
+
+/// Moves each step of least squares or GLS, whose normal equations have this factor, so that it
+/// closes its gaps along the hypothesis's rows.
+pub fn close_gaps(steps: &mut [f64], gaps: &[f64], factor: &[f64], hypothesis: &Hypothesis) {
+    let ((m, k), rows) = (hypothesis.rows.dim(), hypothesis.flat());
+    let (mut whitened, mut covariance) = (rows.to_vec(), vec![0.0; m * m]);
+    whitened.chunks_mut(k).for_each(|row| solve_lower(factor, row));
+    gram(&mut covariance, &whitened, m, k);
+    cholesky(&mut covariance, m);
+    for (step, gaps) in steps.chunks_mut(k).zip(gaps.chunks(m)) {
+        let left = rows.chunks(k).zip(gaps).map(|(row, gap)| -gap - dot(row, step));
+        let (mut multipliers, mut change) = (left.collect::<Vec<f64>>(), vec![0.0; k]);
+        solve(&covariance, &mut multipliers);
+        add_combinations(&mut change, &multipliers, &whitened, [1, m, k]);
+        solve_upper(factor, &mut change);
+        step.iter_mut().zip(change).for_each(|(step, change)| *step += change);
+    }
+}
+
+/// Weighted least squares of some residuals on a basis, both in levels.
+pub struct LeastSquares<'a> {
+    basis: Vec<f64>,
+    factor: Vec<f64>,
+    weighting: (Layout<'a>, &'a [f64], &'a [f64]),
+}
+
+impl<'a> LeastSquares<'a> {
+    pub fn new(basis: &[f64], layout: Layout<'a>, rho: &'a [f64], roots: &'a [f64]) -> Self {
+        let (mut basis, k) = (basis.to_vec(), basis.len() / layout.rows());
+        weigh(&mut basis, layout, rho, roots);
+        let mut factor = vec![0.0; k * k];
+        gram(&mut factor, &basis, k, layout.rows());
+        cholesky(&mut factor, k);
+        Self { basis, factor, weighting: (layout, rho, roots) }
+    }
+
+    /// The residuals of each of `series`, after closing its gaps if a hypothesis is given.
+    pub fn residuals(&self, series: &[f64], imposed: Option<(&Hypothesis, &[f64])>) -> Vec<f64> {
+        let ((layout, rho, roots), mut series) = (self.weighting, series.to_vec());
+        let n = layout.rows();
+        let (count, k) = (series.len() / n, self.basis.len() / n);
+        weigh(&mut series, layout, rho, roots);
+        let mut steps = vec![0.0; count * k];
+        inner_products(&mut steps, &series, &self.basis, [count, k, n]);
+        steps.chunks_mut(k).for_each(|step| solve(&self.factor, step));
+        if let Some((hypothesis, gaps)) = imposed {
+            close_gaps(&mut steps, gaps, &self.factor, hypothesis);
+        }
+        steps.iter_mut().for_each(|step| *step = -*step);
+        add_combinations(&mut series, &steps, &self.basis, [count, k, n]);
+        unweighted(series, layout, roots)
+    }
+}
+
+/// One over the root of each period's variance, smoothed by a normal kernel of a tenth of the span.
+fn root_weights(layout: Layout<'_>, residuals: &[f64]) -> Vec<f64> {
+    let (periods, bins) = (layout.periods, layout.periods.min(BINS));
+    let variance = |i: usize| {
+        let own = &residuals[layout.of(i)];
+        dot(own, own) / own.len() as f64
+    };
+    let variances: Vec<f64> = (0..layout.series).map(variance).collect();
+    let (mut squares, mut counts) = (vec![0.0; bins], vec![0.0; bins]);
+    layout.each_row(|i, row, t| {
+        if variances[i] > 0.0 {
+            squares[t * bins / periods] += residuals[row] * residuals[row] / variances[i];
+            counts[t * bins / periods] += 1.0;
+        }
+    });
+    let distance = |lag: usize| lag as f64 / bins as f64;
+    let kernel: Vec<f64> = (0..bins).map(|lag| libm::exp(-50.0 * distance(lag).powi(2))).collect();
+    let near = |t: usize, of: &[f64]| (0..bins).map(|s| kernel[t.abs_diff(s)] * of[s]).sum::<f64>();
+    let smooth: Vec<f64> = (0..bins).map(|t| near(t, &squares) / near(t, &counts)).collect();
+    let mean = smooth.iter().sum::<f64>() / bins as f64;
+    (0..periods).map(|t| (mean / smooth[t * bins / periods]).min(HEAVIEST).sqrt()).collect()
+}
+
+/// One stacked regression under a hypothesis, for the bootstrap with signs.
+pub struct StackedNull<'a> {
+    null: WeightedNull<'a>,
+    /// Orthonormal, and in levels unless the fit's rho is already in it and in the residuals.
+    basis: &'a [f64],
+    is_transformed: bool,
+    hypothesis: &'a Hypothesis,
+    residuals: Vec<f64>,
+}
+
+impl<'a> StackedNull<'a> {
+    /// `residuals` are those of least squares on `basis`. With `estimated`, which is the offsets
+    /// and the scales of [`Reml`], both are in levels and rho is estimated again.
+    pub fn new(
+        (layout, rho): (Layout<'a>, Vec<f64>),
+        (basis, hypothesis): (&'a [f64], &'a Hypothesis),
+        residuals: Vec<f64>,
+        estimated: Option<(Vec<f64>, Vec<f64>)>,
+    ) -> Self {
+        let reml = estimated.map(|(offsets, scales)| {
+            let (free, n) = (hypothesis.complement(), layout.rows());
+            let mut columns = vec![0.0; free.nrows() * n];
+            add_combinations(
+                &mut columns,
+                &flat(free.view()),
+                basis,
+                [free.nrows(), free.ncols(), n],
+            );
+            let groups = vec![Group { series: 0..layout.series, columns }];
+            Reml { groups, is_common: true, offsets, scales }
+        });
+        let is_transformed = reml.is_none();
+        Self {
+            null: WeightedNull::new(layout, rho, reml, true),
+            basis,
+            is_transformed,
+            hypothesis,
+            residuals,
+        }
+    }
+
+    /// `gaps` are the hypothesis's rows at that least-squares fit, less their target.
+    pub fn process(&mut self, gaps: &[f64]) -> Result<(Process<'a>, bool)> {
+        let (layout, is_settled) = (self.null.layout, self.null.is_settled());
+        self.null.process(
+            |_| true,
+            |rho, roots| {
+                let rho = if self.is_transformed { &[] } else { rho };
+                let fit = LeastSquares::new(self.basis, layout, rho, roots);
+                let free = if is_settled { vec![] } else { fit.residuals(&self.residuals, None) };
+                let imposed = fit.residuals(&self.residuals, Some((self.hypothesis, gaps)));
+                Ok(Residuals { free, imposed })
+            },
+        )
+    }
+}

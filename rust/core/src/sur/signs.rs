@@ -1,0 +1,148 @@
+//! A system's fit under a hypothesis for the bootstrap with signs, and its periods' influence.
+
+use ndarray::s;
+
+use super::null::constraints;
+use super::work::{Work, add_means};
+use super::{Contrast, Fit, Model, Rho};
+use crate::Result;
+use crate::linalg::dense::{flat, lower_factor, matrix, product, symmetric_eigen};
+use crate::linalg::{add_combinations, cholesky, dot, gram, invert_factor, solve};
+use crate::resample::{
+    Group, Influence, Layout, Process, Reml, Residuals, WeightedNull, close_gaps, unweighted, weigh,
+};
+
+/// The constraints leave a direction free if they bear on it by less than this.
+const UNTOUCHED: f64 = 1e-12;
+
+pub struct Signs<'a> {
+    model: &'a Model,
+    null: WeightedNull<'a>,
+    /// At the fit's own estimate, in levels.
+    residuals: Vec<f64>,
+    /// Whether the constraints bear on each equation.
+    touched: Vec<bool>,
+    work: Work<f64>,
+}
+
+impl<'a> Signs<'a> {
+    pub fn new(model: &'a Model, fit: &Fit, contrast: &Contrast) -> Result<Self> {
+        let (design, mut touched, mut reml) = (&model.design, vec![], None);
+        if model.estimator.rho_estimator().is_some() {
+            let (constraints, variances) = (constraints(design, fit, contrast), fit.variances());
+            let mut groups = vec![];
+            for i in 0..design.equations {
+                // Tested and common coefficients are held, so that each equation stands alone.
+                let own = &constraints.slice(s![.., design.block(i)]) * variances[i].sqrt();
+                let (values, vectors) = symmetric_eigen(product(own.t(), own.view()).view())?;
+                let free = values.iter().take_while(|&&value| value < UNTOUCHED).count();
+                let basis = matrix(design.basis(i), values.len(), design.periods);
+                let columns = product(vectors.slice(s![.., ..free]).t(), basis.view());
+                groups.push(Group { series: i..i + 1, columns: flat(columns.view()) });
+                touched.push(free < values.len());
+            }
+            let is_common = matches!(model.estimator.rho, Rho::Common(_));
+            reml = Some(Reml { groups, is_common, offsets: vec![], scales: vec![] });
+        }
+        let null = WeightedNull::new(model.layout(), fit.work.rho.clone(), reml, model.is_ordered);
+        Ok(Self { model, null, residuals: fit.residuals(model), touched, work: Work::new(model) })
+    }
+
+    /// `gaps` are the contrast's rows at the estimate, less their target.
+    pub fn process(&mut self, contrast: &Contrast, gaps: &[f64]) -> Result<(Process<'a>, bool)> {
+        let Self { model, null, residuals, touched, work } = self;
+        let (design, layout) = (&model.design, model.layout());
+        let (m, periods) = (design.equations, design.periods);
+        null.process(
+            |i| touched[i],
+            |rho, roots| {
+                let (mut z, mut y) = (design.z.clone(), residuals.clone());
+                weigh(&mut y, layout, rho, roots);
+                for (row, &i) in z.chunks_mut(periods).zip(&design.owner) {
+                    weigh(row, Layout::balanced(1, periods), &rho[i..=i], roots);
+                }
+                gram(&mut work.b, &z, design.size, periods);
+                let solve_step = |work: &mut Work<f64>| {
+                    work.spare.fill(0.0);
+                    add_combinations(&mut work.spare, &work.weights, &y, [m, m, periods]);
+                    for (x, row) in z.chunks(periods).enumerate() {
+                        work.score[x] = dot(row, &work.spare[design.series(design.owner[x])]);
+                    }
+                    work.solve_step(design);
+                };
+                let left_by = |step: &[f64]| {
+                    let mut left = y.clone();
+                    for (x, row) in z.chunks(periods).enumerate() {
+                        let own = &mut left[design.series(design.owner[x])];
+                        add_combinations(own, &[-step[x]], row, [1, 1, periods]);
+                    }
+                    left
+                };
+                work.weights = flat(ndarray::Array2::eye(m).view());
+                solve_step(work);
+                let free = left_by(&work.step);
+
+                gram(&mut work.sigma, &free, m, periods);
+                for (at, entry) in work.sigma.iter_mut().enumerate() {
+                    *entry *= f64::from(!model.estimator.diagonal || at % (m + 1) == 0);
+                }
+                cholesky(&mut work.sigma, m);
+                invert_factor(&mut work.weights, &work.sigma, m);
+                solve_step(work);
+                match &design.restriction {
+                    Some(restriction) => {
+                        close_gaps(&mut work.gamma, gaps, &work.factor, &contrast.hypothesis);
+                        restriction.expand(&mut work.step, &work.gamma);
+                    }
+                    None => close_gaps(&mut work.step, gaps, &work.factor, &contrast.hypothesis),
+                }
+                let imposed = unweighted(left_by(&work.step), layout, roots);
+                Ok(Residuals { free: unweighted(free, layout, roots), imposed })
+            },
+        )
+    }
+}
+
+impl Fit {
+    /// In levels.
+    pub(super) fn residuals(&self, model: &Model) -> Vec<f64> {
+        let (mut residuals, theta) = (self.response.clone(), &self.work.theta);
+        add_means(&model.design, &mut residuals, &theta.iter().map(|x| -x).collect::<Vec<_>>());
+        residuals
+    }
+
+    pub(super) fn influence(
+        &self,
+        model: &Model,
+        contrast: &Contrast,
+        gaps: Vec<f64>,
+    ) -> Influence<'static> {
+        let (design, work, layout) = (&model.design, &self.work, model.layout());
+        let (m, rows, ones) = (design.equations, layout.rows(), vec![1.0; design.periods]);
+        let mut directions = contrast.hypothesis.rows.clone();
+        let free = directions.as_slice_mut().expect("a basis is row-major").chunks_mut(design.free);
+        free.for_each(|row| solve(&work.factor, row));
+        let directions = flat(design.on_theta(directions).view());
+        let (mut weights, mut series) = (vec![0.0; gaps.len() * rows], vec![0.0; rows]);
+        for (own, theta) in weights.chunks_mut(rows).zip(directions.chunks(design.size)) {
+            series.fill(0.0);
+            add_means(design, &mut series, theta);
+            weigh(&mut series, layout, &work.rho, &ones);
+            add_combinations(own, &work.weights, &series, [m, m, design.periods]);
+        }
+        let mut residuals = self.residuals(model);
+        weigh(&mut residuals, layout, &work.rho, &ones);
+        let root =
+            lower_factor(matrix(&work.sigma, m, m).view()).map_or(vec![], |root| flat(root.t()));
+        let largest_rho = work.rho.iter().fold(0.0, |most, rho| rho.abs().max(most));
+        Influence {
+            layout,
+            weights,
+            root,
+            residuals,
+            gaps,
+            unit: contrast.hypothesis.unit(),
+            largest_rho,
+        }
+    }
+}
