@@ -21,6 +21,8 @@ class Auto(NamedTuple):
     """A method that holds its level without draws."""
     if_long: str | None = None
     """One that does where `may_skip`, for a sample that has periods enough."""
+    if_normal: str | None = None
+    """One that does under normal errors of constant variance."""
 
     @classmethod
     def of(cls, periods: int, parameters: int, if_long: str = "sandwich") -> "Auto":
@@ -29,7 +31,7 @@ class Auto(NamedTuple):
 
     def under(self, resample: str) -> "Auto":
         """Naming a scheme asks for its draws."""
-        return {"auto": self, "normal": Auto(self.default)}.get(resample, Auto())
+        return {"auto": self, "normal": Auto(self.default or self.if_normal)}.get(resample, Auto())
 
 
 def may_skip(effective_blocks: Values, largest_rho: Values) -> Array:

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DRAWS = 999
-_LEVEL = 0.05
+_LEVEL = 0.03
+"""For all checks together. Several are approximate, so it keeps a margin below one in twenty."""
 _SUMMARY_ROWS, _RUNS = 2_000, 10
 """A summary looks at about this many rows, in this many runs of a long series."""
 _ALL = "all"
@@ -49,6 +50,7 @@ class Residuals(NamedTuple):
     rho: Sequence[float]
     deviations: Sequence[float]
     by_period: bool
+    is_rho_estimated: bool
 
 
 class Finding(NamedTuple):
@@ -99,24 +101,24 @@ class Checks(Records):
             f"Monte Carlo p-values from {self._draws:,} draws, seed {self._seed}; those of the "
             f"variance and normality are {kind}. A check fails at {_LEVEL:g} / {len(totals)}."
         )
-        notes = [self._note(own) for own in totals if own.failed] or ["No check failed."]
+        notes = self.notes() or ["No check failed."]
         grid = grid_of(["check", "statistic", "p-value", ""], cells)
         return Page("Checks of the residuals", [head], [grid], notes)
 
-    def _note(self, total: Finding) -> str:
-        parts = [own for own in self._findings if own.check == total.check and own is not total]
-        worst = [
-            own.equation
-            for own in sorted(parts, key=lambda own: own.p_value)
-            if own.p_value <= _LEVEL
-        ]
-        where = f", most of all in {listing(worst, 3)}" * bool(worst)
-        return f"The check of {total.check} fails (p = {total.p_value:.3g}){where}. {total.advice}"
-
     def notes(self) -> tuple[str, ...]:
-        """A sentence or two for each check that failed."""
-        totals = {finding.check: finding for finding in self._findings}.values()
-        return tuple(self._note(own) for own in totals if own.failed)
+        """A note for each piece of advice that a failed check calls for."""
+        by_advice: dict[str, list[str]] = {}
+        for total in {finding.check: finding for finding in self._findings}.values():
+            if total.failed:
+                parts = [f for f in self._findings if f.check == total.check and f is not total]
+                worst = sorted((f for f in parts if f.p_value <= 0.05), key=lambda f: f.p_value)
+                where = f"; most of all in {listing((f.equation for f in worst), 3)}" * bool(worst)
+                found = f"{total.check} (p = {total.p_value:.3g}{where})"
+                by_advice.setdefault(total.advice, []).append(found)
+        return tuple(
+            f"The residuals fail the check of {' and of '.join(found)}. {advice}"
+            for advice, found in by_advice.items()
+        )
 
 
 def run_checks(
@@ -187,7 +189,8 @@ def _residuals(
         seen, places = np.unique(periods[kept], return_inverse=True)
         periods = np.cumsum(np.diff(seen, prepend=seen[0]).clip(max=3))[places]
     scales = () if deviations is None else deviations.tolist()
-    return Residuals(regressions, starts.tolist(), periods.tolist(), rho, scales, model.by_period)
+    flags = (model.by_period, model.is_rho_estimated)
+    return Residuals(regressions, starts.tolist(), periods.tolist(), rho, scales, *flags)
 
 
 def _part(starts: Array, limit: int) -> Array:

@@ -25,6 +25,7 @@ class ErrorModel:
     deviations: Floats | None = None
     """Each row's fitted standard deviation, if the model has one."""
     allows_any_lags: bool = False
+    is_rho_estimated: bool = True
 
     @cached_property
     def starts(self) -> Array:

@@ -17,6 +17,7 @@ struct ResidualsSpec<'py> {
     rho: Vec<f64>,
     deviations: Vec<f64>,
     by_period: bool,
+    is_rho_estimated: bool,
 }
 
 /// `NAMES` for each regression in turn, and then for all together.
@@ -32,7 +33,14 @@ fn check<'py>(
     let layout =
         Layout { series: starts.len() - 1, periods: span, ragged: Some((starts, periods)) };
     let regressions = given.regressions.iter().map(|(y, x)| (y.as_array(), x.as_array())).collect();
-    let sample = Sample { layout, regressions, rho, deviations, by_period: *by_period };
+    let sample = Sample {
+        layout,
+        regressions,
+        rho,
+        deviations,
+        by_period: *by_period,
+        is_rho_estimated: given.is_rho_estimated,
+    };
     let found = detached(py, |stop| Checks::new(&sample)?.run(&wanted, &run.run(stop)))?;
     columns(py, found.reversed_axes(), &["statistic", "pvalue"])
 }

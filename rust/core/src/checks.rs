@@ -12,7 +12,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, stack};
 use crate::engine::Run;
 use crate::linalg::dense::{Basis, flat, length};
 use crate::linalg::{dot, remove_span};
-use crate::resample::{Layout, Process, Simulation, Statistic, Tally, tally, weigh};
+use crate::resample::{Group, Layout, Process, Reml, Simulation, Statistic, Tally, tally, weigh};
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -33,8 +33,40 @@ pub struct Sample<'a> {
     /// The fit's own model of the errors, which is taken out first. Each may be empty.
     pub rho: &'a [f64],
     pub deviations: &'a [f64],
+    pub is_rho_estimated: bool,
     /// Whether each series has its own variance, and they may be correlated within a period.
     pub by_period: bool,
+}
+
+impl Sample<'_> {
+    /// By REML. The usual estimates are too small, and would leave serial correlation to be found.
+    fn unbiased_rho(&self) -> Vec<f64> {
+        let (layout, is_stacked) = (self.layout, self.regressions.len() == 1);
+        if !self.is_rho_estimated || self.rho.is_empty() {
+            return self.rho.to_vec();
+        }
+        let (mut groups, mut residuals) = (vec![], vec![]);
+        for (j, &(y, x)) in self.regressions.iter().enumerate() {
+            let (basis, series) =
+                (Basis::of_columns(x), if is_stacked { 0..layout.series } else { j..j + 1 });
+            residuals.extend(basis.residual(y).0);
+            groups.push(Group { series, columns: flat(basis.vectors.view()) });
+        }
+        let is_common = self.rho.iter().all(|&rho| rho == self.rho[0]);
+        let own = self.rho.iter().map(|&rho| libm::atanh(rho.clamp(-0.98, 0.98)));
+        let mean = own.clone().sum::<f64>() / self.rho.len() as f64;
+        let offsets =
+            if is_stacked && !is_common { own.map(|own| own - mean).collect() } else { vec![] };
+        let sizes: Vec<f64> =
+            (0..layout.series).map(|i| length(residuals[layout.of(i)].into())).collect();
+        let least = 1e-4 * length(sizes[..].into());
+        let scales = sizes
+            .iter()
+            .map(|size| size.max(if is_stacked { least } else { 0.0 }).recip())
+            .collect();
+        let reml = Reml { groups, is_common, offsets, scales };
+        reml.estimate(layout, residuals, &[], &vec![1.0; layout.periods])
+    }
 }
 
 struct Regression {
@@ -59,14 +91,14 @@ impl<'a> Checks<'a> {
         let (layout, count) = (sample.layout, sample.regressions.len());
         let mut periods = vec![0; layout.rows()];
         layout.each_row(|_, row, t| periods[row] = t);
-        let (mut regressions, mut residuals) = (vec![], vec![]);
+        let (mut regressions, mut residuals, rho) = (vec![], vec![], sample.unbiased_rho());
         for (j, &(y, x)) in sample.regressions.iter().enumerate() {
             let series = if count == 1 { 0..layout.series } else { j..j + 1 };
             let rows = layout.span(&series);
             Error::require(y.len() == rows.len() && x.nrows() == y.len(), "the rows do not fit")?;
             let own = if count == 1 { layout } else { Layout::balanced(1, rows.len()) };
             let whitened = |column: ArrayView1<'_, f64>| {
-                let (mut column, rho) = (column.to_vec(), sample.rho.get(series.clone()));
+                let (mut column, rho) = (column.to_vec(), rho.get(series.clone()));
                 weigh(&mut column, own, rho.unwrap_or_default(), &vec![1.0; own.periods]);
                 column.iter_mut().zip(sample.deviations).for_each(|(value, sd)| *value /= sd);
                 Array1::from(column)

@@ -78,8 +78,8 @@ def ols(
     Notes
     -----
     The default test of one restriction refers an HC t ratio to Student's law with Bell and
-    McCaffrey's degrees of freedom, and an autocorrelation-robust one to its exact law under fitted
-    AR(1) errors. Several restrictions get a bootstrap of the robust Wald statistic.
+    McCaffrey's degrees of freedom, and an `ewc` or `newey-west` one to a bootstrap with random
+    signs. Several restrictions get a bootstrap of the robust Wald statistic.
     """
     checks.choice("cov", cov, (*TITLES, "pcse"))
     if lags is not None and cov not in SERIAL:

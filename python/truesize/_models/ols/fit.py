@@ -11,7 +11,7 @@ from ..._base import checks
 from ..._base.errors import TruesizeError, listing, warn
 from ..._base.types import Floats, Matrix, Vector
 from ..._core.ols import RHO_BOUND
-from ..._inference import Hypothesis, Options
+from ..._inference import Hypothesis, Options, scheme_words
 from ..._input.data import Sample
 from ..._power import PowerMethods, PowerTerms
 from ..._results.checks import independent_rows_advice
@@ -147,13 +147,19 @@ class OlsFit(Fit, PowerMethods):
             analytic += ", scaled for the variance's bias"
         elif not model.is_hc:
             analytic = f"the law of the t ratio under {errors}" if model.is_serial else plain
-        bootstrap = f"from {errors}" if model.is_serial else "of a null-imposed wild bootstrap"
+        bootstrap = f"{options.draws:,} draws of a null-imposed wild bootstrap"
+        if model.is_serial:
+            bootstrap = f"a bootstrap of AR(1) errors ({scheme_words(options)})"
+        if options.method == "auto" and options.resample != "normal" and model.cov in ("ewc", "newey-west"):
+            analytic = f"{bootstrap}, or on a long sample {analytic}"
+        elif options.method == "auto" and options.resample == "signs":
+            analytic = bootstrap
         law = {
             "uncorrected": plain,
             "asymptotic": "the normal law",
             "edgeworth": "Rothenberg's corrected critical values",
             "exact": "the law of the t ratio under equal variances",
-            "bootstrap": f"{options.draws:,} draws {bootstrap}",
+            "bootstrap": bootstrap,
         }.get(options.method, analytic)
         return (
             f"Least squares of {self._response_name()}, {self.nobs:,} rows",

@@ -50,9 +50,11 @@ class Laws:
 
     @property
     def auto(self) -> Auto:
-        if self.restrictions == 1 or self.model.cov == "classical":
+        model, is_single = self.model, self.restrictions == 1
+        if model.cov == "classical" or (is_single and model.cov not in ("ewc", "newey-west")):
             return Auto("analytic")
-        return Auto.of(self.model.n, 1 + len(self.model.equation.terms), "analytic")
+        auto = Auto.of(model.n, 1 + len(model.equation.terms), "analytic")
+        return auto._replace(if_normal="analytic" if is_single else None)
 
     def law(self, method: str, rho: float = 0.0) -> Law:
         """Of any method but the bootstrap and, for an HC estimator, `edgeworth`."""

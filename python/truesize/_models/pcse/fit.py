@@ -168,7 +168,7 @@ class PcseFit(Fit):
     @cached_property
     def _error_model(self) -> ErrorModel:
         rho = tuple(self._estimates.rho.tolist()) if self._ar1 and self._estimates else ()
-        return ErrorModel(self._sample, True, rho)
+        return ErrorModel(self._sample, True, rho, is_rho_estimated=self._panel.estimates_rho)
 
     def _covariance_name(self) -> str:
         return "panel-corrected"

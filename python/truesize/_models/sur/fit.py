@@ -158,10 +158,10 @@ class SurFit(Fit, PowerMethods):
 
     @cached_property
     def _error_model(self) -> ErrorModel:
-        is_serial = self._system.estimator.rho != "zero" and self._has_response
-        return ErrorModel(
-            self._sample, True, tuple(self._estimates.rho.tolist()) if is_serial else ()
-        )
+        estimator = self._system.estimator
+        is_serial = estimator.rho != "zero" and self._has_response
+        rho = tuple(self._estimates.rho.tolist()) if is_serial else ()
+        return ErrorModel(self._sample, True, rho, is_rho_estimated=estimator.estimates_rho)
 
     def _description(self, options: Options) -> tuple[str, ...]:
         return wording.description(self._system, self._estimates, options)

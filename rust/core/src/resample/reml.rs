@@ -40,7 +40,7 @@ struct Moments {
 
 impl Reml {
     /// `u` comes transformed at `rho`.
-    pub(super) fn estimate(
+    pub fn estimate(
         &self,
         layout: Layout<'_>,
         mut u: Vec<f64>,
