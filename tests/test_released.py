@@ -92,3 +92,12 @@ def test_other_results_open():
     for name in ("summary", "independence", "replication"):
         assert opened[name].to_latex().count("\\\\") > 3
     assert 0.05 < opened["power function"].power(0.1) < 1
+
+
+def test_a_resumed_study_says_so_and_takes_no_other_scheme(tmp_path):
+    path = tmp_path / "study"
+    path.write_bytes(stored("sur-ar1-True.npz"))
+    with pytest.raises(ts.TruesizeError, match="another study"):
+        released.study("sur-ar1", True, checkpoint=path, resample="signs")
+    with pytest.warns(ts.TruesizeWarning, match="begun by an earlier release"):
+        assert "earlier release" in str(released.study("sur-ar1", True, checkpoint=path))

@@ -78,7 +78,7 @@ class TestPlan(ABC):
     def tester(self) -> Tester:
         method, resample = self.options.method, self.options.resample
         if method == "auto":
-            default, if_long = self.auto.under(resample)
+            default, if_long, _ = self.auto.under(resample)
             method = default or (if_long if if_long and self._is_long() else "bootstrap")
         if method == "sandwich":
             return self._sandwich_tester()

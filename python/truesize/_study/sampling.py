@@ -95,7 +95,7 @@ class FitExperiment:
     @classmethod
     def of(cls, sampler: Sampler, request: Request, available: Collection[str]) -> FitExperiment:
         methods = request.chosen_methods(("auto", *available), sampler.usual_methods)
-        default, if_long = sampler.auto.under(request.resample)
+        default, if_long, _ = sampler.auto.under(request.resample)
         settings = (request.errors, request.alternative, request.draws, request.resample)
         auto = (default or if_long or "bootstrap", "short" if if_long and not default else "")
         own = cls(sampler, methods, *settings, *auto)
