@@ -80,9 +80,7 @@ def test_a_summary_tests_overidentification_with_its_own_options():
         return next(note for note in fit.summary(**options).notes if "Over-ident" in note)
 
     options = {"draws": 39, "seed": 4, "resample": "normal"}
-    assert f"bootstrap p = {fit.overidentification(draws=39, seed=4).pvalue:.3g} " in note(
-        **options
-    )
+    assert f"bootstrap p = {fit.overidentification(**options).pvalue:.3g} " in note(**options)
     assert note(**options) != note(**{**options, "draws": 59})
     assert "bootstrap" not in note(method="uncorrected")
 

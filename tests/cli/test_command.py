@@ -212,3 +212,17 @@ def test_ctrl_c_ends_a_long_study_without_a_traceback(tmp_path):
             assert process.stderr.read() == b"truesize: error: Interrupted.\n"
         finally:
             process.kill()
+
+
+def test_checks_and_stress_are_those_of_the_fit(document):
+    fit = ts.sur(FORMULA, FIRMS, unit="firm", time="year")
+    found = document(f"{SUR} --check --test '[IBM]value = 0' --stress --reps 50")
+    assert found["check"] == json.loads(fit.check().to_json())
+    assert found["stress"] == [json.loads(fit.stress("[IBM]value = 0", reps=50).to_json())]
+
+
+@pytest.mark.parametrize("scheme", ["signs", "normal"])
+def test_the_scheme_of_the_draws_is_an_option(document, scheme):
+    test = ts.sur(FORMULA, FIRMS, unit="firm", time="year").test("value = 0", resample=scheme)
+    (found,) = document(f"{SUR} --test 'value = 0' --resample {scheme}")["tests"]
+    assert (found["p_value"], found["resample"]) == (test.pvalue, scheme)

@@ -133,7 +133,7 @@ def test_pvalues_fall_with_distance(near, further, method):
 
 def test_a_very_large_statistic_has_a_very_small_pvalue():
     table = FIT.test("[demand]d = 1e4, [supply]f = -1e4, [demand]p = [supply]p + 5").compare()
-    assert (table["p_value"] <= 0.001).all() and len(table) == 4
+    assert (table["p_value"] <= 0.001).all() and len(table) == 6
 
 
 def test_one_sided_tests_use_the_signed_root():
@@ -238,7 +238,9 @@ def test_draws_without_a_solution_are_counted():
         )
     assert study.rejections["failed"][0] >= np.isnan(study.statistics).sum() > 1
     with pytest.warns(ts.TruesizeWarning, match="draws had no solution"):
-        result = fit.test("[i]Intercept = 0, [i]k_lag = 0, [i]p = 0, [i]p_lag = 0", draws=199)
+        result = fit.test(
+            "[i]Intercept = 0, [i]k_lag = 0, [i]p = 0, [i]p_lag = 0", draws=199, resample="normal"
+        )
     assert result.details["failed"] >= result.details["unsolved"] > 1
     gap = result.pvalue - result.details["pvalue_if_unsolved_accept"]
     assert gap == pytest.approx(result.details["unsolved"] / 200)

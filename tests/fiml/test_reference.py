@@ -98,7 +98,7 @@ def test_statistics(model, name):
 )
 def test_bootstrap_pvalues(model, kind, case):
     fit, expected = model(), REFERENCE["klein"]["tests"][case]
-    result = fit.test(fixing(fit, expected["null"]), draws=19_999)
+    result = fit.test(fixing(fit, expected["null"]), draws=19_999, resample="normal")
     assert result.method == "bootstrap"
     assert result.pvalue == pytest.approx(expected[f"bootstrap_lr_p_{kind}"], abs=0.015)
     assert result.details["failed"] <= 10

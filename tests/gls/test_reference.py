@@ -96,7 +96,7 @@ def test_analytic_tests(data, case, name, kind):
 def test_score_statistic_and_its_draws(data, case, kind):
     fit, expected = fitted(data, case, "preml"), case["default_test"][kind]
     H, h = (np.array(data["hypotheses"][kind][key], dtype=float) for key in "Hh")
-    details = fit.test((H, h), method="bootstrap", draws=19).details
+    details = fit.test((H, h), method="bootstrap", resample="normal", draws=19).details
     close(details["null_gamma"], expected["gamma"], "preml")
     close(details["score_statistic"], expected["statistic"], "preml")
     close([details["Q"], details["w_ols"]], [expected["Q"], expected["w_ols"]], "preml")
@@ -105,14 +105,17 @@ def test_score_statistic_and_its_draws(data, case, kind):
 
     draws = np.array(data["draws"])
     asked = Question(Resampling("normal", "two-sided", 3), Run(0, 3), shocks=Errors(given=draws))
-    drawn = fit._model.design.bootstrap(fit._model.y, H, h, (0, 1), asked)[0].statistics
+    model = fit._model
+    drawn = model.design.bootstrap(model.y, H, h, model.estimator, (0, 1), asked)[0].statistics
     drawn **= 2 if kind == "t" else 1
     # Draws stop iterating early. As data, the same samples are fitted in full.
     assert_allclose(drawn, expected["replicates"], rtol=1e-3, atol=1e-5)
     index = np.array(case["Z"]) @ details["null_gamma"]
     samples = draws * np.sqrt(np.exp(index) if case["model"] == "exp" else index)
     for y, value in zip(samples, expected["replicates"], strict=True):
-        again = fitted(data | {"y": y}, case, "preml").test((H, 0 * h), method="bootstrap", draws=1)
+        again = fitted(data | {"y": y}, case, "preml").test(
+            (H, 0 * h), method="bootstrap", resample="normal", draws=1
+        )
         close(again.details["score_statistic"], value, "preml")
 
 

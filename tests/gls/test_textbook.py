@@ -124,7 +124,7 @@ def test_one_variance_parameter_gives_the_classical_test(link, name):
     beta, C, u = weighted(y, X, np.ones(12))
     exact = 2 * stats.t.sf(abs(beta[1]) / np.sqrt(C[1, 1] * (u @ u) / 9), 9)
     for method in ("auto", "bootstrap", "analytic", "edgeworth", "cornish-fisher", "scaled"):
-        result = fit.test("x1 = 0", method=method)
+        result = fit.test("x1 = 0", method=method, resample="normal")
         assert_allclose(result.pvalue, exact, rtol=1e-10)
         assert_allclose([result.details["q1"], result.details["q2"]], 0, atol=1e-10)
 
@@ -199,7 +199,8 @@ def test_draws_on_condensed_groups_are_those_on_all_rows(link, r):
         model = ts.gls((y, X), link=link, **options)._model
         truth = Truth(np.eye(4)[:r], 1.0 + 9 * groups, np.ones(r))
         asked = Question(Resampling("normal", "two-sided", 40), Run(0, 40), shocks=NORMAL)
-        scores = model.design.bootstrap(y, truth.H, truth.effect, (0, 1), asked)[0].statistics
+        null = (truth.H, truth.effect, model.estimator)
+        scores = model.design.bootstrap(y, *null, (0, 1), asked)[0].statistics
         wald = truth.rows(model, Run(0, 40))
         drawn.append(np.column_stack([scores, wald]))
     assert_allclose(*drawn, rtol=1e-7, atol=1e-9)

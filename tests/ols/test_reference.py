@@ -36,14 +36,16 @@ def fit_of(case, **options):
 
 
 def check_test(fit, expected, c, method="auto"):
-    result = fit.test((c, expected.get("null", 0)), method=method)
+    result = fit.test((c, expected.get("null", 0)), method=method, resample="normal")
     assert (result.statistic, result.pvalue) == close((expected["T"], expected["p"]))
     assert c @ fit.coef == close(expected["estimate"])
     if "df" in expected:
         assert result.details["df"] == close(expected["df"])
     if sum(c) == 1:
         assert fit.se[c.index(1)] == close(expected["se"])
-        assert fit.confint(method=method)[c.index(1)] == close(expected["interval"])
+        assert fit.confint(method=method, resample="normal")[c.index(1)] == close(
+            expected["interval"]
+        )
 
 
 def check_expansion(expansion, expected):

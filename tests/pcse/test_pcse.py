@@ -111,7 +111,9 @@ def test_the_interval_is_the_accepted_set(step):
         values = (low - margin, low + margin, high - margin, high + margin)
         rejects = [fit.test(f"{term} = {h}", draws=199).pvalue <= 0.05 for h in values]
         assert rejects == [True, False, False, True]
-    assert fit.test("x = 1e12").pvalue == 0.001
+    assert fit.test("x = 1e12", resample="normal").pvalue == 0.001
+    # Among 999 draws on 12 periods, one may flip no sign, or all, and so tie with the data.
+    assert fit.test("x = 1e12").pvalue <= 0.002
     sides = [fit.test("z = 0", alternative=side).pvalue for side in ("greater", "less")]
     assert 2 * min(sides) == pytest.approx(fit.test("z = 0").pvalue) and sum(sides) == 1
 

@@ -74,8 +74,9 @@ def test_row_order_layout_and_threads_change_nothing():
     [{}, {"ar1": False, "dof": "none"}, {"common": "value"}, {"common_rho": True}],
     ids=str,
 )
-def test_an_interval_ends_where_its_test_starts_to_reject(method, options):
-    fit, settings = firms(**options), {"method": method, "draws": 199}
+@pytest.mark.parametrize("resample", ["normal", "signs"])
+def test_an_interval_ends_where_its_test_starts_to_reject(method, options, resample):
+    fit, settings = firms(**options), {"method": method, "draws": 199, "resample": resample}
     for row, label in zip(
         fit.tidy(level=0.9, **settings).itertuples(), fit.coef.index, strict=True
     ):
@@ -83,7 +84,10 @@ def test_an_interval_ends_where_its_test_starts_to_reject(method, options):
         assert (test.statistic, test.pvalue) == (row.statistic, row.p_value)
         assert (row.p_value <= 0.1) == (not row.conf_low <= 0 <= row.conf_high)
         for end, outward in [(row.conf_low, -row.std_error), (row.conf_high, row.std_error)]:
-            steps = (-1e-6, 1e-6, 0.3, 3)
+            # With signs an end is found to 1e-5 of its distance from the estimate.
+            is_flipped = method == "bootstrap" and resample == "signs"
+            near = 2e-5 * max((end - row.estimate) / outward, 1) if is_flipped else 1e-6
+            steps = (-near, near, 0.3, 3)
             inside, *outside = (
                 fit.test(f"{label} = {end + s * outward}", **settings) for s in steps
             )

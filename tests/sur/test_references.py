@@ -68,9 +68,9 @@ def test_the_statistic_that_the_printed_polynomial_turns_negative_is_significant
     assert as_published or F - (q1 + q2 * F) * F / 20 < 0
     assert not as_published or round(F - (q1 + q2 * F) * F / 20, 1) == -28.3
     pvalues = test.compare().set_index("method").p_value
-    assert (pvalues.drop("bootstrap") < 1e-4).all()
+    assert (pvalues.drop(["bootstrap", "bootstrap-normal", "sandwich"]) < 1e-4).all()
     # Without slopes the three series look like random walks, and such an F is then less rare.
-    assert pvalues["bootstrap"] < 0.05
+    assert pvalues["bootstrap"] < 0.05 and pvalues["bootstrap-normal"] < 0.05
 
 
 @entries("ols")

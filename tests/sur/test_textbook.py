@@ -59,7 +59,7 @@ def test_the_bootstrap_draws_from_the_restricted_reml_rho(name, columns):
     ys, Xs = textbook.random_system(2)
     H = np.zeros((1, 9))
     H[0, columns] = [1, -1][: len(columns)]
-    test = sur(ys, Xs, **VARIANTS[name][0]).test((H, 0.5), method="bootstrap", draws=9)
+    test = sur(ys, Xs, **VARIANTS[name][0]).test((H, 0.5), resample="normal", draws=9)
     h = np.array([0.5, 0, 0] if name == "restricted" else [0.5])
     rows = np.vstack([H, IMPOSED]) if name == "restricted" else H
     expected = textbook.null_rho(ys, Xs, rows, h, common=name == "common")
@@ -68,7 +68,7 @@ def test_the_bootstrap_draws_from_the_restricted_reml_rho(name, columns):
 
 def test_the_bootstrap_pvalue_counts_textbook_refits():
     (ys, Xs), H = textbook.random_system(3), np.eye(9)[[4, 8]]
-    test = sur(ys, Xs, ar1=True).test((H, 0), method="bootstrap", draws=99, seed=5)
+    test = sur(ys, Xs, ar1=True).test((H, 0), resample="normal", draws=99, seed=5)
     rho = test.details["null_rho"]
     Sigma = textbook.fit(ys, Xs, rho=rho).Sigma
     normals = draw_errors(NORMAL, 3, 24, Run(5, 99)).reshape(99, 3, 24)

@@ -205,9 +205,9 @@ class Diagnostics(StudyMethods):
             X, y = equation.X, np.zeros(1) if y is None else y
             is_dummy = ((X == 0) | (X == 1)).all(0)
             has_constant = not X.size or not np.ptp(X, axis=0).all() or X[:, is_dummy].any(1).all()
-            deviations = y - y.mean() * has_constant
-            size = abs(deviations).max()
-            share = np.sum((own / size) ** 2) / np.sum((deviations / size) ** 2) if size else None
+            size = abs(y).max() or 1.0
+            total = np.sum((y / size - np.mean(y / size) * has_constant) ** 2)
+            share = np.sum((own / size) ** 2) / total if total else None
             found[equation.name] = None if share is None else float(1 - share)
         return found
 

@@ -90,7 +90,10 @@ def run_study(
 
     plan = Plan(experiments, sizes, levels, reps, seed, keep_statistics)
     counts = simulate(plan, threads, cast("Executor | None", executor), checkpoint, progress)
-    if any(getattr(experiment, "released_digest", "") for experiment in experiments):
+    if any(
+        getattr(experiment, "released_digest", "") and {"auto", "bootstrap"} & {*experiment.methods}
+        for experiment in experiments
+    ):
         warn(_RESUMED)
         remarks[_RESUMED] = None
     if counts.failed.max() > _TOLERATED_FAILURES * reps:
