@@ -2,22 +2,16 @@
 
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
 import truesize as ts
 
-REPS = 5_000
-RHOS = np.arange(-4, 5) / 5
+REPS = 4_000
 HYPOTHESES = {"One slope": "[IBM]value = 0", "All six slopes": "value = 0, capital = 0"}
 TESTS = {
     "usual t or F test": ("#c0392b", "s", {"methods": "uncorrected"}),
-    "published Edgeworth correction": (
-        "#e69f00",
-        "^",
-        {"methods": "edgeworth", "as_published": True},
-    ),
+    "bootstrap of normal errors": ("#e69f00", "^", {"methods": "auto", "resample": "normal"}),
     "truesize default": ("#0072b2", "o", {"methods": "auto"}),
 }
 
@@ -26,25 +20,25 @@ def main():
     data = ts.datasets.grunfeld()
     data = data[data.firm.isin(["Chrysler", "IBM", "Westinghouse"])]
     fit = ts.sur("invest ~ value + capital", data, unit="firm", time="year", ar1=True)
-    grid = [{"rho": rho} for rho in RHOS]
 
-    figure = Figure(figsize=(8, 3.5), dpi=110, layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
+    figure = Figure(figsize=(8, 3.7), dpi=110, layout="constrained")
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for ax, (title, hypothesis) in zip(panels, HYPOTHESES.items(), strict=True):
-        ax.axhline(5, color="0.5", linewidth=0.8, linestyle="--")
+        ax.axvline(5, color="0.5", linewidth=0.8, linestyle="--")
         for name, (color, marker, options) in TESTS.items():
-            study = fit.true_size(hypothesis, reps=REPS, truth=grid, levels=0.05, **options)
-            percent = 100 * study.rejections.rate.to_numpy()
+            found = fit.stress(hypothesis, reps=REPS, draws=39, levels=0.05, **options).rejections
+            percent = 100 * found.rate.to_numpy()
             print(title, name, percent.round(1), sep=": ")
-            ax.plot(RHOS, percent, color=color, marker=marker, markersize=4, label=name)
+            ax.plot(percent, found.scenario, marker, color=color, markersize=5, label=name)
         ax.set_title(title, fontsize="medium")
-        ax.set(xlabel="True autocorrelation of the errors", xticks=RHOS[::2])
+        ax.set_xlabel("True hypotheses rejected")
+        ax.grid(axis="y", color="0.92")
         ax.spines[["top", "right"]].set_visible(False)
-    top = panels[0].get_ylim()[1]
-    panels[0].set_yticks([0, 5, *range(20, int(top), 20)])
-    panels[0].set(ylabel="True hypotheses rejected", ylim=(0, top))
-    panels[0].yaxis.set_major_formatter("{x:.0f}%")
-    panels[0].legend(frameon=False, loc="upper left")
+    right = panels[0].get_xlim()[1]
+    panels[0].set(xticks=[5, *range(20, int(right), 20)], xlim=(0, right))
+    panels[0].xaxis.set_major_formatter("{x:.0f}%")
+    panels[0].invert_yaxis()
+    figure.legend(handles=panels[0].lines[1:], frameon=False, loc="outside lower center", ncols=3)
     figure.suptitle("True size of a 5% test: three Grunfeld firms, 20 years, SUR with AR(1) errors")
 
     path = Path(__file__).parents[1] / "docs" / "true-size.png"

@@ -22,6 +22,7 @@ def size(fit, true, tested, **settings):
     """The percent rejected by each method, and the most samples that failed."""
     rows = POSITIONS[tested]
     hypothesis = (np.eye(12)[rows], true["coef"][rows])
+    settings = {"resample": "normal", **settings}
     frame = fit.true_size(hypothesis, truth=true, levels=0.05, **settings).rejections
     return [f"{100 * rate:.1f}" for rate in frame["rate"]], frame["failed"].max()
 
@@ -115,7 +116,7 @@ def refitted():
             fit = model(static_sample(periods, generator))
             for place, test in enumerate(tests.values()):
                 with suppress(ts.TruesizeError):
-                    result = test(fit, draws=19, seed=seed, threads=1)
+                    result = test(fit, draws=19, seed=seed, threads=1, resample="normal")
                     usual = chi2.sf(result.statistic, getattr(result, "df", 1))
                     pvalues[place, :, seed] = usual, result.pvalue
         for name, found in zip(tests, pvalues, strict=True):

@@ -22,6 +22,7 @@ LINKS = {"gq": "linear", "amemiya": "linear", "iterated": "linear", "twostep": "
 
 def rates(fit, hypothesis, truth, reps, seed, methods=METHODS, **settings):
     settings |= {"draws": DRAWS, "levels": 0.05, "threads": 1, "progress": False}
+    settings |= {"resample": "normal"}
     study = fit.true_size(
         hypothesis, truth=truth, reps=reps, seed=seed, methods=methods, **settings
     )
@@ -119,7 +120,7 @@ def coverage():
             # The true slope is 1, away from the zero that every interval's search tries.
             fit = ts.gls((y + cell.X[:, 1], cell.X), variance=cell.Z)
             slope = fit._hypothesis("x1 = 0")
-            options = (DRAWS, len(covered), 1, False, (("sigma_one", False),))
+            options = (DRAWS, len(covered), 1, False, (("sigma_one", False),), "normal")
             testers = (fit._plan(slope, Options(m, *options)).tester() for m in METHODS)
             low, high = np.transpose([tester.interval(0.05)[:2] for tester in testers])
             covered.append((low <= 1) & (high >= 1))

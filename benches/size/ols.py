@@ -40,7 +40,9 @@ def sizes(
     rng, rates = np.random.default_rng(list(repr(cell).encode())), []
     for _ in range(designs):
         X, truth = case(rng, *cell)
-        experiment = ts.ols((None, X), cov=cov)._experiment(replace(request, truth=truth))
+        experiment = ts.ols((None, X), cov=cov)._experiment(
+            replace(request, truth=truth, resample="auto" if cov.startswith("hc") else "normal")
+        )
         run = Run(int(rng.integers(2**62)), 20_000 // designs, threads=1)
         scores = experiment.run(np.zeros(experiment.restrictions), run).scores
         critical = experiment.critical_values(LEVEL)

@@ -1,6 +1,6 @@
 """The size of panel-corrected tests: `python -m benches.size.pcse [REPS [FIT...]]`.
 
-Each cell is the uncorrected test's size and the default's, in percent at the 5% level. The cells
+Each cell is the uncorrected test's size and the normal bootstrap's, in percent at the 5% level. The cells
 with 48 units get half the replications.
 """
 
@@ -52,7 +52,13 @@ def percents(
     sigma = np.outer(scales, scales) * (correlation + (1 - correlation) * np.eye(units))
     truth = {"sigma": sigma, "rho": np.linspace(*rho, units)}
     study = fit.true_size(
-        hypothesis, reps=reps, draws=DRAWS, truth=truth, errors=errors, levels=0.05
+        hypothesis,
+        reps=reps,
+        draws=DRAWS,
+        truth=truth,
+        errors=errors,
+        levels=0.05,
+        resample="normal",
     )
     return " / ".join(f"{100 * rate:.1f}" for rate in study.rejections.rate)
 

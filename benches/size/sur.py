@@ -54,6 +54,7 @@ def rates(
     rng, found = np.random.default_rng(2017), []
     for seed in range(designs):
         model = ts.sur([(None, X) for X in design(rng)], **options)
+        study = {"resample": "normal", **study}
         table = model.power(hypothesis, [effect], levels=0.05, seed=seed, **study).rejections
         found.append(table.rate[table.effect == effect].to_numpy())
     return 100 * np.mean(found, axis=0)
