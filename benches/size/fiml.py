@@ -41,7 +41,7 @@ def uncorrected():
 
 
 def default():
-    show("model", "T", "tested", "uncorrected", "analytic", "default", "failed")
+    show("model", "T", "tested", "uncorrected", "analytic", "bootstrap", "failed")
     for seed, cell in enumerate(CELLS):
         for tested in ("all", "[c]p" if cell.model == "static" else "[w1]x"):
             rates, failed = size(design(cell), truth(), tested, reps=10_000, draws=19, seed=seed)
@@ -49,7 +49,7 @@ def default():
 
 
 def loglinear():
-    show("model", "T", "tested", "uncorrected", "analytic", "default", "failed")
+    show("model", "T", "tested", "uncorrected", "analytic", "bootstrap", "failed")
     for seed, cell in enumerate(CELLS):
         fit = design(cell._replace(loglinear=True))
         for tested in ("all", "[c]p") if cell[1:3] == ("static", 21) else ("all",):
@@ -103,7 +103,7 @@ def static_sample(periods, generator):
 
 def refitted():
     """The tests that `true_size` does not take, by a new fit of each sample."""
-    show("static, T", "tested", "uncorrected", "default", "refused")
+    show("static, T", "tested", "uncorrected", "bootstrap", "refused")
     coef, reps = truth()["coef"], 4_000
     tests = {
         "over-identification": lambda fit, **run: fit.overidentification(**run),

@@ -69,7 +69,7 @@ def show(*cells: Any) -> None:
 
 def paper(periods: Iterable[int] = (15, 20, 40), reps: int = 200) -> None:
     hypotheses = ["[eq0]x2 = 0", "x1 = x2 = 0", "[eq0]x1 = [eq1]x1", "[eq0]x0 = 0"]
-    print(f"uncorrected / analytic / default; {50 * reps:,} samples, 99 draws each")
+    print(f"uncorrected / analytic / bootstrap; {50 * reps:,} samples, 99 draws each")
     show("T", "rho", "one slope", "all slopes", "across equations", "intercept")
     for T in periods:
         for rho in (-0.8, -0.5, 0.0, 0.5, 0.8):
@@ -82,8 +82,8 @@ def paper(periods: Iterable[int] = (15, 20, 40), reps: int = 200) -> None:
 
 
 def pooled() -> None:
-    print("uncorrected / default; 10,000 samples, 39 draws each")
-    show("units", "errors", "rho", "slope", "power of the default")
+    print("uncorrected / bootstrap; 10,000 samples, 39 draws each")
+    show("units", "errors", "rho", "slope", "power of the bootstrap")
     for units in (5, 10, 15):
         i = np.arange(units)
         plain = {"rho": 0.5, "sigma": equicorrelated(units, 0.5)}

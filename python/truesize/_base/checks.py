@@ -99,7 +99,7 @@ def numbers(option: str, value: object, shape: tuple[int, ...] | None = None) ->
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise TruesizeError(f"{option} must hold real numbers, not {value!r:.80}.") from None
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise TruesizeError(f"{option} holds a missing or infinite value; give finite numbers.")
     if shape is None or array.shape == shape:
         return array

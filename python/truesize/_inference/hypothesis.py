@@ -94,8 +94,10 @@ def _from_pair(matrix: object, values: object, count: int) -> tuple[Floats, Floa
 
 def _is_plainly_independent(H: Floats) -> bool:
     """Each row has a coefficient that no other row uses."""
+    if len(H) == 1:
+        return bool(np.count_nonzero(H))
     used = H != 0
-    return bool(used.any() if len(H) == 1 else (used & (used.sum(0) == 1)).any(1).all())
+    return bool((used & (used.sum(0) == 1)).any(1).all())
 
 
 def _independent_rows(H: Floats, h: Floats, names: Names, imposed: Hypothesis | None) -> list[int]:

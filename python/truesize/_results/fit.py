@@ -322,8 +322,11 @@ class Fit(Diagnostics, MaketablesHooks):
                 f"{len(hypothesis.h)}. Test them one at a time, or leave out alternative=."
             )
         plan = self._plan(hypothesis, options)
-        with closing(ProgressBar(options.draws, 0, None, "draws")) as bar:
-            plan.progress = lambda begun: bar.advance(begun - bar.done)
+        if options.method in ("auto", "bootstrap"):
+            with closing(ProgressBar(options.draws, 0, None, "draws")) as bar:
+                plan.progress = lambda begun: bar.advance(begun - bar.done)
+                outcome = plan.tester().test(alternative)
+        else:
             outcome = plan.tester().test(alternative)
         for message in outcome.warnings:
             warn(message)

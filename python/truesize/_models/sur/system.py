@@ -67,9 +67,8 @@ class System:
         with self.explaining():
             fit = model.fit(np.array([equation.y for equation in self.sample.equations]))
         found = fit.estimates()
-        variances = found.covariance.diagonal()
-        is_fixed = self.restrictions is not None and variances == 0
-        if not ((variances < 1e300) & ((variances > 1e-300) | is_fixed)).all():
+        variances = found.covariance.diagonal().tolist()
+        if not all(1e-300 < v < 1e300 or (v == 0 and self.restrictions) for v in variances):
             raise TruesizeError(
                 "A coefficient's variance is too large or too small to represent. Rescale the "
                 "responses and regressors."
