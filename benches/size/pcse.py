@@ -1,7 +1,7 @@
 """The size of panel-corrected tests: `python -m benches.size.pcse [REPS [FIT...]]`.
 
-Each cell is the uncorrected test's size and the normal bootstrap's, in percent at the 5% level. The cells
-with 48 units get half the replications.
+Each cell is the uncorrected test's size and the normal bootstrap's, in percent at the 5% level.
+The cells with 48 units get half the replications.
 """
 
 import sys

@@ -195,6 +195,7 @@ def test_a_study_takes_residuals_and_a_scale_for_each_period():
     [
         ({"truth": {"scale": [1, 2]}}, "one for each period"),
         ({"truth": {"scale": 0}}, "positive"),
+        ({"truth": {"scale": pd.Series([1, 2], index=["a", "b"])}}, "labelled a"),
         ({"errors": "residuals", "truth": {"sigma": np.eye(2)}}, "no effect"),
         ({"errors": ("residuals", 3)}, "no degrees of freedom"),
         ({"resample": "sign"}, "Did you mean 'signs'"),
@@ -211,3 +212,23 @@ def test_a_plan_has_no_residuals():
     for call in (plan.check, lambda: plan.true_size("x = 0", errors="residuals")):
         with pytest.raises(ts.TruesizeError, match="response"):
             call()
+
+
+def test_a_scale_goes_by_period_whatever_the_order_of_the_rows():
+    data, scale = panel(0, 3, 12, lambda e, x: e), np.linspace(1, 5, 12)
+    fit = ts.ols("y ~ x", data.sample(frac=1, random_state=0), **PANEL)
+    labelled = pd.Series(scale, index=sorted(set(data[PANEL["time"]]))).iloc[::-1]
+    first, second = (
+        fit.true_size("x = 0", truth={"scale": given}, reps=20, keep_statistics=True).statistics
+        for given in (scale, labelled)
+    )
+    np.testing.assert_array_equal(first, second)
+    with pytest.raises(ts.TruesizeError, match="one for each period"):
+        fit.true_size("x = 0", truth={"scale": np.ones(36)}, reps=20)
+
+
+def test_too_few_draws_give_no_all_clear():
+    fit = ts.sur("y ~ x", panel(0, 8, 60, DEPARTURES["serial correlation at lag 1"]), **PANEL)
+    assert "no check can fail" in repr(fit.check(draws=199))
+    table = fit.check().tidy().query("check == 'serial correlation at lag 1'")
+    assert table.failed.sum() > 5

@@ -30,7 +30,7 @@ _FEW = (
 )
 _NORMAL = (
     "Too few periods carry the test for random signs, so it draws normal errors and must assume a "
-    "constant variance"
+    "constant variance, or the fit's model of it"
 )
 _SHORT = (
     "The sandwich test can reject far too often on a sample this short. Use the default method."

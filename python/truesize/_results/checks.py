@@ -76,6 +76,7 @@ class Checks(Records):
 
         A system has a row for each equation, and one for `all` of them. `failed` allows for the
         number of checks, so that sound data fails any of them about one time in twenty at most.
+        An equation has failed if all together have, and its own p-value is at most 0.05.
         """
         return self._frame()
 
@@ -101,7 +102,9 @@ class Checks(Records):
             f"Monte Carlo p-values from {self._draws:,} draws, seed {self._seed}; those of the "
             f"variance and normality are {kind}. A check fails at {_LEVEL:g} / {len(totals)}."
         )
-        notes = self.notes() or ["No check failed."]
+        notes, needed = self.notes() or ["No check failed."], math.ceil(len(totals) / _LEVEL)
+        if self._draws + 1 < needed:
+            notes = [f"With so few draws no check can fail. Use at least {needed}."]
         grid = grid_of(["check", "statistic", "p-value", ""], cells)
         return Page("Checks of the residuals", [head], [grid], notes)
 
@@ -139,10 +142,10 @@ def run_checks(
     for name in applicable:
         j, advice = core.NAMES.index(name), _advice(name, model, serial_advice)
         is_defined = name == "units" or not np.isnan(pvalues[:-1, j]).all()
+        has_failed = bool(pvalues[-1, j] <= _LEVEL / len(applicable))
         for i, equation in parts if is_defined else ():
             if not math.isnan(pvalue := float(pvalues[i, j])):
-                number = len(applicable) * (1 if i == len(names) else len(names))
-                figure, failed = float(statistics[i, j]), pvalue <= _LEVEL / number
+                figure, failed = float(statistics[i, j]), has_failed and pvalue <= 0.05
                 findings.append(Finding(_TITLES[name], equation, figure, pvalue, advice, failed))
     is_exact = not (model.by_period and has_units) and not model.rho and model.deviations is None
     return Checks(tuple(findings), run.count, run.seed, is_exact)

@@ -124,7 +124,7 @@ class Diagnostics(StudyMethods):
         patterns of variance, fat tails, and more persistence than was estimated. The arguments
         are those of `true_size`, and `rejections` gains a column `scenario`.
         """
-        given = {**locals(), "methods": methods or ("uncorrected", "auto")}
+        given = {**locals(), "methods": ("uncorrected", "auto") if methods is None else methods}
         scenarios = stress.scenarios(
             self._varying(self._hypothesis(hypothesis)), self._has_response
         )

@@ -8,6 +8,7 @@ import numpy as np
 from .._base import checks
 from .._base.engine import Errors
 from .._base.errors import TruesizeError
+from .._base.labelled import in_order
 from .._base.types import Array, Floats
 from .._input.data import Sample
 from .._study import Request
@@ -74,9 +75,10 @@ class ErrorModel:
         return replace(request, errors=errors, truth=truth)
 
     def _by_row(self, given: object) -> Floats:
-        scale = checks.numbers("scale", given)
-        if scale.shape != self.periods.shape:
-            scale = checks.numbers("scale (one for each period)", scale, (self.span,))[self.periods]
+        sample = self.sample
+        labels = sample.rows if sample.units is None else np.unique(sample.rows)
+        ordered = in_order("scale", given, labels if len(labels) == self.span else range(self.span))
+        scale = checks.numbers("scale (one for each period)", ordered, (self.span,))[self.periods]
         if not ((scale > 1e-50) & (scale < 1e50)).all():
             raise TruesizeError("scale multiplies the errors, so give positive, moderate numbers.")
         return scale

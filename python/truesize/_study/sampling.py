@@ -72,9 +72,9 @@ class Sampler(ABC):
     def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
         """The same samples' bootstrap tests, or without draws their sandwich tests."""
 
-    @abstractmethod
     def released(self, request: Request, methods: tuple[str, ...]) -> Released:
-        """The study as a checkpoint of format 1 knows it."""
+        """The study as a checkpoint of format 1 knows it. A newer model matches none."""
+        return Released(type(self).__name__, {}, "bootstrap")
 
 
 @storable("fit experiment")

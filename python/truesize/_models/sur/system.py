@@ -80,8 +80,8 @@ class System:
             if law := self.exact_law(H):
                 return law
             raise UntestableError(
-                "method='exact' needs the same regressors in every equation, no ar1, restrictions "
-                "or diagonal, and a hypothesis about one combination of terms or of equations, "
+                "method='exact' needs a fit without ar1, restrictions or diagonal, the same "
+                "regressors in any equations, and one combination of terms or of equations, "
                 "such as 'Intercept = 0'. Use the default method."
             )
         df = {"uncorrected": self.model.df, "asymptotic": np.inf}.get(method)
