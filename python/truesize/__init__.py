@@ -3,6 +3,7 @@
 from . import datasets, rothenberg
 from ._base.errors import TruesizeError, TruesizeWarning
 from ._input.files import read
+from ._models.cluster import ClusterFit
 from ._models.gls import GlsFit, gls
 from ._models.independence import Independence, independence
 from ._models.ols import OlsFit, ols
@@ -21,6 +22,7 @@ _keep_pickled_names()
 
 __all__ = [
     "AR1Fit",
+    "ClusterFit",
     "Fit",
     "GlsFit",
     "Independence",

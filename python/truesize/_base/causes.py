@@ -28,6 +28,7 @@ class ZeroResidual(CoreError): rows: list[int]
 class ZeroVariance(CoreError): row: int
 class NoGroupVariance(CoreError): groups: list[int]
 class LeverageOne(CoreError): rows: list[int]
+class TooManyLevels(CoreError): levels: int; limit: int
 
 class NoPairs(CoreError): ...
 class SaturatedUnits(CoreError): units: list[int]

@@ -27,6 +27,10 @@ Regression: TypeAlias = str | tuple[ArrayLike | None, ArrayLike]
 Equations: TypeAlias = str | Sequence[Regression] | Mapping[str, Regression]
 Labels: TypeAlias = str | ArrayLike | None
 """A column's name, or a label for each row."""
+Clusters: TypeAlias = str | ArrayLike | Sequence[str | ArrayLike]
+"""One way of clustering, as for `Labels`, or a list of two."""
+Weights: TypeAlias = str | ArrayLike | None
+"""A column's name, arithmetic on columns, or a number for each row."""
 ByName: TypeAlias = ArrayLike | Mapping[str, float]
 HypothesisLike: TypeAlias = str | Sequence[str] | tuple[ArrayLike, ArrayLike]
 Truth: TypeAlias = Mapping[str, ByName]
@@ -35,9 +39,9 @@ ErrorsLike: TypeAlias = str | tuple[str, float]
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 Method: TypeAlias = Literal[
     "auto", "bootstrap", "analytic", "exact", "scaled", "edgeworth", "edgeworth-asymptotic",
-    "cornish-fisher", "uncorrected", "asymptotic",
+    "cornish-fisher", "uncorrected", "asymptotic", "worst-case",
 ]  # fmt: skip
-Resample: TypeAlias = Literal["normal", "signs"]
+Resample: TypeAlias = Literal["normal", "signs", "webb"]
 RhoEstimator: TypeAlias = Literal[
     "ls", "dw", "gl", "pw", "ml", "reml", "regress", "regress-iterated", "parks"
 ]
@@ -49,6 +53,8 @@ GammaEstimator: TypeAlias = Literal["preml", "gq", "amemiya", "iterated", "ml", 
 OlsCovariance: TypeAlias = Literal[
     "hc3", "hc0", "hc1", "hc2", "ewc", "newey-west", "all-lags", "classical"
 ]
+ClusterCovariance: TypeAlias = Literal["cr3", "cr0", "cr1", "cr1-areg", "cr2"]
+WildBootstrap: TypeAlias = Literal["wcr-b", "wcr-c", "wcr-s"]
 PanelRho: TypeAlias = Literal["common", "unit"]
 SystemEstimator: TypeAlias = Literal["fiml", "3sls", "2sls", "liml"]
 Start: TypeAlias = Literal["2sls", "3sls", "liml", "ols"]

@@ -1,6 +1,7 @@
+from . import cluster as cluster
 from . import engine as engine
 
-__all__ = ["__version__", "engine", "fiml", "gls", "independence", "ols", "pcse", "sur"]
+__all__ = ["__version__", "cluster", "engine", "fiml", "gls", "independence", "ols", "pcse", "sur"]
 __version__: str
 from . import fiml as fiml
 from . import gls as gls

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 from .._base.causes import Collinear, CoreError, DependentRestrictions, ExactFit, SingularCovariance
 from .._base.errors import TruesizeError, UntestableError, listing
-from .data import Equation
+from .data import Equation, Sample
+from .data.groupings import is_function_of
 
 
 @contextmanager
@@ -19,6 +20,25 @@ def explaining(
     except CoreError as error:
         found = own(error) or explained(error, equations)
         raise TruesizeError(found) if isinstance(found, str) else found from None
+
+
+def absorbed_cause(sample: Sample, error: CoreError) -> str | None:
+    """A collinearity in which absorbed effects take part."""
+    if not (isinstance(error, Collinear) and sample.effects):
+        return None
+    equation, effects = sample.equations[0], sample.effects
+    terms = listing((repr(equation.terms[column]) for column in error.columns), 12)
+    if len(error.columns) > 1:
+        remedy = "Remove one of them"
+        if "event(" in terms:
+            remedy = "An event study needs never-treated units, or pooled ends such as first=-4"
+        return f"The regressors {terms} are collinear, given the absorbed effects. {remedy}."
+    values = equation.X[:, error.columns[0]]
+    if within := [effect.name for effect in effects if is_function_of(values, effect.codes)]:
+        cause = f"constant within each {within[0]}"
+    else:
+        cause = f"a sum of effects of {' and '.join(effect.name for effect in effects)}"
+    return f"The regressor {terms} is {cause}, so the effects absorb it. Remove it, or them."
 
 
 def explained(error: CoreError, equations: Sequence[Equation]) -> TruesizeError:

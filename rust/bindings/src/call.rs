@@ -60,7 +60,7 @@ pub fn exception(error: Error) -> PyErr {
             OrderCondition { equation, coefficients, instruments } RankCondition { coefficients }
             TooFewPeriods { needed, instruments } DependentVariables { variables }
             RedundantIdentity { identity } Undefined { equation, period } SingularJacobian {}
-            IrrelevantInstruments {} NeedsFiml {}
+            IrrelevantInstruments {} NeedsFiml {} TooManyLevels { levels, limit }
         }
     });
     raised.unwrap_or_else(|failure| failure)

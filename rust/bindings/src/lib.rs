@@ -2,6 +2,7 @@
 //! [`call::detached`] and converts the answer.
 
 mod call;
+mod cluster;
 mod engine;
 mod fiml;
 mod gls;
@@ -20,7 +21,8 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let py = module.py();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    let parts: [(&str, Register); 7] = [
+    let parts: [(&str, Register); 8] = [
+        ("cluster", cluster::register),
         ("engine", engine::register),
         ("fiml", fiml::register),
         ("gls", gls::register),

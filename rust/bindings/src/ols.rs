@@ -153,7 +153,7 @@ impl Contrast {
 }
 
 #[pyclass(frozen, module = "truesize._core.ols")]
-struct RatioLaw(ols::RatioLaw);
+pub struct RatioLaw(pub ols::RatioLaw);
 
 #[pymethods]
 impl RatioLaw {

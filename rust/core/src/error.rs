@@ -40,6 +40,8 @@ pub enum Error {
     NoGroupVariance { groups: Vec<usize> },
     #[error("the hypothesis rests on rows {rows:?}, whose leverage is one")]
     LeverageOne { rows: Vec<usize> },
+    #[error("the effects link {levels} levels, and the limit is {limit}")]
+    TooManyLevels { levels: usize, limit: usize },
 
     #[error("no unit has residuals in two periods")]
     NoPairs,

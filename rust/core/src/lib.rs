@@ -1,7 +1,8 @@
 //! Estimators, size corrections and replication loops for tests that hold their level.
 //!
 //! Each model is a module that fits, computes correction terms, and supplies the two parts of a
-//! bootstrap that [`resample`] leaves open. Models do not use each other.
+//! bootstrap that [`resample`] leaves open. Models do not use each other, but [`cluster`] extends
+//! [`ols`].
 
 /// The body of a lane-generic function, compiled once for the lane type `L`.
 macro_rules! outlined {
@@ -14,6 +15,7 @@ macro_rules! outlined {
 }
 
 pub mod ar1;
+pub mod cluster;
 pub mod engine;
 mod error;
 pub mod fiml;

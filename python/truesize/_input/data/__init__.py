@@ -1,6 +1,7 @@
 """From the user's frames and formulas to arrays and names."""
 
 from .assembly import single_sample, system_sample
+from .effects import grouped_sample, split_effects
 from .names import resolve_name
 from .plain_columns import ColumnSample, column_sample
 from .prediction import NewRows, new_regressors

@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.errors import TruesizeError, suggestion, warn
 from ..._base.types import Array, Floats
 from .columns import Labels, as_labels, label_text, used_labels
+from .events import periods_since
 from .expressions import OPERATIONS, Tree, columns_in
 from .layout import Layout
 from .spellings import NUMBER, NUMBER_LIKE, PLACEHOLDERS
@@ -73,6 +74,10 @@ class Evaluator:
             case ("C", inner, _):
                 labels = self._labels(label, inner)
                 return Values(labels, labels.codes < 0)
+            case ("event", time, start, base, first, last):
+                periods, missing = self.numeric(label, time)
+                starts = self.numeric(label, start)[0]
+                return Values(periods_since(label, periods, starts, base, (first, last)), missing)
             case ("lag", inner, lag):
                 return self._lagged(self._evaluate(label, inner), lag)
             case ("apply", "equal" | "not_equal" as test, inner, ("text", text)) | (

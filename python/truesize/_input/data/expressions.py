@@ -14,7 +14,7 @@ from ..._base.errors import TruesizeError, suggestion
 
 Tree: TypeAlias = tuple[Any, ...]
 """("column", name), ("number", value), ("text", value), ("lag", tree, k), ("C", tree, base),
-or ("apply", NumPy function name, *trees)."""
+("event", time, start, base, first, last), or ("apply", NumPy function name, *trees)."""
 
 _NOT_IN_NAMES = r"\s`'\"~+\-*/^:,=<>!&|%(){}\[\]\\#;@$?"
 NAME = rf"[^\d.{_NOT_IN_NAMES}][^{_NOT_IN_NAMES}]*"
@@ -140,8 +140,10 @@ class _Reader:
 
     def call(self, name: str, node: ast.Call, depth: int) -> Tree:
         function = name.removeprefix("np.").removeprefix("numpy.")
+        if name == "event":
+            return self.event(node, depth)
         if function not in _ARITY and name not in ("I", "C", "lag"):
-            hint = suggestion(function, ["I", "C", "lag", *_ARITY])
+            hint = suggestion(function, ["I", "C", "lag", "event", *_ARITY])
             raise self.error(f"{name!r} is not a function that formulas can call", hint)
         keywords = [self.word(keyword.arg)[1] for keyword in node.keywords]
         arguments = [*node.args, *(keyword.value for keyword in node.keywords)]
@@ -162,6 +164,23 @@ class _Reader:
         if keywords or len(trees) != arity:
             raise self.error(f"{name} takes {arity} unnamed argument{'s' * (arity > 1)}")
         return trees[0] if name == "I" else ("apply", function, *trees)
+
+    def event(self, node: ast.Call, depth: int) -> Tree:
+        usage = "Write event(year, start), or event(year, start, base=-1, first=-4, last=4)."
+        periods: dict[str, float | None] = {"base": -1.0, "first": None, "last": None}
+        for keyword in node.keywords:
+            match self.word(keyword.arg)[1], self.tree(keyword.value, depth):
+                case name, ("number", value) if name in periods:
+                    periods[name] = value
+                case name, ("apply", "negative", ("number", value)) if name in periods:
+                    periods[name] = -value
+                case _:
+                    raise self.error("its options are the numbers base, first and last", usage)
+        ordered = [p for name in ("first", "base", "last") if (p := periods[name]) is not None]
+        if len(node.args) != 2 or ordered != sorted(ordered):
+            raise self.error("it takes two columns, and a base between first and last", usage)
+        columns = [self.tree(argument, depth) for argument in node.args]
+        return ("C", ("event", *columns, *periods.values()), periods["base"])
 
     def base_level(self, node: ast.expr, depth: int) -> str | float:
         match node:

@@ -1,10 +1,13 @@
 """What the data layer hands to a model: aligned arrays, with the names that go with them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ..._base.types import Array, Floats
 from ..._storage import storable
 from .design import Recipe
+from .groupings import Grouping
 
 
 @storable("equation")
@@ -39,3 +42,20 @@ class Sample:
     """Further regressor sets on the same rows, such as those of a variance function."""
     notes: tuple[str, ...] = ()
     """What was left out or assumed, for the summary."""
+    effects: tuple[Grouping, ...] = ()
+    """Those that are absorbed. The regressors then have no intercept."""
+    clusters: tuple[Grouping, ...] = ()
+    weights: Floats | None = None
+    """Analytic weights with a mean of one. The equations' arrays are not weighted."""
+    weights_name: str | None = None
+
+    def weighted(self, equation: Equation) -> Equation:
+        """With each row multiplied by the root of its weight."""
+        if self.weights is None:
+            return equation
+        roots = np.sqrt(self.weights)
+        y = None if equation.y is None else equation.y * roots
+        return replace(equation, y=y, X=equation.X * roots[:, None])
+
+    def unweighted(self, residuals: Floats) -> Floats:
+        return residuals if self.weights is None else residuals / np.sqrt(self.weights)

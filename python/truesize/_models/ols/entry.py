@@ -1,11 +1,24 @@
 """The public `ols`."""
 
-from typing import Literal, overload
+from functools import partial
+from typing import Literal, get_args, overload
 
 from ..._base import checks
 from ..._base.errors import TruesizeError, warn
-from ..._base.types import ByName, Data, Labels, OlsCovariance, PanelRho, Regression
-from ..._input.data import single_sample
+from ..._base.types import (
+    ByName,
+    ClusterCovariance,
+    Clusters,
+    Data,
+    Labels,
+    OlsCovariance,
+    PanelRho,
+    Regression,
+    Weights,
+    WildBootstrap,
+)
+from ..._input.data import grouped_sample, single_sample, split_effects
+from ..cluster import CLUSTERED, ClusterFit, cluster_fit
 from ..pcse import PcseFit, pcse_fit
 from .fit import OlsFit
 from .model import SERIAL, TITLES, Model
@@ -16,7 +29,8 @@ def ols(
     formula: Regression,
     data: Data = ...,
     *,
-    cov: OlsCovariance = ...,
+    cov: OlsCovariance | None = ...,
+    weights: Weights = ...,
     lags: int | None = ...,
     unit: Labels = ...,
     time: Labels = ...,
@@ -27,7 +41,21 @@ def ols(
     formula: Regression,
     data: Data = ...,
     *,
+    cluster: Clusters,
+    cov: ClusterCovariance | None = ...,
+    weights: Weights = ...,
+    bootstrap: WildBootstrap | None = ...,
+    unit: Labels = ...,
+    time: Labels = ...,
+    consecutive: bool = ...,
+) -> ClusterFit: ...
+@overload
+def ols(
+    formula: Regression,
+    data: Data = ...,
+    *,
     cov: Literal["pcse"],
+    weights: Weights = ...,
     unit: Labels = ...,
     time: Labels = ...,
     ar1: bool = ...,
@@ -38,26 +66,37 @@ def ols(
     formula: Regression,
     data: Data = None,
     *,
-    cov: OlsCovariance | Literal["pcse"] = "hc3",
+    cov: OlsCovariance | ClusterCovariance | Literal["pcse"] | None = None,
+    cluster: Clusters | None = None,
+    weights: Weights = None,
+    bootstrap: WildBootstrap | None = None,
     lags: int | None = None,
     unit: Labels = None,
     time: Labels = None,
     ar1: bool = False,
     rho: PanelRho | ByName | None = None,
     consecutive: bool = False,
-) -> OlsFit | PcseFit:
-    """Fit least squares, with tests that allow for heteroscedasticity or autocorrelation.
+) -> OlsFit | ClusterFit | PcseFit:
+    """Fit least squares, with tests that allow for heteroscedastic or correlated errors.
 
     Parameters
     ----------
     formula : str or (y, X)
-        Such as ``"y ~ x1 + x2"``. Leave out the response, or give `(None, X)`, to plan a study.
+        Such as ``"y ~ x1 + x2"``, or ``"y ~ x | state + year"`` to absorb effects.
+        Leave out the response, or give `(None, X)`, to plan a study.
     data : data frame, Arrow table or dict of arrays
         The columns that the formula names.
     cov : str
-        For heteroscedasticity `hc3`, `hc2`, `hc1` or `hc0`. For autocorrelation `ewc` (the
-        equal-weighted cosine estimator, which holds its level best), `newey-west` or `all-lags`.
+        For heteroscedasticity `hc3` (the default), `hc2`, `hc1` or `hc0`. For autocorrelation `ewc`
+        (the equal-weighted cosine estimator, which holds its level best), `newey-west` or
+        `all-lags`. With `cluster`, `cr3` (the default), `cr2`, `cr1`, `cr1-areg` or `cr0`.
         For a panel `pcse`. For neither, `classical`.
+    cluster : str, array or list of two, optional
+        Errors may be correlated in any way within a cluster, and not between clusters.
+    weights : str or array, optional
+        Analytic weights: a column, arithmetic such as ``"1 / size"``, or a number for each row.
+    bootstrap : str, optional
+        With `cluster`, what `method="bootstrap"` runs: `wcr-b` (the default), `wcr-s` or `wcr-c`.
     lags : int, optional
         For `newey-west` the last lag, by default floor(4 (n/100)^(2/9)). For `ewc` the number of
         cosines, by default floor(0.4 n^(2/3)). For `all-lags` the last lag of a Bartlett window,
@@ -73,7 +112,7 @@ def ols(
 
     Returns
     -------
-    OlsFit, or PcseFit for `cov="pcse"`
+    OlsFit; PcseFit for `cov="pcse"`; otherwise ClusterFit with clusters or absorbed effects
 
     Notes
     -----
@@ -81,7 +120,10 @@ def ols(
     McCaffrey's degrees of freedom, and an autocorrelation-robust one to its exact law under fitted
     AR(1) errors. Several restrictions get a bootstrap of the robust Wald statistic.
     """
-    checks.choice("cov", cov, (*TITLES, "pcse"))
+    cov = ("hc3" if cluster is None else "cr3") if cov is None else cov
+    checks.choice("cov", cov, (*TITLES, *CLUSTERED, "pcse"))
+    has_effects = split_effects(formula)[1] is not None
+    _check_clustering(cov, cluster, bootstrap, has_effects)
     if lags is not None and cov not in SERIAL:
         raise TruesizeError(
             f"lags= does not apply to cov={cov!r}. Leave it out, or allow for autocorrelation with "
@@ -100,10 +142,32 @@ def ols(
         raise TruesizeError(
             f"cov={cov!r} is for a single time series. For a panel use cov='pcse' with ar1=True."
         )
-    sample = single_sample(
+    read = single_sample
+    if has_effects or cluster is not None or weights is not None:
+        read = partial(grouped_sample, cluster=cluster, weights=weights)
+    sample = read(
         formula, data, unit=unit, time=time, serial=cov in SERIAL, consecutive=consecutive
     )
+    if sample.clusters or sample.effects:
+        return cluster_fit(sample, cov, bootstrap or "wcr-b")
     fit = OlsFit(Model.of(sample, cov, lags))
-    for message in fit._bound_notes():
+    for message in fit._bound_notes() + fit._persistence():
         warn(message)
     return fit
+
+
+def _check_clustering(cov: str, cluster: object, bootstrap: object, has_effects: bool) -> None:
+    if cluster is None and (cov in CLUSTERED or bootstrap is not None):
+        option = f"cov={cov!r}" if cov in CLUSTERED else "bootstrap="
+        raise TruesizeError(f"{option} is for clustered errors. Name their column with cluster=.")
+    if cluster is not None and cov not in CLUSTERED:
+        raise TruesizeError(
+            f"cov={cov!r} takes no clusters. Leave out cov=, or choose from 'cr0' to 'cr3'."
+        )
+    if bootstrap is not None:
+        checks.choice("bootstrap", bootstrap, get_args(WildBootstrap))
+    if has_effects and cov in SERIAL:
+        raise TruesizeError(
+            f"cov={cov!r} is for a single time series, and absorbs no effects. Write seasons as "
+            "C(month); for a panel use cluster=."
+        )

@@ -12,6 +12,7 @@ from ..._base.errors import TruesizeError, listing, warn
 from ..._base.types import Floats, Matrix, Vector
 from ..._core.ols import RHO_BOUND
 from ..._inference import Hypothesis, Options
+from ..._input.caveats import persistence
 from ..._input.data import Sample
 from ..._power import PowerMethods, PowerTerms
 from ..._results.fit import Fit
@@ -50,6 +51,12 @@ class OlsFit(Fit, PowerMethods):
         """The coefficients' estimated covariance, with NaN where `se` has it."""
         self._warn_of_missing_errors()
         return super().cov
+
+    @property
+    def resid(self) -> Vector | Matrix:
+        """The residuals in the response's own units, whatever the weights."""
+        self._require_response()
+        return by_row(self._sample, self._sample.unweighted(self._residuals), "resid")
 
     @property
     def leverage(self) -> Vector:
@@ -134,7 +141,8 @@ class OlsFit(Fit, PowerMethods):
             "bootstrap": f"{options.draws:,} draws {bootstrap}",
         }.get(options.method, analytic)
         return (
-            f"Least squares of {self._response_name()}, {self.nobs:,} rows",
+            f"Least squares of {self._response_name()}, {self.nobs:,} rows"
+            + f", weighted by {self._sample.weights_name}" * (self._sample.weights is not None),
             f"Standard errors: {self._covariance_name()}; {divisor}.",
             f"Tests use {law}" + ("." if law == plain else f"; uncorrected tests use {plain}."),
         )
@@ -152,8 +160,12 @@ class OlsFit(Fit, PowerMethods):
         residuals = self._residuals / self._model.estimates.error_sd
         return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
 
+    def _persistence(self) -> tuple[str, ...]:
+        is_panel = self._has_response and self._sample.units is not None
+        return tuple(persistence(self._sample, self._residuals)) if is_panel else ()
+
     def _notes(self, options: Options) -> tuple[str, ...]:
-        return self._bound_notes() + self._diagnosis.notes
+        return self._bound_notes() + self._persistence() + self._diagnosis.notes
 
     def _facts(self) -> dict[str, object]:
         model = self._model

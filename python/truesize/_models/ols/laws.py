@@ -1,37 +1,18 @@
 """The laws of a robust Wald statistic, which tests and studies share."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..._base.errors import UntestableError
-from ..._base.types import Details, Floats, Values
-from ..._core import ols as core
+from ..._base.types import Floats
 from ..._inference import Hypothesis, Law, Reference
+from ..._inference.ratio import RatioLaw
 from ..._power import OlsExpansion
 from .model import Model
 
 LARGEST_ORDER = 400
 """Of the eigenproblem behind an exact law. Beyond it, a law with the same moments stands in."""
-
-
-@dataclass(frozen=True)
-class RatioLaw:
-    """The exact law of |t| under normal errors with a known covariance."""
-
-    _core: core.RatioLaw
-    errors: str
-
-    def pvalue(self, magnitude: Values) -> Values:
-        return np.reshape([self._core.tail(t) for t in np.ravel(magnitude)], np.shape(magnitude))
-
-    def critical(self, alpha: Values) -> Values:
-        return self._core.critical(float(alpha))
-
-    def describe(self, magnitude: float) -> tuple[Details, tuple[str, ...]]:
-        kind = "exact" if self._core.is_exact() else "matched moments"
-        return {"law": f"{kind} under {self.errors}", "critical_value": self.critical(0.05)}, ()
 
 
 class Laws:

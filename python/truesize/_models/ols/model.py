@@ -67,9 +67,9 @@ class Model:
     def __reduce__(self) -> _storage.Reduced:
         return _storage.reduce(self)
 
-    @property
+    @cached_property
     def equation(self) -> Equation:
-        return self.sample.equations[0]
+        return self.sample.weighted(self.sample.equations[0])
 
     @property
     def n(self) -> int:

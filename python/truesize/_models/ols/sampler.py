@@ -15,9 +15,10 @@ from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.types import Array, Floats, Values
 from ..._core import ols as core
 from ..._inference import Hypothesis, Law, Reference, Tail
+from ..._inference.ratio import RatioLaw
 from ..._power import OlsExpansion
 from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
-from .laws import Laws, RatioLaw
+from .laws import Laws
 from .model import Model
 
 

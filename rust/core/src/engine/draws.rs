@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_2;
 
 use super::Run;
-use crate::simd::{Lane, exp, ln, ln_positive, sin_cos_small};
+use crate::simd::{Lane, exp, indicator, ln, ln_positive, sin_cos_small};
 
 /// The law of errors before a model gives them their covariance. The drawn laws have mean 0 and
 /// variance 1.
@@ -18,6 +18,8 @@ pub enum ErrorLaw<'a> {
     ChiSquare(f64),
     /// Plus or minus one.
     Signs,
+    /// Webb's (2023) six points: plus or minus the root of 1/2, 1 or 3/2.
+    Webb,
     /// Errors made by the caller: those of the run's first replication, then the next, and so on.
     Given(&'a [f64]),
 }
@@ -179,6 +181,14 @@ impl<L: Lane> Draws<L> {
                         *value = stream.sign();
                     }
                     *self = stream;
+                }
+                ErrorLaw::Webb => {
+                    for value in out {
+                        let thirds = self.uniform() * 3.0;
+                        let above = indicator::<L>(L::splat(1.0).less_than(thirds))
+                            + indicator::<L>(L::splat(2.0).less_than(thirds));
+                        *value = ((above + 1.0) * 0.5).sqrt() * self.sign();
+                    }
                 }
                 ErrorLaw::Given(values) => {
                     let last = values.len() / out.len() - 1;

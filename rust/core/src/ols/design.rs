@@ -14,7 +14,7 @@ use crate::{Error, Result};
 /// A row whose leverage is this close to one has no residual.
 pub(super) const NO_RESIDUAL: f64 = 1e-10;
 /// A variance estimate below this share of the classical one is rounding error.
-pub(super) const NO_VARIANCE: f64 = 1e-12;
+pub(crate) const NO_VARIANCE: f64 = 1e-12;
 /// Up to this many multiply-adds, a sum over lags or cosines beats a Fourier transform.
 pub(super) const DIRECT_WORK: usize = 400_000;
 

@@ -32,7 +32,7 @@ struct Term {
 }
 
 impl RatioLaw {
-    pub(super) fn new(weights: ArrayView1<'_, f64>, shares: ArrayView1<'_, f64>) -> Self {
+    pub(crate) fn new(weights: ArrayView1<'_, f64>, shares: ArrayView1<'_, f64>) -> Self {
         let noise = 1e-13 * weights.fold(0.0, |most: f64, weight| most.max(weight.abs()));
         let all = weights.iter().zip(shares).map(|(&weight, &share)| Term { weight, share });
         let terms: Vec<Term> = all.filter(|term| term.weight.abs() > noise).collect();

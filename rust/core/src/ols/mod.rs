@@ -19,7 +19,7 @@ mod middle;
 mod moments;
 mod roots;
 mod serial;
-mod tall;
+pub(crate) mod tall;
 
 pub use bootstrap::Null;
 pub use contrast::{Contrast, Wald};
@@ -27,3 +27,4 @@ pub use design::{Covariance, Design, Estimates, Fit};
 pub use law::RatioLaw;
 pub use moments::Moments;
 pub use serial::{RHO_BOUND, Sigma};
+pub(crate) use {contrast::studentise, design::NO_VARIANCE};

@@ -1,0 +1,237 @@
+"""The result of `ols` with clusters or absorbed effects."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.errors import TruesizeError, listing, warn
+from ..._base.types import Floats, HypothesisLike, Matrix, Method, Resample, Vector
+from ..._inference import Hypothesis, Options
+from ..._input.caveats import persistence
+from ..._input.data import Sample
+from ..._results.effects import AbsorbingFit
+from ..._storage import storable
+from ..._study import FitExperiment, Request, Study, run_study
+from ..._study.settings import LEVELS
+from . import wording
+from .laws import Laws, methods_for, methods_of
+from .model import Model
+from .plan import ClusterPlan
+from .sampler import ClusterSampler, PlaceboSampler
+from .treatment import Treatment
+from .truth import Truth
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from ..._core import cluster as core
+
+
+def cluster_fit(sample: Sample, cov: str, bootstrap: str) -> ClusterFit:
+    if len(sample.clusters) == 2 and cov in ("cr0", "cr2"):
+        raise TruesizeError(
+            f"cov={cov!r} has no measured size with two-way clusters. Use the default, cov='cr3', "
+            "or to match another program cov='cr1'."
+        )
+    model = Model(sample, cov, bootstrap)
+    model.sandwich  # noqa: B018 (refuses collinear regressors now rather than at first use)
+    if model.equation.y is not None:
+        errors, coefficients = model.estimates.std_errors, model.estimates.coefficients
+        if ((errors > 1e150) | (errors < 1e-150) | ~np.isfinite(coefficients)).any():
+            raise TruesizeError(
+                "The coefficients' variances are too large or too small for floating point. "
+                "Rescale the response or the regressors."
+            )
+    fit = ClusterFit(model)
+    for message in (*wording.few_clusters(model), *fit._persistence()):
+        warn(message)
+    return fit
+
+
+@storable("cluster fit")
+@dataclass(frozen=True, eq=False, repr=False)
+class ClusterFit(AbsorbingFit):
+    """A least-squares regression with clustered errors, absorbed effects or both.
+
+    Its methods of testing are `analytic` (Student's or Hotelling's law on Bell and McCaffrey's
+    degrees of freedom), `bootstrap`, `worst-case` (for several restrictions), `exact` (for one,
+    under equal variances), `uncorrected` and `asymptotic`. A study's `truth` takes `variances`, the
+    `correlation` within a cluster, and `rho`.
+    """
+
+    _model: Model
+
+    @property
+    def se(self) -> Vector:
+        """The coefficients' standard errors. One that does not exist is NaN, with a warning."""
+        self._warn_of_missing_errors()
+        return super().se
+
+    @property
+    def cov(self) -> Matrix:
+        """The coefficients' estimated covariance, with NaN where `se` has it.
+
+        Two-way CR3 takes a maximum for each combination tested, so only its diagonal is a test's.
+        """
+        self._warn_of_missing_errors()
+        return super().cov
+
+    @checks.with_hints
+    def placebo(
+        self,
+        treatment: str | Sequence[str],
+        hypothesis: HypothesisLike | None = None,
+        *,
+        reps: int = 1_000,
+        methods: Method | Sequence[Method] | None = None,
+        levels: float | Sequence[float] = LEVELS,
+        draws: int = 199,
+        keep_statistics: bool = False,
+        seed: int = 0,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+        resample: Resample | None = None,
+    ) -> Study:
+        """Count how often each test finds an effect of a made-up treatment on the real response.
+
+        Each replication gives every cluster the treatment's path in another, drawn without
+        replacement, and fits again.
+
+        Parameters
+        ----------
+        treatment : str or list of str
+            The regressors to move. `event` stands for all the dummies of an event study.
+        hypothesis : optional
+            On those regressors, with a right side of zero. By default that all have no effect.
+
+        The other arguments are those of `true_size`.
+        """
+        given = {**locals(), "truth": None, "errors": "normal", "as_published": False}
+        self._require_response()
+        moved = Treatment.of(self._sample, treatment)
+        every = np.eye(len(self._names))[list(moved.columns)]
+        tested = self._hypothesis((every, 0.0) if hypothesis is None else hypothesis)
+        if tested.h.any() or np.delete(tested.H, moved.columns, axis=1).any():
+            raise TruesizeError(
+                f"A placebo does not make {tested.text!r:.200} true. Restrict only the "
+                "treatment's coefficients, with zero on the right side."
+            )
+        names = listing(self._names.labels[j] for j in moved.columns)
+        subject = f"{'no effect' if hypothesis is None else tested.text} of placebo {names}"
+
+        def experiment(request: Request) -> FitExperiment:
+            laws = Laws(self._model, tested.H, subject)
+            if laws.is_blind:
+                raise TruesizeError(laws.blindness())
+            sampler = PlaceboSampler(self._model, tested.H, *self._nested(request), moved)
+            methods = [m for m in self._methods_for(tested) if m != "exact"]
+            return FitExperiment.of(sampler, request, methods)
+
+        own = checks.own_options({"resample": resample}, self._own_options())
+        return run_study(experiment, given, own, subject)
+
+    @property
+    def _sample(self) -> Sample:  # type: ignore[override]
+        return self._model.sample
+
+    @property
+    def _projection(self) -> core.Effects:
+        return self._model.effects
+
+    @property
+    def _estimate(self) -> Floats:
+        return self._model.estimates.coefficients
+
+    @cached_property
+    def _std_errors(self) -> Floats:
+        errors = self._model.estimates.std_errors
+        if self._model.tolerates_blindness:
+            return errors
+        return np.where([bool(own.blind) for own in self._model.supports], np.nan, errors)
+
+    @property
+    def _covariance(self) -> Floats:
+        return self._model.estimates.correlations * np.outer(self._std_errors, self._std_errors)
+
+    @property
+    def _residuals(self) -> Floats:
+        return self._model.sandwich.residuals(self._model.solved)
+
+    @property
+    def _methods(self) -> tuple[str, ...]:
+        return methods_of(self._model)
+
+    def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]:
+        return methods_for(self._model, len(hypothesis.h))
+
+    def _own_options(self) -> checks.Choices:
+        return {"resample": ("webb", "signs") if self._sample.clusters else ("signs", "webb")}
+
+    def _plan(self, hypothesis: Hypothesis, options: Options) -> ClusterPlan:
+        return ClusterPlan(Laws(self._model, hypothesis.H, hypothesis.text), hypothesis, options)
+
+    def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], ClusterPlan]:
+        def plan(position: int, hypothesis: Hypothesis) -> ClusterPlan:
+            laws = Laws(self._model, hypothesis.H, hypothesis.text, self._model.supports[position])
+            return ClusterPlan(laws, hypothesis, options)
+
+        return plan
+
+    def _nested(self, request: Request) -> tuple[str, int]:
+        return str(request.options["resample"]), request.draws
+
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> ClusterSampler:
+        laws = Laws(self._model, hypothesis.H, hypothesis.text)
+        for method in request.chosen_methods(("auto", *self._methods), ("auto",)):
+            # A study may show how the usual tests fail on a blind cluster.
+            if method not in ("uncorrected", "asymptotic"):
+                laws.check(method)
+        if request.errors.law == "multivariate-t":
+            raise TruesizeError("errors='multivariate-t' is for systems. Use errors='t'.")
+        truth = Truth.of(self._model, request)
+        return ClusterSampler(self._model, hypothesis.H, *self._nested(request), truth)
+
+    def _covariance_name(self) -> str:
+        return wording.covariance_name(self._model)
+
+    def _description(self, options: Options) -> tuple[str, ...]:
+        return wording.description(self._model, options)
+
+    def _persistence(self) -> list[str]:
+        if self._sample.clusters or self._sample.units is None or not self._has_response:
+            return []
+        return persistence(self._sample, self._model.weighted_residuals)
+
+    def _notes(self, options: Options) -> tuple[str, ...]:
+        return (*self._persistence(), *wording.notes(self._model))
+
+    def _facts(self) -> dict[str, object]:
+        model, sample = self._model, self._sample
+        return {
+            "cov": model.cov,
+            "df": model.usual_df,
+            "clusters": {way.name: way.count for way in sample.clusters},
+            "effects": {effect.name: effect.count for effect in sample.effects},
+            "weights": sample.weights_name,
+        }
+
+    def _warn_of_missing_errors(self) -> None:
+        self._require_response()
+        model, labels = self._model, self._names.labels
+        if missing := [labels[j] for j in np.flatnonzero(np.isnan(self._std_errors))]:
+            warn(
+                f"There is no {model.cov} standard error for {listing(missing)}, so it is NaN. The "
+                "summary says why."
+            )
+        for j, support in enumerate(model.supports if model.cov[:3] in ("cr0", "cr1") else ()):
+            if support.blind:
+                warn(Laws(model, np.eye(len(labels))[[j]], labels[j], support).blindness())
