@@ -3,7 +3,7 @@ from typing import final, type_check_only
 
 from .._base.engine import Question, Run
 from .._base.types import Array, Floats
-from .engine import Verdict
+from .engine import Nested, Verdict
 from .ols import RatioLaw
 
 __all__ = ["Contrast", "Effects", "Fit", "Sandwich", "Wild"]
@@ -43,7 +43,7 @@ class Contrast:
     def wald(self, fit: Fit, values: Floats) -> Wald: ...
     def law(self) -> RatioLaw: ...
     def wild(self, variant: str) -> Wild: ...
-    def study(self, effect: Floats, truth: object, test: object, run: Run) -> Floats: ...
+    def study(self, effect: Floats, truth: object, test: object, run: Run) -> Nested: ...
 
 @final
 class Wild:
@@ -73,8 +73,6 @@ class Wald:
     std_error: float
 
 @type_check_only
-class Placebos:
-    statistic: Floats
+class Placebos(Nested):
     df: Floats
     mean: Floats
-    pvalue: Floats

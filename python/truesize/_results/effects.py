@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.checks import MAX_COEFFICIENTS, within_limit
 from .._base.errors import TruesizeError, listing
 from .._base.types import Array, Data, Floats, Matrix, Vector
 from .._core import cluster as core
-from .._input.data import Sample
+from .._input.causes import absorbed_cause, explaining
+from .._input.data import Equation, Sample
 from .._input.data.columns import label_text
+from .._input.data.design import check_size
 from .._input.data.effects import effect_labels
 from .._input.data.events import is_lead
 from .._input.data.groupings import Grouping
@@ -27,6 +31,26 @@ if TYPE_CHECKING:
 def projection(sample: Sample) -> core.Effects:
     weights = np.ones(len(sample.rows)) if sample.weights is None else sample.weights
     return core.Effects([effect.codes for effect in sample.effects], weights)
+
+
+def with_dummies(sample: Sample) -> Equation:
+    """The equation with independent dummies after its regressors, for a model that needs them."""
+    equation, effects = sample.equations[0], sample.effects
+    if not effects:
+        return equation
+    from scipy.linalg import lapack
+
+    names = [f"{e.name}[{e.label(level)}]" for e in effects for level in range(e.count)]
+    within_limit("levels of effects beside panel-corrected errors", len(names), MAX_COEFFICIENTS)
+    check_size(len(equation.X), len(names))
+    absorbed = projection(sample)
+    if len(equation.X) > len(equation.terms) + absorbed.rank():
+        with explaining(sample.equations, lambda error: absorbed_cause(sample, error)):
+            core.Sandwich(absorbed, equation.X, [], "classical")
+    dummies = np.hstack([e.codes[:, None] == np.arange(e.count) for e in effects]).astype(float)
+    kept = np.sort(lapack.dpstrf(dummies.T @ dummies)[1][: absorbed.rank()] - 1)
+    terms = (*equation.terms, *(names[j] for j in kept))
+    return replace(equation, terms=terms, X=np.hstack([equation.X, dummies[:, kept]]), recipe=None)
 
 
 class AbsorbingFit(Fit):
@@ -48,7 +72,6 @@ class AbsorbingFit(Fit):
             found[effect.name] = pd.Series(values, index=labels, name=effect.name, copy=True)
         return found
 
-    @property
     def leads(self) -> str:
         """The hypothesis that every `event(...)` dummy before treatment is zero, to give `test`."""
         if terms := [term for term in self._names.terms if is_lead(term)]:
@@ -75,6 +98,13 @@ class AbsorbingFit(Fit):
                 "effects is unknown. Leave out those rows."
             )
         return linear + _summed(self._effect_values, codes)
+
+    def _effects_and_weights(self) -> list[str]:
+        """Lines of a summary."""
+        effects, weights = self._sample.effects, self._sample.weights_name
+        levels = ", ".join(f"{effect.name} ({effect.count:,})" for effect in effects)
+        parts = [f"Absorbed: {levels}."] * bool(effects) + [f"Weights: {weights}."] * bool(weights)
+        return [" ".join(parts)] if parts else []
 
     @cached_property
     def _projection(self) -> core.Effects:

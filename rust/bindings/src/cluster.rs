@@ -14,7 +14,7 @@ use crate::call::{detached, exception, unknown};
 use crate::engine::RunSpec;
 use crate::ols::RatioLaw;
 use crate::records::{Matrix, Record, Vector, columns, record};
-use crate::resample::{ErrorProcess, Question, Resampling};
+use crate::resample::{ErrorProcess, Question, Resampling, samples};
 
 type Codes<'py> = PyReadonlyArray1<'py, u32>;
 type NewVector<'py> = Bound<'py, PyArray1<f64>>;
@@ -221,7 +221,7 @@ impl Contrast {
         truth: ClusteredErrors<'py>,
         test: Option<SimulatedTest>,
         run: RunSpec,
-    ) -> PyResult<NewVector<'py>> {
+    ) -> PyResult<Record<'py>> {
         let (py, test, starts) = (truth.sd.py(), SimulatedTest::of(test)?, &truth.starts[..]);
         let (series, periods) = (starts.len() - 1, starts[starts.len() - 1]);
         let each_its_own: Vec<usize> = (0..periods).collect();
@@ -237,7 +237,7 @@ impl Contrast {
             sd: truth.sd.as_array(),
         };
         let rows = detached(py, |stop| self.0.study(&effect, &truth, test, &run.run(stop)))?;
-        Ok(rows.into_flat().into_pyarray(py))
+        samples(py, rows, test.map(|test| test.nested), &["statistic"])
     }
 }
 

@@ -2,6 +2,7 @@
 //! [`call::detached`] and converts the answer.
 
 mod call;
+mod checks;
 mod cluster;
 mod engine;
 mod fiml;
@@ -21,7 +22,8 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let py = module.py();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    let parts: [(&str, Register); 8] = [
+    let parts: [(&str, Register); 9] = [
+        ("checks", checks::register),
         ("cluster", cluster::register),
         ("engine", engine::register),
         ("fiml", fiml::register),

@@ -15,6 +15,7 @@ macro_rules! outlined {
 }
 
 pub mod ar1;
+pub mod checks;
 pub mod cluster;
 pub mod engine;
 mod error;

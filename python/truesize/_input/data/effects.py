@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.checks import flag
 from ..._base.errors import TruesizeError, warn
 from ..._base.types import Array, Data, Floats
-from .assembly import _build, _open, _spec
+from .assembly import _build, _open, _spec, single_sample
 from .columns import Labels, label_array
 from .evaluation import Evaluator
 from .expressions import QUOTED, Tree, lag_depth, parse_expression
@@ -59,6 +59,10 @@ def grouped_sample(
 ) -> Sample:
     """One equation, as from `single_sample`. Absorbed effects take the intercept's place."""
     spec, effects_text = split_effects(spec)
+    if effects_text is None and cluster is None and weights is None:
+        return single_sample(
+            spec, data, unit=unit, time=time, serial=serial, consecutive=consecutive
+        )
     main, terms = _spec(spec, "the model"), _effect_terms(effects_text)
     if terms and isinstance(main, Formula):
         if main.terms == ((),):

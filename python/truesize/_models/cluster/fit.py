@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,16 +11,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base import checks
+from ..._base.engine import Run
 from ..._base.errors import TruesizeError, listing, warn
 from ..._base.types import Floats, HypothesisLike, Matrix, Method, Resample, Vector
 from ..._inference import Hypothesis, Options
 from ..._input.caveats import persistence
 from ..._input.data import Sample
+from ..._results.checks import DRAWS, Checks
 from ..._results.effects import AbsorbingFit
+from ..._results.errors import ErrorModel
 from ..._storage import storable
 from ..._study import FitExperiment, Request, Study, run_study
 from ..._study.settings import LEVELS
-from . import wording
+from ..._study.stress import Scenarios
+from . import diagnostics, wording
 from .laws import Laws, methods_for, methods_of
 from .model import Model
 from .plan import ClusterPlan
@@ -32,6 +36,13 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from ..._core import cluster as core
+
+_PLACEBO = (
+    "Each sample keeps the real response and gives every cluster another's treatment. A sample "
+    "fails if its placebo is collinear or rests on one cluster."
+)
+_CHECKED_ROWS = 20_000
+"""Up to this many rows, a summary checks the assumptions too."""
 
 
 def cluster_fit(sample: Sample, cov: str, bootstrap: str) -> ClusterFit:
@@ -67,6 +78,7 @@ class ClusterFit(AbsorbingFit):
     """
 
     _model: Model
+    _has_both_schemes = False
 
     @property
     def se(self) -> Vector:
@@ -99,7 +111,7 @@ class ClusterFit(AbsorbingFit):
         executor: Executor | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | None = None,
-        resample: Resample | None = None,
+        resample: Resample = "auto",
     ) -> Study:
         """Count how often each test finds an effect of a made-up treatment on the real response.
 
@@ -132,12 +144,12 @@ class ClusterFit(AbsorbingFit):
             laws = Laws(self._model, tested.H, subject)
             if laws.is_blind:
                 raise TruesizeError(laws.blindness())
-            sampler = PlaceboSampler(self._model, tested.H, *self._nested(request), moved)
+            self._check_methods(laws, request)
+            sampler = PlaceboSampler(self._model, tested.H, request.resample, request.draws, moved)
             methods = [m for m in self._methods_for(tested) if m != "exact"]
             return FitExperiment.of(sampler, request, methods)
 
-        own = checks.own_options({"resample": resample}, self._own_options())
-        return run_study(experiment, given, own, subject)
+        return run_study(experiment, given, {}, subject, lambda _: (_PLACEBO,))
 
     @property
     def _sample(self) -> Sample:  # type: ignore[override]
@@ -164,7 +176,7 @@ class ClusterFit(AbsorbingFit):
 
     @property
     def _residuals(self) -> Floats:
-        return self._model.sandwich.residuals(self._model.solved)
+        return self._model.weighted_residuals
 
     @property
     def _methods(self) -> tuple[str, ...]:
@@ -172,9 +184,6 @@ class ClusterFit(AbsorbingFit):
 
     def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]:
         return methods_for(self._model, len(hypothesis.h))
-
-    def _own_options(self) -> checks.Choices:
-        return {"resample": ("webb", "signs") if self._sample.clusters else ("signs", "webb")}
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> ClusterPlan:
         return ClusterPlan(Laws(self._model, hypothesis.H, hypothesis.text), hypothesis, options)
@@ -186,25 +195,55 @@ class ClusterFit(AbsorbingFit):
 
         return plan
 
-    def _nested(self, request: Request) -> tuple[str, int]:
-        return str(request.options["resample"]), request.draws
-
-    def _sampler(self, hypothesis: Hypothesis, request: Request) -> ClusterSampler:
-        laws = Laws(self._model, hypothesis.H, hypothesis.text)
+    def _check_methods(self, laws: Laws, request: Request) -> None:
         for method in request.chosen_methods(("auto", *self._methods), ("auto",)):
             # A study may show how the usual tests fail on a blind cluster.
             if method not in ("uncorrected", "asymptotic"):
-                laws.check(method)
+                laws.check(laws.resolved(method, request.resample))
+
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> ClusterSampler:
+        self._check_methods(Laws(self._model, hypothesis.H, hypothesis.text), request)
         if request.errors.law == "multivariate-t":
             raise TruesizeError("errors='multivariate-t' is for systems. Use errors='t'.")
         truth = Truth.of(self._model, request)
-        return ClusterSampler(self._model, hypothesis.H, *self._nested(request), truth)
+        return ClusterSampler(self._model, hypothesis.H, request.resample, request.draws, truth)
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        return ErrorModel(self._sample, False)
+
+    def _scenarios(self, hypothesis: Hypothesis) -> tuple[Scenarios, str]:
+        return diagnostics.scenarios(self._model, hypothesis.H)
+
+    def _study_notes(self, request: Request) -> tuple[str, ...]:
+        if not self._sample.clusters:
+            return super()._study_notes(request)
+        return (
+            "The samples assume fixed regressors and independent clusters. Unless given, each "
+            "cluster's variance and the correlation within it come from the residuals.",
+        )
+
+    def _checks(self, run: Run, only: Sequence[str] | None = None) -> Checks:
+        return diagnostics.run_checks(self._model, self._error_model, run, only)
+
+    def _assumptions(
+        self, rows: Sequence[Mapping[str, object]], options: Options
+    ) -> tuple[str, tuple[str, ...]]:
+        is_equal = self._model.cov == "classical" or any(row["method"] == "exact" for row in rows)
+        groups = "clusters" if self._sample.clusters and not is_equal else "rows"
+        line = f"The tests assume fixed regressors and independent {groups}, "
+        line += f"{'with' if is_equal else 'but not'} a constant variance."
+        if self.nobs > _CHECKED_ROWS:
+            return line, ()
+        only = ["form", "units", *["regressors"] * is_equal]
+        return line, self._checks(Run(options.seed, DRAWS, threads=options.threads), only).notes()
 
     def _covariance_name(self) -> str:
         return wording.covariance_name(self._model)
 
     def _description(self, options: Options) -> tuple[str, ...]:
-        return wording.description(self._model, options)
+        title = f"Least squares of {self._response_name()}, {self.nobs:,} rows"
+        return (title, *self._effects_and_weights(), *wording.description(self._model, options))
 
     def _persistence(self) -> list[str]:
         if self._sample.clusters or self._sample.units is None or not self._has_response:

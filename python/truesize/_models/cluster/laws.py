@@ -9,7 +9,8 @@ import numpy as np
 from ..._base.errors import UntestableError
 from ..._base.types import Details, Floats, Values
 from ..._core import cluster as core
-from ..._inference import Law, Reference
+from ..._inference import Auto, Law, Reference
+from ..._inference.auto import LONG
 from ..._inference.ratio import RatioLaw
 from .model import Model
 
@@ -43,20 +44,26 @@ class Laws:
         return self.support.blind is not None and self.model.cov != "classical"
 
     @property
-    def default(self) -> str | None:
+    def auto(self) -> Auto:
         model = self.model
         if self.is_blind and model.tolerates_blindness:
-            return "uncorrected"
-        if self.restrictions == 1 or model.cov == "classical":
-            return "analytic"
-        if not model.sample.clusters:
-            return None
-        return "analytic" if self.support.df >= HOTELLING_DF else "worst-case"
+            return Auto("uncorrected")
+        enough = HOTELLING_DF if model.sample.clusters else LONG
+        if self.restrictions == 1 or model.cov == "classical" or self.support.df >= enough:
+            return Auto("analytic")
+        return Auto("worst-case" if model.sample.clusters else None)
+
+    def resolved(self, method: str, resample: str) -> str:
+        return (self.auto.under(resample).default or "bootstrap") if method == "auto" else method
 
     def check(self, method: str) -> None:
-        """Refuse a method that does not apply to this hypothesis."""
+        """Refuse a method, other than `auto`, that does not apply to this hypothesis."""
         m, model = self.restrictions, self.model
-        if method not in ("auto", *methods_for(model, m)):
+        if method not in methods_of(model):
+            raise TruesizeError(
+                "There is no bootstrap with two-way clusters or cov='classical'. Leave out resample=."
+            )
+        if method not in methods_for(model, m):
             kind = "one restriction" if method == "exact" else "several restrictions"
             raise UntestableError(
                 f"method={method!r} takes {kind}, and {self.text} has {m}. Use the default method."
@@ -66,7 +73,7 @@ class Laws:
                 f"method='exact' takes up to {_LARGEST_EXACT_ORDER:,} clusters or rows, and there "
                 f"are {model.count:,}. Use the default method."
             )
-        is_usual = method in ("auto", "uncorrected", "asymptotic") and model.tolerates_blindness
+        is_usual = method in ("uncorrected", "asymptotic") and model.tolerates_blindness
         if self.is_blind and not is_usual and not (method == "exact" and model.sample.clusters):
             raise UntestableError(self.blindness())
 

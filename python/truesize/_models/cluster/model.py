@@ -67,6 +67,15 @@ class Model:
         """Whether the estimator is there to match other programs, which give a figure regardless."""
         return self.cov in ("cr0", "cr1", "cr1-areg", "classical")
 
+    def is_webb(self, resample: str) -> bool:
+        """Whether a bootstrap's multipliers are Webb's six points, or else signs."""
+        if resample == "normal":
+            raise TruesizeError(
+                "The wild bootstrap multiplies residuals, and draws no normal errors. Leave out "
+                "resample=, or give resample='signs'."
+            )
+        return resample == "auto" and bool(self.sample.clusters)
+
     @cached_property
     def effects(self) -> core.Effects:
         with self.explaining():

@@ -33,17 +33,16 @@ class ClusterPlan(TestPlan):
     tolerated_failures = 0.01
 
     def __init__(self, laws: Laws, hypothesis: Hypothesis, options: Options) -> None:
-        laws.check(options.method)
+        method = laws.resolved(options.method, options.resample)
+        laws.check(method)
         self.laws, self.hypothesis, self.options = laws, hypothesis, options
-        model, m, self.default = laws.model, laws.restrictions, laws.default
+        model, m, self.auto = laws.model, laws.restrictions, laws.auto
         found = laws.contrast.wald(model.solved, hypothesis.h)
         if math.isnan(found.statistic):
             raise UntestableError(f"{laws.text} cannot be tested: {self._without_variance()}")
         estimate = float(hypothesis.H[0] @ model.estimates.coefficients)
         self.wald = Wald(found.statistic, m, estimate, found.std_error)
-        method = self.default if options.method == "auto" else options.method
         self.variant = "wcr-b" if method == "worst-case" else model.bootstrap
-        self.multipliers = str(options.own.get("resample", "webb"))
 
     def _without_variance(self) -> str:
         model, m = self.laws.model, self.laws.restrictions
@@ -70,13 +69,16 @@ class ClusterPlan(TestPlan):
         return WaldTester(self.wald, law, method, details, self.laws.warnings(method))
 
     def resample(self, question: Question) -> Verdict:
-        model, is_webb = self.laws.model, self.multipliers == "webb"
-        asked = question._replace(resampling=question.resampling._replace(scheme="signs"))
+        model, is_webb = self.laws.model, self.laws.model.is_webb(self.options.resample)
         with model.explaining():
-            return self.wild.bootstrap(model.solved, self.hypothesis.h, is_webb, asked)[0]
+            return self.wild.bootstrap(model.solved, self.hypothesis.h, is_webb, question)[0]
 
     def remarks(self, verdict: Verdict) -> tuple[Details, tuple[str, ...]]:
-        return {**self.laws.details(), "bootstrap": self.variant, "resample": self.multipliers}, ()
+        multipliers = "webb" if self.laws.model.is_webb(self.options.resample) else "signs"
+        return {**self.laws.details(), "bootstrap": self.variant, "resample": multipliers}, ()
+
+    def scheme_notes(self, verdict: Verdict) -> tuple[str, ...]:
+        return ()
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class WorstCaseTester:
     plan: ClusterPlan
 
     def test(self, alternative: str) -> Outcome:
-        plan, asked = self.plan, question(self.plan.options, alternative)
+        plan, asked = self.plan, question(self.plan.options, alternative, None, self.plan.progress)
         wild, model = plan.resample(asked), plan.laws.model
         if math.isnan(wild.pvalue):
             raise UntestableError(
@@ -95,7 +97,11 @@ class WorstCaseTester:
             )
         with model.explaining():
             tilted = plan.wild.tilted(model.solved, plan.hypothesis.h, asked.run)
-        details: Details = {"draws": wild.draws, "seed": plan.options.seed, "failed": wild.failed}
+        details: Details = {
+            "draws": plan.options.draws,
+            "seed": plan.options.seed,
+            "failed": wild.failed,
+        }
         details |= {**plan.remarks(wild)[0], "p_bootstrap": wild.pvalue, "p_tilted": tilted}
         pvalue, warnings = max(wild.pvalue, tilted), plan.laws.warnings("worst-case")
         return Outcome(*plan.statistic(alternative), pvalue, "worst-case", details, warnings)

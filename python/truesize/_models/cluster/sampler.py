@@ -11,7 +11,7 @@ from ... import _storage
 from ..._base.engine import Errors, Resampling, Run
 from ..._base.errors import TruesizeError
 from ..._base.types import Floats, Values
-from ..._inference import Law, Tail
+from ..._inference import Auto, Law, Tail
 from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .laws import Laws, hotelling
 from .model import Model
@@ -20,6 +20,7 @@ from .truth import Truth
 
 if TYPE_CHECKING:
     from ..._core import cluster as core
+    from ..._core.engine import Nested
 
 
 class SimulatedTest(NamedTuple):
@@ -42,8 +43,9 @@ class _Simulated(NamedTuple):
 class _Base(Sampler):
     model: Model
     H: Floats
-    multipliers: str
+    resample: str
     draws: int
+    """With `resample`, for the worst-case test."""
 
     usual_methods = ("uncorrected", "auto")
     terms_cost = 40.0
@@ -56,8 +58,8 @@ class _Base(Sampler):
         return Laws(self.model, self.H)
 
     @property
-    def default(self) -> str | None:
-        return self.laws.default
+    def auto(self) -> Auto:
+        return self.laws.auto
 
     def reference(self, alternative: str) -> NamedLaw:
         return t_or_f(len(self.H), self.model.usual_df)
@@ -66,11 +68,10 @@ class _Base(Sampler):
         raise TruesizeError("The checkpoint holds a study of another model. Give a new file.")
 
     def _bootstrap(self, nested: Resampling) -> SimulatedTest:
-        signs = nested._replace(scheme="signs")
-        return SimulatedTest(signs, self.model.bootstrap, self.multipliers == "webb", False)
+        return SimulatedTest(nested, self.model.bootstrap, self.model.is_webb(nested.scheme), False)
 
     def _worst_case(self) -> SimulatedTest:
-        test = self._bootstrap(Resampling("signs", "two-sided", self.draws))
+        test = self._bootstrap(Resampling(self.resample, "two-sided", self.draws))
         return test._replace(variant="wcr-b", is_tilted=True)
 
 
@@ -88,10 +89,10 @@ class ClusterSampler(_Base):
 
     def simulate(
         self, effect: Floats, errors: Errors, test: SimulatedTest | None, run: Run
-    ) -> Floats:
+    ) -> Nested:
         truth = self.truth.errors(self.model, errors)
         with self.model.explaining():
-            return self.laws.contrast.study(effect / self.truth.sd.max(), truth, test, run)
+            return self.laws.contrast.study(effect / self.truth.unit, truth, test, run)
 
     def samples(
         self, effect: Floats, errors: Errors, methods: Collection[str], run: Run
@@ -99,11 +100,11 @@ class ClusterSampler(_Base):
         def law(method: str) -> Tail:
             if method == "exact":
                 return self.laws.law(method)
-            return _Simulated(self.simulate(effect, errors, self._worst_case(), run))
+            return _Simulated(self.simulate(effect, errors, self._worst_case(), run).pvalue)
 
-        return Samples(self.simulate(effect, errors, None, run), law=law)
+        return Samples(self.simulate(effect, errors, None, run).statistic, law=law)
 
-    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
         return self.simulate(effect, errors, self._bootstrap(nested), run)
 
 
@@ -138,5 +139,5 @@ class PlaceboSampler(_Base):
 
         return Samples(found.statistic, law=law)
 
-    def pvalues(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Floats:
-        return self.simulate(self._bootstrap(nested), run).pvalue
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
+        return self.simulate(self._bootstrap(nested), run)

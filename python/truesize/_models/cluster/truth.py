@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,9 +41,17 @@ class Truth:
     sd: Floats
     correlation: float
     rho: float
+    is_flipped: bool = False
+    """Whether `sd` holds the residuals, which get a sign for each cluster of the first way."""
 
     @classmethod
     def of(cls, model: Model, request: Request) -> Truth:
+        scale = request.errors.volatility
+        if request.errors.residuals is not None:
+            residuals = request.errors.residuals * (1.0 if scale is None else scale)
+            if request.true_values({"rho": 0.0})["rho"]:
+                raise TruesizeError("The residuals keep their own persistence. Leave out rho.")
+            return cls(residuals, float(bool(model.cluster_codes)), 0.0, True)
         fitted = cls(np.ones(model.n), 0.0, 0.0) if model.equation.y is None else _fitted(model)
         known = {"variances": fitted.sd, "rho": fitted.rho}
         truth = request.true_values(
@@ -56,19 +63,28 @@ class Truth:
             raise TruesizeError(f"rho must lie strictly between -1 and 1, not {rho}.")
         if not 0 <= correlation < 1:
             raise TruesizeError(f"correlation must be at least 0 and below 1, not {correlation}.")
-        is_given = "variances" in request.truth
-        return cls(_sd(model, truth["variances"]) if is_given else fitted.sd, correlation, rho)
+        if persistence := request.errors.persistence:
+            rho = 1 - (1 - max(rho, 0)) * (1 - persistence)
+        sd = _sd(model, truth["variances"]) if "variances" in request.truth else fitted.sd
+        return cls(sd if scale is None else sd * scale, correlation, rho)
 
-    def errors(self, model: Model, law: Errors) -> ClusteredErrors:
-        """In units of the largest standard deviation."""
-        series, shared = _series(model), _shared(model)
+    @property
+    def unit(self) -> float:
+        return float(np.abs(self.sd).max())
+
+    def errors(self, model: Model, given: Errors) -> ClusteredErrors:
+        """Divided by `unit`."""
+        series = series_of(model)
+        shared = model.cluster_codes[:1] if self.is_flipped else _shared(model)
         shocks = sum(int(codes.max()) + 1 for codes in shared)
-        ends = np.cumsum(np.bincount(series)).tolist()
+        starts = [0, *np.cumsum(np.bincount(series)).tolist(), model.n + shocks]
         order = np.argsort(np.argsort(series, kind="stable")).astype(np.uint32)
         scales = np.repeat([np.sqrt(1 - self.rho**2), 1.0], [model.n, shocks])
-        process = ErrorProcess(law, rho=[self.rho] * len(ends) + [0.0], scales=scales)
-        starts, sd = [0, *ends, model.n + shocks], self.sd / self.sd.max()
-        return ClusteredErrors(process, starts, order, shared, self.correlation, sd)
+        law = Errors(given.law, given.df, given.given)
+        process = ErrorProcess(law, rho=[self.rho] * (len(starts) - 2) + [0.0], scales=scales)
+        return ClusteredErrors(
+            process, starts, order, shared, self.correlation, self.sd / self.unit
+        )
 
 
 def _units(model: Model) -> list[Array]:
@@ -81,7 +97,7 @@ def _shared(model: Model) -> list[Array]:
     return model.cluster_codes or [codes.astype(np.uint32) for codes in _units(model)]
 
 
-def _series(model: Model) -> Array:
+def series_of(model: Model) -> Array:
     """Each row's AR(1) series: its unit within its first cluster."""
     groups = [*model.cluster_codes[:1], *_units(model)]
     if len(model.cluster_codes) == 2 and len(groups) == 2:
@@ -103,7 +119,7 @@ def _fitted(model: Model) -> Truth:
     scaled = residuals / sd.clip(1e-8)
     products = (np.bincount(clusters, scaled) ** 2).sum() - scaled @ scaled
     correlation, rho = np.clip(products / max(counts @ (counts - 1), 1), 0, _BOUND), 0.0
-    series = _series(model)
+    series = series_of(model)
     if model.sample.time is not None and (is_pair := series[1:] == series[:-1]).any():
         lagged = (scaled[1:] * scaled[:-1])[is_pair].mean()
         rho = np.clip((lagged - correlation) / (1 - correlation), -_BOUND, _BOUND)
@@ -113,7 +129,7 @@ def _fitted(model: Model) -> Truth:
 def _sd(model: Model, given: object) -> Floats:
     """From one variance, one for each cluster, or one for each row."""
     way = next(iter(model.sample.clusters), None)
-    if way and (isinstance(given, Mapping) or (np.shape(given) == (way.count,) != (model.n,))):  # type: ignore[arg-type]
+    if way and np.asarray(given, dtype=object).shape == (way.count,) != (model.n,):
         labels = [way.label(level) for level in range(way.count)]
         given = checks.numbers("variances", in_order("variances", given, labels), (way.count,))
         given = given[way.codes]

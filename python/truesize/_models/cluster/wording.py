@@ -15,14 +15,9 @@ def covariance_name(model: Model) -> str:
     return model.title + f", clustered by {ways}" * bool(ways)
 
 
-def description(model: Model, options: Options) -> tuple[str, ...]:
+def description(model: Model, options: Options) -> tuple[str, str]:
+    """Of the standard errors, and of the tests."""
     sample, counted = model.sample, model.sandwich.counted()
-    estimator = "Least squares" if sample.weights is None else "Weighted least squares"
-    lines = [f"{estimator} of {model.equation.response}, {model.n:,} rows"]
-    if sample.effects:
-        lines.append(f"Absorbed: {', '.join(f'{e.name} ({e.count:,})' for e in sample.effects)}.")
-    if sample.weights is not None:
-        lines.append(f"Weights: {sample.weights_name}.")
     factor = {
         "classical": f"the residual sum of squares is divided by n - {counted:,}",
         "hc1": f"squared residuals are multiplied by n / (n - {counted:,})",
@@ -34,20 +29,21 @@ def description(model: Model, options: Options) -> tuple[str, ...]:
     }.get(model.cov, "no small-sample factor")
     counts = " and ".join(f"{way.count:,}" for way in sample.clusters)
     clusters = f" ({counts} clusters)" * bool(counts)
-    lines.append(f"Standard errors: {covariance_name(model)}{clusters}; {factor}.")
+    errors = f"Standard errors: {covariance_name(model)}{clusters}; {factor}."
     plain = f"t({model.usual_df})"
     analytic = "Student's t with Bell-McCaffrey degrees of freedom"
     analytic += ", scaled for the variance's bias" * (model.cov[2] in "01")
-    multipliers = "Webb's weights" if options.own.get("resample") == "webb" else "random signs"
+    multipliers = "Webb's weights" if counts and options.resample == "auto" else "random signs"
+    method = options.method
+    method = "bootstrap" if (method, options.resample) == ("auto", "signs") else method
     law = {
         "uncorrected": plain,
         "asymptotic": "the normal law",
         "exact": "the law of the t ratio under independent errors of equal variance",
         "bootstrap": f"a null-imposed wild bootstrap ({model.bootstrap.upper()}, {multipliers})",
-    }.get(options.method, plain if model.cov == "classical" else analytic)
+    }.get(method, plain if model.cov == "classical" else analytic)
     usual = "" if law == plain else f"; uncorrected tests use {plain}"
-    assumed = " They assume that clusters are independent." * bool(counts)
-    return (*lines, f"Tests use {law}{usual}.{assumed}")
+    return errors, f"Tests use {law}{usual}."
 
 
 def few_clusters(model: Model) -> tuple[str, ...]:

@@ -1,6 +1,5 @@
 """The public `ols`."""
 
-from functools import partial
 from typing import Literal, get_args, overload
 
 from ..._base import checks
@@ -17,7 +16,7 @@ from ..._base.types import (
     Weights,
     WildBootstrap,
 )
-from ..._input.data import grouped_sample, single_sample, split_effects
+from ..._input.data import grouped_sample, split_effects
 from ..cluster import CLUSTERED, ClusterFit, cluster_fit
 from ..pcse import PcseFit, pcse_fit
 from .fit import OlsFit
@@ -130,9 +129,8 @@ def ols(
             "cov='ewc' or cov='newey-west'."
         )
     if cov == "pcse":
-        return pcse_fit(
-            formula, data, unit=unit, time=time, ar1=ar1, rho=rho, consecutive=consecutive
-        )
+        panel = {"unit": unit, "time": time, "weights": weights}
+        return pcse_fit(formula, data, **panel, ar1=ar1, rho=rho, consecutive=consecutive)
     if checks.flag("ar1", ar1) or rho is not None:
         raise TruesizeError(
             "ar1= and rho= apply only to cov='pcse'. For one series with autocorrelated errors use "
@@ -142,12 +140,8 @@ def ols(
         raise TruesizeError(
             f"cov={cov!r} is for a single time series. For a panel use cov='pcse' with ar1=True."
         )
-    read = single_sample
-    if has_effects or cluster is not None or weights is not None:
-        read = partial(grouped_sample, cluster=cluster, weights=weights)
-    sample = read(
-        formula, data, unit=unit, time=time, serial=cov in SERIAL, consecutive=consecutive
-    )
+    keys = {"unit": unit, "time": time, "cluster": cluster, "weights": weights}
+    sample = grouped_sample(formula, data, **keys, serial=cov in SERIAL, consecutive=consecutive)
     if sample.clusters or sample.effects:
         return cluster_fit(sample, cov, bootstrap or "wcr-b")
     fit = OlsFit(Model.of(sample, cov, lags))

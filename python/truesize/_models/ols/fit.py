@@ -15,6 +15,8 @@ from ..._inference import Hypothesis, Options
 from ..._input.caveats import persistence
 from ..._input.data import Sample
 from ..._power import PowerMethods, PowerTerms
+from ..._results.checks import independent_rows_advice
+from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
 from ..._results.prediction import by_row
 from ..._storage import storable
@@ -51,12 +53,6 @@ class OlsFit(Fit, PowerMethods):
         """The coefficients' estimated covariance, with NaN where `se` has it."""
         self._warn_of_missing_errors()
         return super().cov
-
-    @property
-    def resid(self) -> Vector | Matrix:
-        """The residuals in the response's own units, whatever the weights."""
-        self._require_response()
-        return by_row(self._sample, self._sample.unweighted(self._residuals), "resid")
 
     @property
     def leverage(self) -> Vector:
@@ -109,6 +105,26 @@ class OlsFit(Fit, PowerMethods):
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> OlsPlan:
         return OlsPlan(Laws(self._model, hypothesis), hypothesis, options)
+
+    @property
+    def _has_both_schemes(self) -> bool:  # type: ignore[override]
+        return self._model.is_serial
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        is_serial = self._model.is_serial
+        rho = (self._model.estimates.rho,) if is_serial and self._has_response else ()
+        return ErrorModel(self._sample, False, rho, allows_any_lags=is_serial)
+
+    def _needs_constant_variance(self, method: object, resample: object, options: Options) -> bool:
+        if self._model.is_serial:
+            return method in ("analytic", "edgeworth") or resample == "normal"
+        return method == "exact" or self._model.cov == "classical"
+
+    def _serial_advice(self) -> str:
+        if self._model.is_serial:
+            return "The standard errors allow for this, but the corrections take it to be AR(1)."
+        return independent_rows_advice(self._sample)
 
     def _covariance_name(self) -> str:
         model = self._model
@@ -165,7 +181,7 @@ class OlsFit(Fit, PowerMethods):
         return tuple(persistence(self._sample, self._residuals)) if is_panel else ()
 
     def _notes(self, options: Options) -> tuple[str, ...]:
-        return self._bound_notes() + self._persistence() + self._diagnosis.notes
+        return self._bound_notes() + self._diagnosis.notes
 
     def _facts(self) -> dict[str, object]:
         model = self._model

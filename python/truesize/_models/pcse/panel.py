@@ -13,7 +13,7 @@ from ..._base import causes, checks
 from ..._base.errors import TruesizeError, UntestableError, listing
 from ..._base.types import Array, Floats
 from ..._core import pcse
-from ..._inference import Reference
+from ..._inference import Auto, Reference
 from ..._input.causes import explaining
 from ..._input.data import Equation, Sample
 from ..._input.data.columns import label_text
@@ -48,7 +48,8 @@ class Panel:
             rho = tuple(rho_values(given, units).tolist())
         periods = np.unique(sample.rows, return_inverse=True)[1]
         panel = cls(units, np.diff(starts, append=len(periods)), periods, rho)
-        panel._require_size(len(sample.equations[0].terms))
+        dummies = max((effect.count for effect in sample.effects), default=0)
+        panel._require_size(len(sample.equations[0].terms) + dummies)
         return panel
 
     @property
@@ -131,6 +132,14 @@ class Regression:
 
     def explaining(self) -> AbstractContextManager[None]:
         return explaining([self.equation], self.panel.own_cause)
+
+    @property
+    def auto(self) -> Auto:
+        return Auto.of(self.panel.span, len(self.panel.units) + self.X.shape[1])
+
+    def visible_share(self, H: Floats) -> float:
+        with self.explaining():
+            return self.core.visible_share(H)
 
     def law(self, method: str, restrictions: int) -> Reference:
         return Reference(restrictions, np.inf if method == "asymptotic" else self.df)

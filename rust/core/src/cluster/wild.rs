@@ -238,6 +238,10 @@ impl NullModel for Null<'_> {
         Ok(Simulation { process, statistic: self.wild.statistic(&self.wild.slopes[0], sums) })
     }
 
+    fn sign_blocks(&self) -> Option<usize> {
+        (!self.is_webb).then(|| self.wild.way().count())
+    }
+
     fn search(&self) -> Search {
         let hypothesis = &self.wild.contrast.hypothesis;
         let std_error = self.middle[0].sqrt() * hypothesis.unit() * self.fit.scale;
