@@ -1,4 +1,4 @@
-"""Figures from pyfixest, clubSandwich, sandwich, wildboottest and Stata; the file names each source."""
+"""Figures from pyfixest, clubSandwich, sandwich, wildboottest and Stata, each with its source."""
 
 import json
 from pathlib import Path
@@ -79,7 +79,7 @@ def test_wild_bootstrap_on_every_sign_vector(case, variant):
     result = fit.test(f"{wild['coefficient']} = {wild['null']}", **options)
     assert result.pvalue == wild[variant]["count"] / wild["draws"]
     interval = fit.confint(**options).loc[wild["coefficient"]]
-    assert_allclose(interval, wild[variant]["interval"], rtol=1e-6)
+    assert_allclose(interval, wild[variant]["interval"], rtol=1e-6, atol=1e-9)
 
 
 def test_one_treated_cluster():

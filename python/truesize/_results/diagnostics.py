@@ -27,6 +27,7 @@ from .._inference import Hypothesis, Names, Options, read_hypothesis
 from .._input.data import Sample
 from .._study import Request, Study, StudyMethods, run_study, stress
 from .._study.settings import LEVELS
+from .._study.stress import Scenarios
 from .checks import DRAWS, SERIAL, VARIANCE, Checks, run_checks
 from .errors import ErrorModel
 
@@ -130,7 +131,7 @@ class Diagnostics(StudyMethods):
         own = self._checked_own(given)
         return run_study(self._experiment, given, own, None, lambda _: (note,), scenarios)
 
-    def _scenarios(self, hypothesis: Hypothesis) -> tuple[stress.Scenarios, str]:
+    def _scenarios(self, hypothesis: Hypothesis) -> tuple[Scenarios, str]:
         """With the note that describes them."""
         return stress.scenarios(self._varying(hypothesis), self._has_response), stress.NOTE
 
@@ -208,8 +209,8 @@ class Diagnostics(StudyMethods):
             X, y = equation.X, np.zeros(1) if y is None else y
             is_dummy = ((X == 0) | (X == 1)).all(0)
             has_constant = not X.size or not np.ptp(X, axis=0).all() or X[:, is_dummy].any(1).all()
-            weights, has_constant = self._sample.weights, has_constant or bool(self._sample.effects)
-            deviations = y - np.average(y, weights=weights) * has_constant
+            weights, is_centred = self._sample.weights, bool(has_constant or self._sample.effects)
+            deviations = y - np.average(y, weights=weights) * is_centred
             deviations *= 1.0 if weights is None else np.sqrt(weights)
             size = abs(deviations).max()
             share = np.sum((own / size) ** 2) / np.sum((deviations / size) ** 2) if size else None

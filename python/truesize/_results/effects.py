@@ -125,7 +125,7 @@ class AbsorbingFit(Fit):
 
     @cached_property
     def _indeterminate(self) -> list[Floats]:
-        """Arbitrary values that sum to zero in the fitted rows, and in the rows that they determine."""
+        """Arbitrary values that sum to zero in the fitted rows, and in any row they determine."""
         effects, generator = self._sample.effects, np.random.default_rng(0)
         drawn = [generator.standard_normal(effect.count) for effect in effects]
         found = self._projection.coefficients(_summed(drawn, [e.codes for e in effects]))
@@ -142,7 +142,7 @@ def _known_levels(effect: Grouping, layout: Layout) -> Array:
         if (part.codes < 0).any():
             raise TruesizeError(
                 f"{name} is missing in the new data, in "
-                f"{layout.brief(np.flatnonzero(part.codes < 0))}. Fill it in, or leave out those rows."
+                f"{layout.brief(np.flatnonzero(part.codes < 0))}. Leave out those rows."
             )
     new = Grouping.of(parts, slice(None))
     places = {key: level for level, key in enumerate(_keys(effect))}

@@ -61,6 +61,8 @@ class Request:
 
 def error_law(errors: object, has_residuals: bool = False) -> Errors:
     """Read `errors=`: a name, or a name with degrees of freedom, as `("t", 5)` or `"t(5)"`."""
+    if isinstance(errors, Errors):
+        return errors
     name, df = errors, None
     if isinstance(errors, tuple | list) and len(errors) == 2:
         name, df = errors

@@ -28,6 +28,7 @@ impl RunSpec {
             count: self.count,
             chosen: self.chosen.as_deref(),
             in_patterns: false,
+            is_complete: false,
             threads: self.threads,
             isa: Isa::available().into_iter().find(named).unwrap_or_else(Isa::best),
             interrupt: Some(interrupt),

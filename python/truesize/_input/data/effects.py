@@ -191,7 +191,7 @@ def _relative(weights: Floats) -> Floats:
 
 
 def _without_singletons(layout: Layout, rows: Array, effects: list[dict[str, Labels]]) -> Array:
-    """A row that is alone in a level is fitted exactly, and may leave another alone (Correia, 2015)."""
+    """A row alone in a level is fitted exactly, and may leave another alone (Correia, 2015)."""
     codes = [combined([part.codes[rows] for part in parts.values()]) for parts in effects]
     kept, names = rows, dict[str, None]()
     while len(kept):

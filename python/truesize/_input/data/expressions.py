@@ -180,6 +180,7 @@ class _Reader:
         if len(node.args) != 2 or ordered != sorted(ordered):
             raise self.error("it takes two columns, and a base between first and last", usage)
         columns = [self.tree(argument, depth) for argument in node.args]
+        node.keywords = []  # They would only lengthen every dummy's name.
         return ("C", ("event", *columns, *periods.values()), periods["base"])
 
     def base_level(self, node: ast.expr, depth: int) -> str | float:

@@ -28,10 +28,11 @@ from .truth import series_of
 
 _UNDEFINED = (math.nan, math.nan)
 _SIGNS_AT_ONCE = 2_000_000
+_VARIANCE = "Only method='exact' and cov='classical' need a constant variance."
 _NOTE = (
-    "The standard deviation trends fivefold within a unit or cluster, is four times as large in its "
-    "last quarter, or is 0.3 + |x - mean| / sd. Fat tails are t(3). Persistence moves rho halfway "
-    "to 1."
+    "The standard deviation trends fivefold within a unit or cluster, is four times as large in "
+    "its last quarter, or is 0.3 + |x - mean| / sd. Fat tails are t(3). Persistence moves rho "
+    "halfway to 1."
 )
 _NOISY = " The noisy clusters are those whose mean x is above average, with four times the sd."
 
@@ -52,6 +53,8 @@ def run_checks(
     }
     found = {name: test() for name, test in tests.items() if only is None or name in only}
     findings = [finding(name, errors, own, len(tests)) for name, own in found.items()]
+    if "regressors" in found:
+        findings[0] = findings[0]._replace(advice=_VARIANCE)
     defined = tuple(own for own in findings if not math.isnan(own.p_value))
     return ClusterChecks(defined, run.count, run.seed, False)
 

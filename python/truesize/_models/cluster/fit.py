@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base import checks
-from ..._base.engine import Run
+from ..._base.engine import Errors, Run
 from ..._base.errors import TruesizeError, listing, warn
 from ..._base.types import Floats, HypothesisLike, Matrix, Method, Resample, Vector
 from ..._inference import Hypothesis, Options
@@ -127,7 +127,7 @@ class ClusterFit(AbsorbingFit):
 
         The other arguments are those of `true_size`.
         """
-        given = {**locals(), "truth": None, "errors": "normal", "as_published": False}
+        given = {**locals(), "truth": None, "errors": Errors("real"), "as_published": False}
         self._require_response()
         moved = Treatment.of(self._sample, treatment)
         every = np.eye(len(self._names))[list(moved.columns)]
@@ -138,7 +138,7 @@ class ClusterFit(AbsorbingFit):
                 "treatment's coefficients, with zero on the right side."
             )
         names = listing(self._names.labels[j] for j in moved.columns)
-        subject = f"{'no effect' if hypothesis is None else tested.text} of placebo {names}"
+        subject = f"placebo {names if hypothesis is None else tested.text}"
 
         def experiment(request: Request) -> FitExperiment:
             laws = Laws(self._model, tested.H, subject)

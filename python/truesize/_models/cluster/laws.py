@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base.errors import UntestableError
+from ..._base.errors import TruesizeError, UntestableError
 from ..._base.types import Details, Floats, Values
 from ..._core import cluster as core
 from ..._inference import Auto, Law, Reference
@@ -61,7 +61,7 @@ class Laws:
         m, model = self.restrictions, self.model
         if method not in methods_of(model):
             raise TruesizeError(
-                "There is no bootstrap with two-way clusters or cov='classical'. Leave out resample=."
+                "Two-way clusters and cov='classical' have no bootstrap. Leave out resample=."
             )
         if method not in methods_for(model, m):
             kind = "one restriction" if method == "exact" else "several restrictions"

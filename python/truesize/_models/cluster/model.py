@@ -64,7 +64,7 @@ class Model:
 
     @property
     def tolerates_blindness(self) -> bool:
-        """Whether the estimator is there to match other programs, which give a figure regardless."""
+        """Whether the estimator serves to match other programs, which always give a figure."""
         return self.cov in ("cr0", "cr1", "cr1-areg", "classical")
 
     def is_webb(self, resample: str) -> bool:

@@ -72,7 +72,7 @@ def notes(model: Model) -> tuple[str, ...]:
     if weak := [term for term, support in own.items() if support.df < _FEW_DF]:
         found.append(
             f"Few {'clusters' if sample.clusters else 'rows'} carry the estimate of "
-            f"{listing(weak)} (under {_FEW_DF} degrees of freedom), so a valid test has little power."
+            f"{listing(weak)} (under {_FEW_DF} degrees of freedom), so its test has little power."
         )
     fine = max(sample.effects, key=lambda effect: effect.count, default=None)
     if fine and not sample.clusters and model.n <= _FEW_ROWS * fine.count:

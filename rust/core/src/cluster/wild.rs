@@ -238,8 +238,8 @@ impl NullModel for Null<'_> {
         Ok(Simulation { process, statistic: self.wild.statistic(&self.wild.slopes[0], sums) })
     }
 
-    fn sign_blocks(&self) -> Option<usize> {
-        (!self.is_webb).then(|| self.wild.way().count())
+    fn patterns<'a>(&self, run: &Run<'a>) -> Run<'a> {
+        run.or_complete(self.wild.way().count(), if self.is_webb { 6 } else { 2 })
     }
 
     fn search(&self) -> Search {

@@ -40,7 +40,7 @@ pub struct Draws<L> {
     state: [L; 4],
     /// The place of each lane's replication within its run.
     places: L,
-    /// If signs come in patterns, the index of the run's first replication.
+    /// If multipliers come in patterns, that of the run's first replication.
     patterns_from: Option<u64>,
 }
 
@@ -55,7 +55,7 @@ impl<L: Lane> Draws<L> {
                 None => start + lane,
             } as f64;
         }
-        let patterns_from = run.in_patterns.then_some(run.first);
+        let patterns_from = run.in_patterns.then_some(run.first + u64::from(!run.is_complete));
         Self { patterns_from, ..Self::new(run.seed, run.first, places) }
     }
 
@@ -181,7 +181,7 @@ impl<L: Lane> Draws<L> {
                 ErrorLaw::Signs if self.patterns_from.is_some() => {
                     for lane in 0..L::WIDTH {
                         let place = self.places.lanes()[lane] as u64;
-                        let pattern = self.patterns_from.unwrap_or(0) + place + 1;
+                        let pattern = self.patterns_from.unwrap_or(0) + place;
                         for (t, value) in out.iter_mut().enumerate() {
                             value.lanes_mut()[lane] = 1.0 - 2.0 * (pattern >> t & 1) as f64;
                         }
@@ -193,6 +193,17 @@ impl<L: Lane> Draws<L> {
                         *value = stream.sign();
                     }
                     *self = stream;
+                }
+                ErrorLaw::Webb if self.patterns_from.is_some() => {
+                    for lane in 0..L::WIDTH {
+                        let mut digits =
+                            self.patterns_from.unwrap_or(0) + self.places.lanes()[lane] as u64;
+                        for value in out.iter_mut() {
+                            let size = ((digits % 3 + 1) as f64 / 2.0).sqrt();
+                            value.lanes_mut()[lane] = if digits % 6 < 3 { size } else { -size };
+                            digits /= 6;
+                        }
+                    }
                 }
                 ErrorLaw::Webb => {
                     for value in out {

@@ -53,6 +53,8 @@ pub struct Run<'a> {
     pub chosen: Option<&'a [usize]>,
     /// Whether signs follow the replication's index through all their patterns, in place of chance.
     pub in_patterns: bool,
+    /// Whether those include the pattern that changes nothing, which need not give the sample.
+    pub is_complete: bool,
     /// The most threads to use; 0 means one per processor. Small runs stay on the calling thread.
     pub threads: usize,
     pub isa: Isa,
@@ -70,8 +72,18 @@ impl<'a> Run<'a> {
     }
 
     fn on(isa: Isa) -> Self {
-        let (chosen, in_patterns) = (None, false);
-        Self { seed: 0, first: 0, count: 0, chosen, in_patterns, threads: 0, isa, interrupt: None }
+        let (chosen, interrupt, [in_patterns, is_complete]) = (None, None, [false; 2]);
+        Self {
+            seed: 0,
+            first: 0,
+            count: 0,
+            chosen,
+            in_patterns,
+            is_complete,
+            threads: 0,
+            isa,
+            interrupt,
+        }
     }
 
     /// Every pattern of signs on this many blocks, if they are no more than the run's draws.
@@ -84,6 +96,14 @@ impl<'a> Run<'a> {
                 Self { count: (1 << (blocks - 1)) - 1, in_patterns: true, ..*self }
             }
             _ => *self,
+        }
+    }
+
+    /// Likewise for multipliers with so many points, leaving out only each pattern's opposite.
+    pub fn or_complete(&self, blocks: usize, points: usize) -> Self {
+        match points.checked_pow(blocks.min(64) as u32).filter(|&all| all <= self.count) {
+            Some(all) => Self { count: all / 2, in_patterns: true, is_complete: true, ..*self },
+            None => *self,
         }
     }
 

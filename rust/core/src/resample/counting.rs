@@ -99,11 +99,7 @@ pub fn test<N: NullModel>(
     run: &Run<'_>,
 ) -> Result<Verdict> {
     let imposed = model.impose(values, run)?;
-    model.simulation(&imposed.fit)?.test(
-        imposed.observed,
-        side,
-        &run.or_patterns(model.sign_blocks()),
-    )
+    model.simulation(&imposed.fit)?.test(imposed.observed, side, &model.patterns(run))
 }
 
 impl<S: Statistic> Simulation<'_, S> {
@@ -144,8 +140,12 @@ impl<S: Statistic> Simulation<'_, S> {
     }
 
     fn verdict(&self, tally: Tally, flagged: Vec<u64>, run: &Run<'_>) -> Verdict {
-        let Run { count: draws, in_patterns, .. } = *run;
+        let (draws, in_patterns) = (run.count - usize::from(run.is_complete), run.in_patterns);
         let pvalue = match self.statistic.counting() {
+            // A share of all the patterns, but never zero.
+            _ if run.is_complete => {
+                (tally.greater + tally.equal + tally.failed).max(1) as f64 / run.count as f64
+            }
             Counting::AmongDefined => {
                 Tally { failed: 0, ..tally }.pvalue(draws - tally.failed as usize)
             }

@@ -41,7 +41,7 @@ pub fn intervals<N: NullModel>(
     let mut draws = Draws { alpha, run: *run, observed, laws: HashMap::new(), largest: vec![] };
     let invert = |(member, (model, tested)): (usize, (&mut N, Imposed<N::Fit>))| {
         let (search, value) = (model.search(), values[member]);
-        (draws.run, draws.largest) = (run.or_patterns(model.sign_blocks()), vec![]);
+        (draws.run, draws.largest) = (model.patterns(run), vec![]);
         let (test, critical) = draws.all(model, member, &tested, value - search.centre)?;
         let ends = search.hull(value, &mut |trial, be_sure| {
             run.check()?;
@@ -132,7 +132,7 @@ impl Draws<'_> {
             return Ok(imposed.trial(self.all(model, member, imposed, offset)?.1));
         }
         let simulation = model.simulation(&imposed.fit)?;
-        let needed = needed_to_accept(self.run.count, self.alpha);
+        let needed = self.needed(self.run.count);
         let gap = |known: &&(f64, Vec<usize>)| (known.0 / offset - 1.0).abs();
         let nearest = self.largest.iter().min_by(|a, b| gap(a).total_cmp(&gap(b)));
         let near = nearest.filter(|known| gap(known) < NEAR);
@@ -169,18 +169,26 @@ impl Draws<'_> {
         Ok(imposed.trial(self.critical(&simulation, &drawn, 0)))
     }
 
+    fn needed(&self, draws: usize) -> usize {
+        let is_complete = usize::from(self.run.is_complete);
+        match needed_to_accept(draws - is_complete, self.alpha) {
+            0 => 0,
+            needed => needed + is_complete,
+        }
+    }
+
     /// The largest magnitude that is accepted.
     fn critical<S: Statistic>(&self, from: &Simulation<'_, S>, rows: &[f64], j: usize) -> f64 {
         let mut sizes = magnitudes(from, rows, j);
         if from.statistic.counting() == Counting::AmongDefined {
             sizes.retain(|size| size.is_finite());
         }
-        let needed = needed_to_accept(sizes.len(), self.alpha);
+        let needed = self.needed(sizes.len());
         ranked(sizes, needed)
     }
 
     fn keep_largest(&mut self, offset: f64, sizes: Vec<f64>) {
-        let kept = 3 * needed_to_accept(sizes.len(), self.alpha) + 10;
+        let kept = 3 * self.needed(sizes.len()) + 10;
         let mut order: Vec<usize> = (0..sizes.len()).collect();
         if kept < order.len() {
             order.select_nth_unstable_by(kept, |&a, &b| sizes[b].total_cmp(&sizes[a]));

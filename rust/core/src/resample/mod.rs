@@ -94,6 +94,11 @@ pub trait NullModel {
     fn sign_blocks(&self) -> Option<usize> {
         None
     }
+
+    /// The run, or else every pattern of multipliers if they are no more than its draws.
+    fn patterns<'a>(&self, run: &Run<'a>) -> Run<'a> {
+        run.or_patterns(self.sign_blocks())
+    }
 }
 
 pub struct Imposed<F> {
