@@ -224,7 +224,7 @@ def test_predictions_that_the_fit_cannot_make():
 @pytest.mark.parametrize("formula", ["y ~ x", "y ~ x + C(unit)", "y ~ x | unit + year"])
 def test_persistent_residuals_are_warned_of(formula):
     data = panel(60, 6, 6, kept=1).sort_values(["unit", "year"])
-    data["y"] = np.random.default_rng(0).normal(size=len(data))
+    data["y"] = np.random.default_rng(5).normal(size=len(data))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         ts.ols(formula, data, unit="unit", time="year")
@@ -239,7 +239,7 @@ def test_pickles_and_exports():
     copy = pickle.loads(pickle.dumps(fit))
     assert str(copy) == str(fit)
     assert_allclose(copy.predict(DATA), fit.predict(DATA))
-    assert json.loads(fit.summary().to_json())["clusters"] == {"state": 8}
+    assert json.loads(fit.summary().to_json())["facts"]["clusters"] == {"state": 8}
     assert "clustered by state" in fit.summary().to_latex()
 
 

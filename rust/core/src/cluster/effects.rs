@@ -49,11 +49,11 @@ pub struct Effects {
 }
 
 impl Effects {
+    /// The weights should be near one, so that their products stay within range.
     pub fn new(factors: Vec<Factor>, weights: &[f64], run: &Run<'_>) -> Result<Self> {
         let fits = factors.iter().all(|factor| factor.codes.len() == weights.len());
         Error::require(fits, "every row needs a level of each effect")?;
-        let largest = weights.iter().fold(0.0, |most: f64, &weight| most.max(weight));
-        let root_weights: Vec<f64> = weights.iter().map(|w| (w / largest).sqrt()).collect();
+        let root_weights: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         Error::require(root_weights.iter().all(|&w| w > 0.0), "weights must be positive")?;
         let mut order: Vec<usize> = (0..factors.len()).collect();
         order.sort_by_key(|&i| std::cmp::Reverse(factors[i].levels));
@@ -124,6 +124,12 @@ impl Effects {
     /// Takes the effects out of `width` weighted columns in row-major order. Returns the
     /// coefficients of the swept levels and of the others, a row for each level.
     pub(super) fn remove(&self, values: &mut [f64], width: usize) -> [Vec<f64>; 2] {
+        // A copy for one column loses its inner loops.
+        if width == 1 { self.remove_from(values, 1) } else { self.remove_from(values, width) }
+    }
+
+    #[inline(always)]
+    fn remove_from(&self, values: &mut [f64], width: usize) -> [Vec<f64>; 2] {
         let Some(swept) = self.swept() else { return [vec![], vec![]] };
         let at = |level: usize| level * width..(level + 1) * width;
         let mut means = vec![0.0; swept.levels * width];

@@ -14,6 +14,7 @@ mod contrast;
 mod design;
 mod effects;
 mod factor;
+mod interval;
 mod sandwich;
 mod sparse;
 mod study;

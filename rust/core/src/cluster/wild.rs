@@ -13,6 +13,7 @@ use super::block::Block;
 use super::clustering::{Clustering, MOST_NUMBERS};
 use super::contrast::Contrast;
 use super::design::Fit;
+use super::interval::{Quartic, accepted};
 use super::sparse::{Sparse, add_scaled, times};
 use crate::engine::{ErrorLaw, Run};
 use crate::linalg::dense::{Basis, definite_inverse, flat, symmetric_eigen};
@@ -247,6 +248,16 @@ impl NullModel for Null<'_> {
         let std_error = self.middle[0].sqrt() * hypothesis.unit() * self.fit.scale;
         Search::wald(self.fit.estimate(hypothesis), std_error)
     }
+
+    fn hull(&self, needed: usize, run: &Run<'_>) -> Result<Option<[f64; 2]>> {
+        let (slopes, Search { centre, std_error, .. }) = (&self.wild.slopes[0], self.search());
+        let per_unit: Vec<f64> = slopes.values.iter().map(|x| x * self.middle[0].sqrt()).collect();
+        let Simulation { process, statistic } = self.simulation(&self.base)?;
+        let statistic = Quartic([statistic, self.wild.statistic(slopes, &per_unit)]);
+        let [least, most] =
+            accepted(run.collect(&Simulation { process, statistic })?.view(), needed);
+        Ok(Some([centre - most * std_error, centre - least * std_error]))
+    }
 }
 
 /// The t or F of shocks that reach the sums through `values`, laid out as `pattern`.
@@ -255,7 +266,7 @@ pub struct Linear<'a> {
     values: &'a [f64],
     readings: &'a Sparse,
     m: usize,
-    sums: usize,
+    pub(super) sums: usize,
 }
 
 pub struct Scratch<L> {
@@ -284,7 +295,7 @@ impl Statistic for Linear<'_> {
 
     fn scratch<L: Lane>(&self) -> Scratch<L> {
         Scratch {
-            shocks: L::zeros(self.pattern.rows()),
+            shocks: L::zeros(self.shocks()),
             sums: L::zeros(self.sums),
             gap: L::zeros(self.m),
             scores: L::zeros(self.m),
@@ -299,18 +310,14 @@ impl Statistic for Linear<'_> {
     #[inline(always)]
     fn refit<L: Lane>(&self, scratch: &mut Scratch<L>, out: &mut [L]) {
         let (Scratch { shocks, sums, gap, scores, middle }, m) = (scratch, self.m);
-        sums.fill(L::zero());
+        self.spread(shocks, sums);
         middle.fill(L::zero());
-        for (row, &shock) in shocks.iter().enumerate() {
-            let span = self.pattern.span(row);
-            for (&j, &value) in self.pattern.columns[span.clone()].iter().zip(&self.values[span]) {
-                sums[j as usize] += shock * value;
-            }
+        for s in 0..m {
+            gap[s] = self.reading(s, sums);
         }
-        self.read(0, sums, gap);
         for first in (m..self.readings.rows()).step_by(m) {
-            self.read(first, sums, scores);
             for s in 0..m {
+                scores[s] = self.reading(first + s, sums);
                 for t in 0..=s {
                     middle[s * m + t] += scores[s] * scores[t];
                 }
@@ -321,15 +328,28 @@ impl Statistic for Linear<'_> {
 }
 
 impl Linear<'_> {
+    pub(super) fn shocks(&self) -> usize {
+        self.pattern.rows()
+    }
+
     #[inline(always)]
-    fn read<L: Lane>(&self, first: usize, sums: &[L], out: &mut [L]) {
-        let Sparse { columns, values, .. } = self.readings;
-        for (s, out) in out.iter_mut().enumerate() {
-            let (span, mut total) = (self.readings.span(first + s), L::zero());
-            for (&j, &value) in columns[span.clone()].iter().zip(&values[span]) {
-                total += sums[j as usize] * value;
+    pub(super) fn spread<L: Lane>(&self, shocks: &[L], sums: &mut [L]) {
+        sums.fill(L::zero());
+        for (row, &shock) in shocks.iter().enumerate() {
+            let span = self.pattern.span(row);
+            for (&j, &value) in self.pattern.columns[span.clone()].iter().zip(&self.values[span]) {
+                sums[j as usize] += shock * value;
             }
-            *out = total;
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn reading<L: Lane>(&self, row: usize, sums: &[L]) -> L {
+        let (Sparse { columns, values, .. }, span) = (self.readings, self.readings.span(row));
+        let mut total = L::zero();
+        for (&j, &value) in columns[span.clone()].iter().zip(&values[span]) {
+            total += sums[j as usize] * value;
+        }
+        total
     }
 }

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::engine::{Kernel, Run};
 
 /// A draw this close to the statistic, relatively, equals it but for rounding.
-pub(super) const TIE: f64 = 1e-9;
+pub const TIE: f64 = 1e-9;
 
 /// The alternative. A side takes one restriction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

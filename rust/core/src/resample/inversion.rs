@@ -43,6 +43,9 @@ pub fn intervals<N: NullModel>(
         let (search, value) = (model.search(), values[member]);
         (draws.run, draws.largest) = (model.patterns(run), vec![]);
         let (test, critical) = draws.all(model, member, &tested, value - search.centre)?;
+        if let Some(ends) = model.hull(draws.needed(draws.run.count), &draws.run)? {
+            return Ok(Interval { test, ends, at_bound: false });
+        }
         let ends = search.hull(value, &mut |trial, be_sure| {
             run.check()?;
             if trial == value {

@@ -13,7 +13,7 @@ mod search;
 mod study;
 mod weighted;
 
-pub use counting::{Counting, Side, Tally, Verdict, tally, test};
+pub use counting::{Counting, Side, TIE, Tally, Verdict, tally, test};
 pub use influence::{Choice, Influence, Sandwich, choose, sandwich};
 pub use inversion::{Interval, intervals};
 pub use process::{Layout, Process};
@@ -79,6 +79,12 @@ pub trait NullModel {
     fn simulation<'s>(&'s self, fit: &'s Self::Fit) -> Result<Simulation<'s, Self::Statistic<'s>>>;
     /// For one restriction, where to look for the interval.
     fn search(&self) -> Search;
+
+    /// The interval's ends, if they need no search. A value is accepted once `needed` of the run's
+    /// draws reach its statistic.
+    fn hull(&self, _needed: usize, _run: &Run<'_>) -> Result<Option<[f64; 2]>> {
+        Ok(None)
+    }
 
     /// Each block's bearing on the estimate. Without one, `Auto` stands for signs.
     fn influence(&self, _values: &[f64]) -> Result<Option<Influence<'_>>> {
