@@ -236,8 +236,9 @@ class Fit(Diagnostics, MaketablesHooks):
         import pandas as pd
 
         rows = self._warned_table(self._options(locals()), level)
-        frame = pd.DataFrame(rows, columns=["equation", "term", *_TIDY_FIGURES, "method"])
-        return frame.astype(dict.fromkeys(_TIDY_FIGURES, float))
+        columns = {c: [r[c] for r in rows] for c in ("equation", "term", *_TIDY_FIGURES, "method")}
+        figures = {name: np.array(columns[name], dtype=float) for name in _TIDY_FIGURES}
+        return pd.DataFrame({**columns, **figures})
 
     @checks.with_hints
     def confint(

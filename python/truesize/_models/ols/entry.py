@@ -116,8 +116,8 @@ def ols(
     Notes
     -----
     The default test of one restriction refers an HC t ratio to Student's law with Bell and
-    McCaffrey's degrees of freedom, and an autocorrelation-robust one to its exact law under fitted
-    AR(1) errors. Several restrictions get a bootstrap of the robust Wald statistic.
+    McCaffrey's degrees of freedom, and an `ewc` or `newey-west` one to a bootstrap with random
+    signs. Several restrictions get a bootstrap of the robust Wald statistic.
     """
     cov = ("hc3" if cluster is None else "cr3") if cov is None else cov
     checks.choice("cov", cov, (*TITLES, *CLUSTERED, "pcse"))
