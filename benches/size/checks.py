@@ -57,14 +57,23 @@ def cases():
     yield "Sound: SUR-AR(1), 11 firms, rho 0.8", panel(serial, GRUNFELD, rho=(0.8, 0))
     yield "Sound: PCSE", panel(pcse, GRUNFELD, effects)
     yield "Sound: PCSE-AR(1)", panel(pcse_ar1, GRUNFELD, effects, rho=(0.8, 0))
-    yield "Sound: PCSE-AR(1), 50 x 30", panel(pcse_ar1, simulated(50, 30), effects, rho=(0.5, 0), shared=0)
+    yield (
+        "Sound: PCSE-AR(1), 50 x 30",
+        panel(pcse_ar1, simulated(50, 30), effects, rho=(0.5, 0), shared=0),
+    )
     by_unit = model(ts.ols, **PANEL, cov="pcse", ar1=True, rho="unit")
-    yield "Sound: PCSE, rho by unit, 50 x 30", panel(by_unit, simulated(50, 30), rho=(0.5, 0), shared=0)
+    yield (
+        "Sound: PCSE, rho by unit, 50 x 30",
+        panel(by_unit, simulated(50, 30), rho=(0.5, 0), shared=0),
+    )
     parks = model(ts.sur, **PANEL, ar1=True, common="value")
     yield "Sound: pooled Parks, 28 x 30", panel(parks, simulated(28, 30), rho=(0.5, 0))
     yield "Sound: FIML", market()
     yield "AR(1) errors: OLS, 60 rows", panel(ts.ols, one, rho=(0.6, 0))
-    yield "AR(1) errors: OLS on a panel", panel(model(ts.ols, **PANEL), GRUNFELD, rho=(0.5, 0), shared=0)
+    yield (
+        "AR(1) errors: OLS on a panel",
+        panel(model(ts.ols, **PANEL), GRUNFELD, rho=(0.5, 0), shared=0),
+    )
     yield "AR(1) errors: PCSE", panel(pcse, GRUNFELD, effects, rho=(0.5, 0))
     yield "AR(1) errors: FIML, 20 rows", market(rho=(0.8, 0))
     yield "AR(2) errors: SUR-AR(1), 3 x 60", panel(serial, simulated(3, 60), rho=(0.3, 0.5))

@@ -15,7 +15,9 @@ POOLED = {"common": ["value", "capital"], "ar1": True}
 def shared(units: int, periods: int) -> pd.DataFrame:
     """Every unit has the first one's regressors."""
     data = simulated(units, periods)
-    return data.assign(**{name: np.tile(data[name][:periods], units) for name in ("value", "capital")})
+    return data.assign(
+        **{name: np.tile(data[name][:periods], units) for name in ("value", "capital")}
+    )
 
 
 def cells():
@@ -45,7 +47,11 @@ def cells():
 
 def main() -> None:
     warnings.simplefilter("ignore", ts.TruesizeWarning)
-    print("| Design | Shape | Samples | Draws | Default | Size | Variance breaks |\n" + "|---" * 7 + "|")
+    print(
+        "| Design | Shape | Samples | Draws | Default | Size | Variance breaks |\n"
+        + "|---" * 7
+        + "|"
+    )
     for name, fit, hypothesis, truth, reps, draws in cells():
         units, periods = len(truth["sigma"]), fit._error_model.span
         truths = [truth, {**truth, "scale": np.where(np.arange(periods) < 0.75 * periods, 1, 4)}]

@@ -184,7 +184,7 @@ def test_one_treated_cluster_is_refused_under_any_weights(cluster, effects):
         law=lambda own: own.law * (own.state == 2), w=lambda own: own.w**4
     )
     fit = fitted(data, f"y ~ law + x | {effects}", cluster=cluster)
-    with pytest.raises(ts.TruesizeError, match="rests on one cluster, (state )?2,"):
+    with pytest.raises(ts.TruesizeError, match=r"rests on one cluster, (state )?2,"):
         fit.test("law + x = 0")
     with pytest.warns(ts.TruesizeWarning, match="no cr3 standard error for law"):
         assert fit.se.isna().tolist() == [True, False]
@@ -209,6 +209,13 @@ def test_event_study():
         expected.leads()
 
 
+def test_rows_that_only_supply_lags_need_no_effect():
+    data = panel(24, 8, 8, kept=1)
+    fit = fitted(data, "y ~ lag(x) | unit + year", unit="unit", time="year")
+    with pytest.warns(ts.TruesizeWarning, match="only supply lagged values"):
+        assert fit.predict(data).isna().tolist() == (data.year == 2000).tolist()
+
+
 def test_predictions_that_the_fit_cannot_make():
     fit, row = fitted(formula="y ~ x | unit + state:year"), DATA[:1]
     assert fit.effects["state:year"].index.names == ["state", "year"]
@@ -230,7 +237,7 @@ def test_persistent_residuals_are_warned_of(formula):
         ts.ols(formula, data, unit="unit", time="year")
         data["y"] = data.groupby("unit").y.cumsum()
         ts.ols(formula, data, unit="unit", time="year", cluster="unit")
-    with pytest.warns(ts.TruesizeWarning, match="persist within each unit.*cluster='unit'"):
+    with pytest.warns(ts.TruesizeWarning, match=r"persist within each unit.*cluster='unit'"):
         ts.ols(formula, data, unit="unit", time="year")
 
 

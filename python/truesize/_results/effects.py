@@ -90,8 +90,9 @@ class AbsorbingFit(Fit):
             return linear + _summed(self._effect_values, [effect.codes for effect in effects])
         table = Table(data)
         layout = Layout(table, table.count, None, None, False)
-        codes = [_known_levels(effect, layout) for effect in effects]
-        if (is_unknown := np.abs(_summed(self._indeterminate, codes)) > 1e-6).any():
+        wanted = ~np.isnan(np.asarray(linear))  # The others only supply lags.
+        codes = [_known_levels(effect, layout, wanted) for effect in effects]
+        if (is_unknown := wanted & (np.abs(_summed(self._indeterminate, codes)) > 1e-6)).any():
             raise TruesizeError(
                 f"The fitted rows do not link the levels of {listing(e.name for e in effects)} in "
                 f"{layout.brief(np.flatnonzero(is_unknown))} of the new data, so the sum of their "
@@ -136,7 +137,7 @@ def _summed(values: Sequence[Floats], codes: Sequence[Array]) -> Floats:
     return np.sum([own[levels] for own, levels in zip(values, codes, strict=True)], axis=0)
 
 
-def _known_levels(effect: Grouping, layout: Layout) -> Array:
+def _known_levels(effect: Grouping, layout: Layout, wanted: Array) -> Array:
     parts = {p: effect_labels(layout, t) for p, t in zip(effect.parts, effect.trees, strict=True)}
     for name, part in parts.items():
         if (part.codes < 0).any():
@@ -147,8 +148,8 @@ def _known_levels(effect: Grouping, layout: Layout) -> Array:
     new = Grouping.of(parts, slice(None))
     places = {key: level for level, key in enumerate(_keys(effect))}
     levels = np.array([places.get(key, -1) for key in _keys(new)])[new.codes]
-    if levels.min() < 0:
-        row = levels.argmin()
+    if (is_unseen := wanted & (levels < 0)).any():
+        row = is_unseen.argmax()
         raise TruesizeError(
             f"{effect.name} is {new.label(new.codes[row])!r} in {layout.describe(row)} of the new "
             "data, a level whose effect the fit has not estimated. Leave out such rows."

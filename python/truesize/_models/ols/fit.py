@@ -151,7 +151,11 @@ class OlsFit(Fit, PowerMethods):
         bootstrap = f"{options.draws:,} draws of a null-imposed wild bootstrap"
         if model.is_serial:
             bootstrap = f"a bootstrap of AR(1) errors ({scheme_words(options)})"
-        if options.method == "auto" and options.resample != "normal" and model.cov in ("ewc", "newey-west"):
+        if (
+            options.method == "auto"
+            and options.resample != "normal"
+            and model.cov in ("ewc", "newey-west")
+        ):
             analytic = f"{bootstrap}, or on a long sample {analytic}"
         elif options.method == "auto" and options.resample == "signs":
             analytic = bootstrap

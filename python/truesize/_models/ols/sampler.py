@@ -140,7 +140,9 @@ class OlsSampler(Sampler):
 
     def released(self, request: Request, methods: tuple[str, ...]) -> released.Released:
         plain, work = Reference(len(self.H), self.model.df), self.cost() * 999
-        auto = self.auto.under("normal").default or released.auto_for(work, plain, self._laws.law("analytic"))
+        auto = self.auto.under("normal").default or released.auto_for(
+            work, plain, self._laws.law("analytic")
+        )
         fields = {"model": self.model, "H": self.H, "sd": self.sd, "rho": self.rho, "auto": auto}
         return released.Released("ols-experiment", fields, auto)
 
