@@ -210,10 +210,10 @@ class Diagnostics(StudyMethods):
             is_dummy = ((X == 0) | (X == 1)).all(0)
             has_constant = not X.size or not np.ptp(X, axis=0).all() or X[:, is_dummy].any(1).all()
             weights, is_centred = self._sample.weights, bool(has_constant or self._sample.effects)
-            deviations = y - np.average(y, weights=weights) * is_centred
-            deviations *= 1.0 if weights is None else np.sqrt(weights)
-            size = abs(deviations).max()
-            share = np.sum((own / size) ** 2) / np.sum((deviations / size) ** 2) if size else None
+            size = abs(y).max() or 1.0
+            squares = (y / size - np.average(y / size, weights=weights) * is_centred) ** 2
+            total = np.sum(squares if weights is None else squares * weights)
+            share = np.sum((own / size) ** 2) / total if total else None
             found[equation.name] = None if share is None else float(1 - share)
         return found
 
