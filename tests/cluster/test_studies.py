@@ -88,6 +88,11 @@ def test_placebo_refusals(arguments, message):
         ts.ols("y ~ law + x | unit + year", panel(24, 8, 8), cluster="state").placebo(*arguments)
 
 
+def test_a_placebo_moves_the_whole_treatment():
+    with pytest.raises(ts.TruesizeError, match="law:x, which would stay behind"):
+        ts.ols("y ~ law * x | unit + year", panel(24, 8, 8), cluster="state").placebo("law")
+
+
 @pytest.mark.parametrize("cluster", ["state", ["state", "year"], None])
 def test_stress(cluster):
     fit = ts.ols("y ~ x + law | unit + year", panel(36, 8, 12), cluster=cluster)

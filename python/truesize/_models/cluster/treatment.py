@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -63,6 +64,13 @@ def _columns(given: object, terms: Sequence[str]) -> tuple[int, ...]:
         starts = (f"{name}[", f"C({name})[", *["event("] * (name == "event"))
         family = [j for j, term in enumerate(terms) if term.startswith(starts)]
         found += family or [terms.index(resolve_name(name, terms, "coefficient"))]
+    moved = "|".join(re.escape(terms[j]) for j in found)
+    mentions = re.compile(rf"(?<![\w.])(?:{moved})(?![\w.])").search
+    if left := [term for j, term in enumerate(terms) if j not in found and mentions(term)]:
+        raise TruesizeError(
+            f"The model also has the treatment in {listing(left)}, which would stay behind. Name "
+            "those regressors too, or fit the model without them."
+        )
     return tuple(dict.fromkeys(found))
 
 
