@@ -54,7 +54,7 @@ def shown_commands():
 
 @pytest.mark.parametrize("command", shown_commands())
 def test_examples_in_the_help_and_the_manual_run(run, command):
-    assert re.search("Intercept|LM", run(f"{command} --draws 39").out)
+    assert re.search("Intercept|LM|Absorbed", run(f"{command} --draws 39").out)
 
 
 @pytest.mark.parametrize("name", MODELS)
