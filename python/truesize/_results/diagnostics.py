@@ -126,7 +126,7 @@ class Diagnostics(StudyMethods):
         patterns of variance, fat tails, and more persistence than was estimated. The arguments
         are those of `true_size`, and `rejections` gains a column `scenario`.
         """
-        given = {**locals(), "methods": methods or ("uncorrected", "auto")}
+        given = {**locals(), "methods": ("uncorrected", "auto") if methods is None else methods}
         scenarios, note = self._scenarios(self._hypothesis(hypothesis))
         own = self._checked_own(given)
         return run_study(self._experiment, given, own, None, lambda _: (note,), scenarios)

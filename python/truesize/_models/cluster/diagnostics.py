@@ -38,6 +38,8 @@ _NOISY = " The noisy clusters are those whose mean x is above average, with four
 
 
 class ClusterChecks(Checks):
+    _is_simulated = False
+
     def _source(self) -> str:
         return "The p-values are approximate, and allow for any clusters as the tests do."
 
@@ -134,10 +136,15 @@ def scenarios(model: Model, H: Floats) -> tuple[stress.Scenarios, str]:
     place = rank / counts[series]
 
     def scaled(scale: Floats) -> Callable[[Request], Request]:
-        return lambda request: replace(request, truth={**request.truth, "scale": scale})
+        def change(request: Request) -> Request:
+            truth = {name: value for name, value in request.truth.items() if name != "scale"}
+            return replace(request, truth=truth, errors=replace(request.errors, volatility=scale))
+
+        return change
 
     found["variance trends"] = scaled(1 + 4 * rank / (counts[series] - 1).clip(1))
     found["variance breaks"] = scaled(np.where(place >= 0.75, 4.0, 1.0))
+    found["variance moves with x"] = scaled(0.3 + np.abs(x - x.mean()) / x.std())
     if not model.cluster_codes:
         return found, _NOTE
     clusters = model.cluster_codes[0]
