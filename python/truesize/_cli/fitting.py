@@ -13,6 +13,7 @@ from .parser import UsageError
 from .report import Comparison, Report
 
 _STUDIES = ("true_size", "power", "stress")
+_PLACEBO_TEST_OPTIONS = ("draws", "seed", "threads", "resample")
 _SIMULATION = ("draws", "seed", "threads", "errors")
 
 
@@ -33,6 +34,9 @@ def run(settings: dict[str, Any]) -> Report:
             report.sections["comparisons"] = [Comparison(test) for test in tests]
     if "check" in settings:
         report.sections["check"] = fit.check(**_given(settings, ("draws", "seed", "threads")))
+    if "placebo" in settings:
+        own = _given(settings, ("reps", "methods", "levels", "checkpoint", *_PLACEBO_TEST_OPTIONS))
+        report.sections["placebo"] = fit.placebo(settings["placebo"], **own)
     if "independence" in settings:
         tested = report.sections["independence"] = fit.independence(**_given(settings, _SIMULATION))
         if not hypotheses and "stress" not in settings:
@@ -75,22 +79,27 @@ def _check_combination(settings: dict[str, Any], model: Model) -> None:
     needs = {flag.name: _STUDIES for flag in flags.STUDY_OPTIONS} | {
         "alternative": ("test", *_STUDIES),
         "compare": ("test",),
-        "errors": (*_STUDIES, *(flag.name for flag in model.further)),
+        "errors": (*_STUDIES, *(flag.name for flag in model.further if flag.name != "placebo")),
+        "placebo": ("cluster",),
     }
+    if "placebo" in settings:
+        needs |= dict.fromkeys(("reps", "methods", "levels", "checkpoint"), ("placebo",))
     for name, others in needs.items():
         if name in settings and name not in model.shared and not settings.keys() & others:
             spelt = " or ".join(f"--{other.replace('_', '-')}" for other in others)
             raise UsageError(f"--{name} has no effect without {spelt}.")
     studies = len(settings.keys() & _STUDIES) * len(settings.get("test", [None]))
+    studies += "placebo" in settings
     if "checkpoint" in settings and studies > 1:
         raise UsageError("A checkpoint holds one study. Give one --test, and one kind of study.")
     tables = {*settings, settings["command"]} & {*_STUDIES, "compare", "check", "independence"}
+    tables |= settings.keys() & {"placebo"}
     if "independence" in tables and "test" not in settings and len(tables) > 1:
         tables.remove("independence")
     if settings["format"] == "csv" and len(tables) > 1:
         raise UsageError(
             "CSV holds one table. Ask for only one of --independence, --compare, --check, "
-            "--true-size, --stress and --power, or use --format json."
+            "--true-size, --stress, --placebo and --power, or use --format json."
         )
 
 

@@ -95,7 +95,13 @@ MODELS = {
             Flag(
                 "cov",
                 "NAME",
-                "hc3 (default), hc0, hc1, hc2, ewc, newey-west, all-lags, pcse or classical",
+                "hc3 (default), hc0, hc1, hc2, ewc, newey-west, all-lags, pcse or classical; with "
+                "--cluster cr3 (default), cr0, cr1, cr1-areg or cr2",
+            ),
+            Flag("cluster", "A[,B]", "the column of clusters, or two of them", values.items),
+            Flag("weights", "COLUMN", 'analytic weights: a column, or arithmetic as in "1 / size"'),
+            Flag(
+                "bootstrap", "NAME", "the wild cluster bootstrap: wcr-b (default), wcr-s or wcr-c"
             ),
             Flag("lags", "N", "the last lag, or for ewc the number of cosines", values.count),
             _AR1._replace(help="with pcse: apply a Prais-Winsten transform first"),
@@ -108,6 +114,15 @@ MODELS = {
             'kmenta "q ~ p + d" --test "p = -d"',
             'klein "c ~ p + w" --cov ewc --time year --where "year > 1921"',
             f"{_GRUNFELD} --cov pcse --unit firm --time year --format csv",
+            'grunfeld "invest ~ value + capital | firm + year" --cluster firm',
+        ),
+        further=(
+            Flag(
+                "placebo",
+                "A,B",
+                "with --cluster: move these regressors among the clusters, and count rejections",
+                values.items,
+            ),
         ),
     ),
     "simultaneous": Model(

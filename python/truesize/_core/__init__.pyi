@@ -1,7 +1,19 @@
 from . import checks as checks
+from . import cluster as cluster
 from . import engine as engine
 
-__all__ = ["__version__", "checks", "engine", "fiml", "gls", "independence", "ols", "pcse", "sur"]
+__all__ = [
+    "__version__",
+    "checks",
+    "cluster",
+    "engine",
+    "fiml",
+    "gls",
+    "independence",
+    "ols",
+    "pcse",
+    "sur",
+]
 __version__: str
 from . import fiml as fiml
 from . import gls as gls

@@ -70,6 +70,7 @@ class Checks(Records):
     _draws: int
     _seed: int
     _is_exact: bool
+    _is_simulated = True
 
     def tidy(self) -> pd.DataFrame:
         """A frame of `check`, `equation`, `statistic`, `p_value`, `advice` and `failed`.
@@ -97,16 +98,19 @@ class Checks(Records):
             ]
             for own in totals
         ]
-        kind = "exact under normal errors" if self._is_exact else "approximate"
-        head = (
-            f"Monte Carlo p-values from {self._draws:,} draws, seed {self._seed}; those of the "
-            f"variance and normality are {kind}. A check fails at {_LEVEL:g} / {len(totals)}."
-        )
+        head = f"{self._source()} A check fails at {_LEVEL:g} / {len(totals)}."
         notes, needed = self.notes() or ["No check failed."], math.ceil(len(totals) / _LEVEL)
-        if self._draws + 1 < needed:
+        if self._is_simulated and self._draws + 1 < needed:
             notes = [f"With so few draws no check can fail. Use at least {needed}."]
         grid = grid_of(["check", "statistic", "p-value", ""], cells)
         return Page("Checks of the residuals", [head], [grid], notes)
+
+    def _source(self) -> str:
+        kind = "exact under normal errors" if self._is_exact else "approximate"
+        return (
+            f"Monte Carlo p-values from {self._draws:,} draws, seed {self._seed}; those of the "
+            f"variance and normality are {kind}."
+        )
 
     def notes(self) -> tuple[str, ...]:
         """A note for each piece of advice that a failed check calls for."""
@@ -149,6 +153,13 @@ def run_checks(
                 findings.append(Finding(_TITLES[name], equation, figure, pvalue, advice, failed))
     is_exact = not (model.by_period and has_units) and not model.rho and model.deviations is None
     return Checks(tuple(findings), run.count, run.seed, is_exact)
+
+
+def finding(check: str, model: ErrorModel, found: tuple[float, float], count: int) -> Finding:
+    """Of a check that a single equation runs for itself, as one of `count`."""
+    advice, name = independent_rows_advice(model.sample), model.sample.equations[0].name
+    failed = found[1] <= _LEVEL / count
+    return Finding(_TITLES[check], name, *found, _advice(check, model, advice), failed)
 
 
 def independent_rows_advice(sample: Sample) -> str:

@@ -27,6 +27,7 @@ from .._inference import Hypothesis, Names, Options, read_hypothesis
 from .._input.data import Sample
 from .._study import Request, Study, StudyMethods, run_study, stress
 from .._study.settings import LEVELS
+from .._study.stress import Scenarios
 from .checks import DRAWS, SERIAL, VARIANCE, Checks, run_checks
 from .errors import ErrorModel
 
@@ -43,7 +44,7 @@ class Diagnostics(StudyMethods):
 
     @property
     def _residuals(self) -> Floats:
-        """Rows by equations for a system, and a vector otherwise."""
+        """Rows by equations for a system, and a vector otherwise. They carry any weights."""
         raise NotImplementedError
 
     @cached_property
@@ -76,7 +77,8 @@ class Diagnostics(StudyMethods):
         return [equation.y for equation in self._sample.equations]
 
     def _checked_regressions(self) -> list[tuple[Floats, Floats]]:
-        return [(e.y, e.X) for e in self._sample.equations if e.y is not None]
+        equations = map(self._sample.weighted, self._sample.equations)
+        return [(e.y, e.X) for e in equations if e.y is not None]
 
     def _serial_advice(self) -> str:
         if self._error_model.rho:
@@ -125,11 +127,13 @@ class Diagnostics(StudyMethods):
         are those of `true_size`, and `rejections` gains a column `scenario`.
         """
         given = {**locals(), "methods": ("uncorrected", "auto") if methods is None else methods}
-        scenarios = stress.scenarios(
-            self._varying(self._hypothesis(hypothesis)), self._has_response
-        )
+        scenarios, note = self._scenarios(self._hypothesis(hypothesis))
         own = self._checked_own(given)
-        return run_study(self._experiment, given, own, None, lambda _: (stress.NOTE,), scenarios)
+        return run_study(self._experiment, given, own, None, lambda _: (note,), scenarios)
+
+    def _scenarios(self, hypothesis: Hypothesis) -> tuple[Scenarios, str]:
+        """With the note that describes them."""
+        return stress.scenarios(self._varying(hypothesis), self._has_response), stress.NOTE
 
     def _checks(self, run: Run, only: Sequence[str] | None = None) -> Checks:
         regressions = self._checked_regressions()
@@ -205,8 +209,10 @@ class Diagnostics(StudyMethods):
             X, y = equation.X, np.zeros(1) if y is None else y
             is_dummy = ((X == 0) | (X == 1)).all(0)
             has_constant = not X.size or not np.ptp(X, axis=0).all() or X[:, is_dummy].any(1).all()
+            weights, is_centred = self._sample.weights, bool(has_constant or self._sample.effects)
             size = abs(y).max() or 1.0
-            total = np.sum((y / size - np.mean(y / size) * has_constant) ** 2)
+            squares = (y / size - np.average(y / size, weights=weights) * is_centred) ** 2
+            total = np.sum(squares if weights is None else squares * weights)
             share = np.sum((own / size) ** 2) / total if total else None
             found[equation.name] = None if share is None else float(1 - share)
         return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from .result import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Scenarios: TypeAlias = dict[str, Callable[[Request], Request]]
 NOTE = (
     "The standard deviation trends fivefold, is four times as large in the last quarter of the "
     "periods, or is 0.3 + |x - mean| / sd. Fat tails are t(3). Persistence moves rho halfway to 1."
 )
 
 
-def scenarios(regressor: Floats, has_residuals: bool) -> dict[str, Callable[[Request], Request]]:
+def scenarios(regressor: Floats, has_residuals: bool) -> Scenarios:
     """How each scenario changes a study. `regressor` has a value for each period."""
 
     def scaled(scale: Floats) -> Callable[[Request], Request]:

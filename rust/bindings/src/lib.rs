@@ -3,6 +3,7 @@
 
 mod call;
 mod checks;
+mod cluster;
 mod engine;
 mod fiml;
 mod gls;
@@ -21,8 +22,9 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let py = module.py();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    let parts: [(&str, Register); 8] = [
+    let parts: [(&str, Register); 9] = [
         ("checks", checks::register),
+        ("cluster", cluster::register),
         ("engine", engine::register),
         ("fiml", fiml::register),
         ("gls", gls::register),

@@ -12,6 +12,7 @@ from ..._base.errors import TruesizeError, listing, warn
 from ..._base.types import Floats, Matrix, Vector
 from ..._core.ols import RHO_BOUND
 from ..._inference import Hypothesis, Options, scheme_words
+from ..._input.caveats import persistence
 from ..._input.data import Sample
 from ..._power import PowerMethods, PowerTerms
 from ..._results.checks import independent_rows_advice
@@ -166,7 +167,8 @@ class OlsFit(Fit, PowerMethods):
             "bootstrap": bootstrap,
         }.get(options.method, analytic)
         return (
-            f"Least squares of {self._response_name()}, {self.nobs:,} rows",
+            f"Least squares of {self._response_name()}, {self.nobs:,} rows"
+            + f", weighted by {self._sample.weights_name}" * (self._sample.weights is not None),
             f"Standard errors: {self._covariance_name()}; {divisor}.",
             f"Tests use {law}" + ("." if law == plain else f"; uncorrected tests use {plain}."),
         )
@@ -183,6 +185,10 @@ class OlsFit(Fit, PowerMethods):
     def _residual_autocorrelation(self) -> float:
         residuals = self._residuals / self._model.estimates.error_sd
         return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
+
+    def _persistence(self) -> tuple[str, ...]:
+        is_panel = self._has_response and self._sample.units is not None
+        return tuple(persistence(self._sample, self._residuals)) if is_panel else ()
 
     def _notes(self, options: Options) -> tuple[str, ...]:
         return self._bound_notes() + self._diagnosis.notes

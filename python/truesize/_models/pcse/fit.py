@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,10 +16,10 @@ from ..._base.types import Data, Floats, Labels, Matrix, Vector
 from ..._core import pcse as core
 from ..._inference import Hypothesis, Options, scheme_words
 from ..._input.caveats import lagged_response
-from ..._input.data import Equation, Sample, single_sample
+from ..._input.data import Equation, Sample, grouped_sample
 from ..._input.rho import rho_values
+from ..._results.effects import AbsorbingFit, with_dummies
 from ..._results.errors import ErrorModel
-from ..._results.fit import Fit
 from ..._storage import storable
 from ..._study import Request
 from .panel import Estimates, Panel, Regression
@@ -35,6 +35,7 @@ def pcse_fit(
     *,
     unit: Labels = None,
     time: Labels = None,
+    weights: object = None,
     ar1: bool = False,
     rho: object = None,
     consecutive: bool = False,
@@ -48,9 +49,10 @@ def pcse_fit(
     if isinstance(rho, str) and not ar1:
         raise TruesizeError(f"rho={rho!r} applies to AR(1) errors. Add ar1=True.")
     ar1 = ar1 or rho is not None
-    sample = single_sample(formula, data, unit=unit, time=time, serial=ar1, consecutive=consecutive)
+    keys = {"unit": unit, "time": time, "weights": weights}
+    sample = grouped_sample(formula, data, **keys, serial=ar1, consecutive=consecutive)
     panel = Panel.of(sample, rho if rho is not None else "common" if ar1 else 0.0)
-    model = Regression(sample.equations[0], panel)
+    model = Regression(sample.weighted(with_dummies(sample)), panel)
     solver = model.core
     if model.equation.y is None:
         return PcseFit(sample, panel, ar1, None)
@@ -87,7 +89,7 @@ def _settle_variances(covariance: Floats, equation: Equation, panel: Panel) -> N
 
 @storable("pcse fit")
 @dataclass(frozen=True, eq=False, repr=False)
-class PcseFit(Fit):
+class PcseFit(AbsorbingFit):
     """Pooled least squares, after any Prais-Winsten step, with panel-corrected standard errors.
 
     Its tests are `bootstrap` (the default), `sandwich`, `uncorrected` and `asymptotic`. In a
@@ -129,26 +131,34 @@ class PcseFit(Fit):
 
     @property
     def _estimate(self) -> Floats:
-        return self._fitted.coefficients
+        return self._fitted.coefficients[: len(self._names)]
 
     @property
     def _covariance(self) -> Floats:
-        return self._fitted.covariance
+        return self._fitted.covariance[: len(self._names), : len(self._names)]
 
     @property
     def _residuals(self) -> Floats:
-        return self._model.y - self._model.X @ self._estimate
+        return self._model.y - self._model.X @ self._fitted.coefficients
 
     @cached_property
     def _model(self) -> Regression:
-        return Regression(self._sample.equations[0], self._panel)
+        return Regression(self._sample.weighted(with_dummies(self._sample)), self._panel)
+
+    def _padded(self, hypothesis: Hypothesis) -> Hypothesis:
+        """With zeros for the dummies of absorbed effects."""
+        dummies = self._model.X.shape[1] - hypothesis.H.shape[1]
+        return replace(hypothesis, H=np.pad(hypothesis.H, ((0, 0), (0, dummies))))
+
+    def _checked_regressions(self) -> list[tuple[Floats, Floats]]:
+        return [(self._model.y, self._model.X)]
 
     @property
     def _methods(self) -> tuple[str, ...]:
         return ("uncorrected", "asymptotic", "sandwich", "bootstrap")
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> PcsePlan:
-        return PcsePlan(self._model, self._fitted, hypothesis, options)
+        return PcsePlan(self._model, self._fitted, self._padded(hypothesis), options)
 
     def _sampler(self, hypothesis: Hypothesis, request: Request) -> PcseSampler:
         panel, estimates = self._panel, self._estimates
@@ -158,7 +168,7 @@ class PcseFit(Fit):
         if root is None or "sigma" in request.truth:
             root = covariance_root(in_order("sigma", truth["sigma"], panel.units), len(panel.units))
         rho = tuple(rho_values(truth["rho"], panel.units).tolist())
-        sampler = PcseSampler(self._model, hypothesis.H, root, rho)
+        sampler = PcseSampler(self._model, self._padded(hypothesis).H, root, rho)
         # An empty run refuses a hypothesis that has no test.
         sampler.simulate(np.zeros(len(hypothesis.h)), NORMAL, None, Run(0, 0))
         if request.resample != "normal" and not request.is_released and sampler.is_blind:
@@ -180,6 +190,7 @@ class PcseFit(Fit):
             f"{estimator} of {self._response_name()} with panel-corrected standard errors",
             f"{self.nobs:,} rows: {len(panel.units):,} units, {panel.span:,} periods. Covariances "
             "are divided by the number of periods.",
+            *self._effects_and_weights(),
         ]
         if self._ar1:
             kind = {"common": "one for all units", "unit": "by unit"}.get(str(panel.rho), "known")

@@ -48,7 +48,8 @@ class Panel:
             rho = tuple(rho_values(given, units).tolist())
         periods = np.unique(sample.rows, return_inverse=True)[1]
         panel = cls(units, np.diff(starts, append=len(periods)), periods, rho)
-        panel._require_size(len(sample.equations[0].terms))
+        dummies = max((effect.count for effect in sample.effects), default=0)
+        panel._require_size(len(sample.equations[0].terms) + dummies)
         return panel
 
     @property

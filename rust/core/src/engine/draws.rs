@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_2;
 
 use super::Run;
-use crate::simd::{Lane, exp, ln, ln_positive, sin_cos_small};
+use crate::simd::{Lane, exp, indicator, ln, ln_positive, sin_cos_small};
 
 /// The law of errors before a model gives them their covariance. The drawn laws have mean 0 and
 /// variance 1.
@@ -18,6 +18,8 @@ pub enum ErrorLaw<'a> {
     ChiSquare(f64),
     /// Plus or minus one.
     Signs,
+    /// Webb's (2023) six points: plus or minus the root of 1/2, 1 or 3/2.
+    Webb,
     /// Errors made by the caller: those of the run's first replication, then the next, and so on.
     Given(&'a [f64]),
 }
@@ -38,7 +40,7 @@ pub struct Draws<L> {
     state: [L; 4],
     /// The place of each lane's replication within its run.
     places: L,
-    /// If signs come in patterns, the index of the run's first replication.
+    /// If multipliers come in patterns, that of the run's first replication.
     patterns_from: Option<u64>,
 }
 
@@ -53,7 +55,7 @@ impl<L: Lane> Draws<L> {
                 None => start + lane,
             } as f64;
         }
-        let patterns_from = run.in_patterns.then_some(run.first);
+        let patterns_from = run.in_patterns.then_some(run.first + u64::from(!run.is_complete));
         Self { patterns_from, ..Self::new(run.seed, run.first, places) }
     }
 
@@ -179,7 +181,7 @@ impl<L: Lane> Draws<L> {
                 ErrorLaw::Signs if self.patterns_from.is_some() => {
                     for lane in 0..L::WIDTH {
                         let place = self.places.lanes()[lane] as u64;
-                        let pattern = self.patterns_from.unwrap_or(0) + place + 1;
+                        let pattern = self.patterns_from.unwrap_or(0) + place;
                         for (t, value) in out.iter_mut().enumerate() {
                             value.lanes_mut()[lane] = 1.0 - 2.0 * (pattern >> t & 1) as f64;
                         }
@@ -191,6 +193,25 @@ impl<L: Lane> Draws<L> {
                         *value = stream.sign();
                     }
                     *self = stream;
+                }
+                ErrorLaw::Webb if self.patterns_from.is_some() => {
+                    for lane in 0..L::WIDTH {
+                        let mut digits =
+                            self.patterns_from.unwrap_or(0) + self.places.lanes()[lane] as u64;
+                        for value in out.iter_mut() {
+                            let size = ((digits % 3 + 1) as f64 / 2.0).sqrt();
+                            value.lanes_mut()[lane] = if digits % 6 < 3 { size } else { -size };
+                            digits /= 6;
+                        }
+                    }
+                }
+                ErrorLaw::Webb => {
+                    for value in out {
+                        let thirds = self.uniform() * 3.0;
+                        let above = indicator::<L>(L::splat(1.0).less_than(thirds))
+                            + indicator::<L>(L::splat(2.0).less_than(thirds));
+                        *value = ((above + 1.0) * 0.5).sqrt() * self.sign();
+                    }
                 }
                 ErrorLaw::Given(values) => {
                     let last = values.len() / out.len() - 1;
