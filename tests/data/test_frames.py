@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import truesize as ts
 from truesize import _storage
-from truesize._input.data import column_sample, new_regressors, single_sample, system_sample
+from truesize._input.data import new_regressors, single_sample, system_sample
 
 Y = [1.0, 3.0, 2.0, 5.0, 4.0, 8.0]
 X = [0.0, 1.0, 1.0, 0.0, 1.0, 0.0]
@@ -170,15 +170,12 @@ def test_unusable_new_data(new, message):
         new_regressors(single_sample("y ~ x + g", {"y": Y, "x": X, "g": G}), new)
 
 
-def test_extras_groups_and_plain_columns_share_their_rows():
+def test_extras_and_groups_share_their_rows():
     data = {"y": Y, "x": X, "z": [np.nan, *Y[1:]], "g": G}
     with pytest.warns(ts.TruesizeWarning, match="z is missing"):
         sample = single_sample("y ~ x", data, extras={"variance": "z"}, groups="g")
     assert_array_equal(sample.extras["variance"].X[:, 1], sample.equations[0].y)
     assert_array_equal(sample.extras["groups"].X[:, 0], [1, 2, 0, 1, 2])
-    columns = column_sample(data, ["y"], [("y", 2)])
-    assert_array_equal(columns.values["y"], Y[2:])
-    assert_array_equal(columns.lagged["y", 2], Y[:4])
 
 
 def test_formulas_on_a_dict_import_no_frame_library():

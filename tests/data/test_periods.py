@@ -11,6 +11,15 @@ from truesize._input.data import single_sample, system_sample
 GRUNFELD = ts.datasets.grunfeld().query("firm in ['Chrysler', 'IBM', 'Westinghouse']")
 MONTHS = pd.date_range("1998-09-01", periods=30, freq="MS")
 QUARTERS = pd.period_range("1990Q1", periods=30, freq="Q")
+YEAR_FORMS = (
+    "{0}-{3:02}",
+    "{0}/{1}",
+    "FY {0}\u2013{3:02}",
+    "{2:02}/{3:02}",
+    "FY{2:02}",
+    "YR{0}",
+    "{0} [YR{0}]",
+)
 CALENDARS = {
     "years": np.arange(1990, 2020),
     "every fifth year": np.arange(1850, 2000, 5),
@@ -27,6 +36,25 @@ CALENDARS = {
     "month ends": pd.date_range("1999-01-31", periods=30, freq="ME"),
     "199809": MONTHS.year * 100 + MONTHS.month,
     **{f: MONTHS.strftime(f) for f in ("%Y-%m", "%Ym%m", "%b %Y", "%b-%y", "%d %B %Y")},
+    **{
+        form: [form.format(t, t + 1, t % 100, (t + 1) % 100) for t in range(1985, 2015)]
+        for form in YEAR_FORMS
+    },
+    "spans of years": [f"{t}-{t + 4}" for t in range(1850, 2000, 5)],
+    "numbered waves": [f"wave {t}" for t in range(30)],
+    "1990.1": QUARTERS.year + QUARTERS.quarter / 10,
+    "1998.09": MONTHS.year + MONTHS.month / 100,
+    "1998.9 as text": [f"{month.year}.{month.month}" for month in MONTHS],
+    **{f: MONTHS.strftime(f) for f in ("%Y.%m", "%m.%Y")},
+    "weeks as spans": pd.period_range("2020-10-05", periods=30, freq="W").astype(str),
+    "202053": pd.date_range("2020-10-05", periods=30, freq="W").strftime("%G%V").astype(int),
+    "2020w52": [f"{2020 + w // 52}w{w % 52 + 1}" for w in range(40, 70)],
+    "Stata's weeks": [
+        pd.Timestamp(2020 + w // 52, 1, 1) + pd.Timedelta(weeks=w % 52) for w in range(40, 70)
+    ],
+    "offsets as text": pd.date_range("2020-10-24 12:00", periods=30, freq="h", tz="CET").astype(
+        str
+    ),
     "weeks": pd.date_range("2020-01-06", periods=30, freq="W"),
     "business days": pd.bdate_range("2020-01-06", periods=30),
     "day first": pd.bdate_range("2020-01-06", periods=30).strftime("%d/%m/%Y"),

@@ -14,7 +14,7 @@ import pytest
 from mean_model import MeanFit
 
 import truesize as ts
-from truesize._study import progress
+from truesize._study import progress, workers
 
 SPAWN = multiprocessing.get_context("spawn")
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
@@ -63,7 +63,8 @@ def test_a_broken_pool_is_reported_and_a_new_one_finishes(tmp_path):
         assert_same(run(executor=pool, checkpoint=path))
 
 
-def test_dask_survives_a_killed_worker():
+@pytest.fixture
+def client():
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
         n_workers=2,
@@ -73,12 +74,32 @@ def test_dask_survives_a_killed_worker():
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     )
     with cluster, distributed.Client(cluster) as client:
-        assert_same(run(executor=client))
-        victim = next(iter(client.run(os.getpid).values()))
-        saboteur = Saboteur(client.get_executor(pure=False), lambda: os.kill(victim, KILL))
-        assert_same(run(executor=saboteur))
-        assert saboteur.submitted > 12
-        assert victim not in client.run(os.getpid).values()
+        yield client
+
+
+def test_dask_survives_a_killed_worker_and_stops_when_all_are_gone(client, tmp_path, monkeypatch):
+    assert_same(run(executor=client))
+    victim = next(iter(client.run(os.getpid).values()))
+    saboteur = Saboteur(client.get_executor(pure=False), lambda: os.kill(victim, KILL))
+    assert_same(run(executor=saboteur))
+    assert saboteur.submitted > 12
+    assert victim not in client.run(os.getpid).values()
+
+    path, executor = tmp_path / "study.npz", client.get_executor(pure=False)
+    with pytest.raises(ts.TruesizeError, match=r"cancelled.*resumes"):
+        run(executor=Saboteur(executor, client.restart), checkpoint=path)
+    with np.load(path) as saved:
+        assert 0 < saved["done"].sum() < 8_000
+
+    client.retire_workers(list(client.nthreads()))
+    client.cluster.scale(0)
+    monkeypatch.setattr(workers, "PATIENCE_SECONDS", 0.1)
+    with pytest.raises(ts.TruesizeError, match="no worker"):
+        run(executor=client, checkpoint=path)
+    client.close()
+    with pytest.raises(ts.TruesizeError, match="broke down"):
+        run(executor=executor, checkpoint=path)
+    assert_same(run(checkpoint=path))
 
 
 @pytest.fixture

@@ -4,18 +4,17 @@ import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
 
 from .. import _core
 from .._base.engine import Run
-from .._base.errors import TruesizeError
 from .checkpoint import Checkpoint
 from .plan import Counts, Piece, Plan, Tally, count_piece
 from .progress import ProgressBar
+from .workers import Workers
 
 _PIECE_SECONDS = 0.2
-_POLL_SECONDS = 0.1
 _BRIEF_COST = 2e7
 """Multiply-adds that take some milliseconds."""
 _LANES = 8
@@ -58,8 +57,6 @@ def _finished_pieces(
 ) -> Finished:
     """Pieces in their order, so that a cell's finished replications are always its first ones."""
     if executor is not None:
-        # A Dask client's own futures are not those of the standard library.
-        executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         yield from _run_on(executor, _Cutter(plan, done, threads or 1))
         return
     threads = threads or _core.engine.processors()
@@ -121,29 +118,21 @@ def _run_here(cutter: _Cutter) -> Finished:
 def _run_on(executor: Executor, cutter: _Cutter) -> Finished:
     pieces = iter(cutter)
     pending: deque[tuple[int, Run, Future[tuple[Tally, float]]]] = deque()
-    window = _Window()
+    window, workers = _Window(), Workers(executor)
     try:
         while True:
             cutter.shares = window.size
             while len(pending) < window.size and (item := next(pieces, None)):
                 cell, piece = item
-                pending.append((cell, piece.run, executor.submit(_timed_count, piece)))
+                pending.append((cell, piece.run, workers.submit(_timed_count, piece)))
             if not pending:
                 return
             cell, run, future = pending[0]
-            # An unbounded wait is deaf to Ctrl-C on Windows.
-            while not future.done():
-                wait([future], timeout=_POLL_SECONDS)
-            tally, seconds = future.result()
+            tally, seconds = workers.result(future)
             pending.popleft()
             cutter.learn(run.count, seconds)
             window.learn(seconds)
             yield cell, run, tally
-    except BrokenExecutor as error:
-        raise TruesizeError(
-            f"The executor broke down ({error}). Run the study again on a new one; with "
-            "checkpoint=, it resumes where it stopped."
-        ) from error
     finally:
         for _, _, future in pending:
             future.cancel()

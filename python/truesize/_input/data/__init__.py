@@ -2,18 +2,15 @@
 
 from .assembly import single_sample, system_sample
 from .names import resolve_name
-from .plain_columns import ColumnSample, column_sample
 from .prediction import NewRows, new_regressors
 from .sample import Equation, Sample
 from .table import column_names
 
 __all__ = [
-    "ColumnSample",
     "Equation",
     "NewRows",
     "Sample",
     "column_names",
-    "column_sample",
     "new_regressors",
     "resolve_name",
     "single_sample",

@@ -77,6 +77,8 @@ def _floats(values: object, what: str) -> Floats:
         return np.array(array, dtype=np.float64, order="C")
     if array.dtype.kind == "O" and array.ndim:
         cells = read_column(array.ravel(), what)
+        if isinstance(cells, Labels) and cells.are_numbers:
+            cells = cells.spread(np.array(cells.levels, dtype=np.float64), np.nan)
         if not isinstance(cells, Labels) and cells.dtype.kind != "M":
             return cells.astype(np.float64).reshape(array.shape)
     found = next((cell for cell in array.flat if isinstance(cell, str)), None)

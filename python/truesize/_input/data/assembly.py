@@ -173,7 +173,7 @@ def _open(
     lengths = [len(spec[1]) for spec in everything.values() if not isinstance(spec, Formula)]
     table = Table(data) if formulas or data is not None else None
     if time is None and (serial or any(formula.lag_depth for formula in formulas)):
-        time = index_as_time(table)
+        time = index_as_time(table, unit)
     layout = Layout(table, lengths[0] if table is None else table.count, unit, time, consecutive)
     evaluator = None if table is None else Evaluator(table, layout)
     sources: dict[str, Source] = {}

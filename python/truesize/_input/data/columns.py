@@ -6,7 +6,7 @@ import datetime
 import itertools
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -16,11 +16,14 @@ import numpy as np
 
 from ..._base.errors import TruesizeError
 from ..._base.types import Array
+from .dates import on_one_clock
 
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
+EXACT_BELOW = 2**53
+"""Floats tell whole numbers apart only below this."""
 Level: TypeAlias = str | float | np.datetime64
 
 
@@ -39,6 +42,11 @@ class Labels:
     def spread(self, per_level: ArrayLike, missing: ArrayLike) -> Array:
         """Turn one value per level into one per row."""
         return np.append(per_level, missing)[self.codes]
+
+    @property
+    def are_numbers(self) -> bool:
+        """True of whole numbers that are kept as labels because floats would merge them."""
+        return all(isinstance(level, int | float) for level in self.levels)
 
     @property
     def names(self) -> list[str]:
@@ -119,6 +127,8 @@ def _from_numpy(array: Array, what: str) -> Column:
         return array.astype(np.int8)
     if kind == "f":
         return array.astype(np.float64, copy=False)
+    if kind == "m":
+        raise _durations(what)
     if kind in "OUST":
         return _from_objects(array.tolist(), what)
     raise TruesizeError(f"{what} holds values of type {array.dtype}. Convert it to real numbers.")
@@ -132,16 +142,21 @@ def _from_pandas(series: pd.Series, what: str) -> Column:
         return _from_numpy(series.to_numpy(), what)
     if isinstance(dtype, pd.CategoricalDtype):
         codes = series.cat.codes.to_numpy().astype(np.intp)
-        return _tidied(codes, list(dtype.categories), declared=True)
+        return _tidied(codes, _without_zones(list(dtype.categories), what), declared=True)
     if isinstance(dtype, pd.PeriodDtype) and not dtype.name.startswith(("period[Q", "period[M")):
         return series.dt.to_timestamp().to_numpy()
     if isinstance(dtype, pd.DatetimeTZDtype):
-        # Days follow the local clock; hours are evenly spaced only in universal time.
-        local = series.dt.tz_localize(None)
-        is_daily = (local - local.dt.normalize()).nunique() <= 1
-        return (local if is_daily else series.dt.tz_convert(None)).to_numpy()
+        return on_one_clock(
+            series.dt.tz_localize(None).to_numpy(), series.dt.tz_convert(None).to_numpy()
+        )
+    if isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "fbU":
+        return _from_arrow_or_polars(sys.modules["pyarrow"].array(series), what)
     if dtype.kind in "iu" and not series.hasnans:
         return _from_numpy(np.asarray(series), what)
+    if dtype.kind in "iu" and (series.astype("Float64").abs() >= EXACT_BELOW).any():
+        return _from_objects(series.tolist(), what)
+    if dtype.name == "object" and pd.api.types.infer_dtype(series) == "datetime":
+        return _from_objects(series.tolist(), what)
     if dtype.kind in "iufb":
         floats = series.astype("Float64") if dtype.kind == "b" else series
         return floats.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -149,8 +164,8 @@ def _from_pandas(series: pd.Series, what: str) -> Column:
         codes, levels = pd.factorize(series.array if dtype.name != "object" else series.to_numpy())
     except (TypeError, NotImplementedError):
         raise _nested_values(what) from None
-    declared = str(dtype).startswith("dictionary")
-    return _simplest(_tidied(codes, levels.tolist(), declared=False), declared)
+    _refuse_durations(levels := levels.tolist(), what)
+    return _simplest(_tidied(codes, levels, declared=False), declared=False)
 
 
 def _from_arrow_or_polars(values: object, what: str) -> Column:
@@ -162,20 +177,54 @@ def _from_arrow_or_polars(values: object, what: str) -> Column:
     if not isinstance(series, nw.Series):
         raise TruesizeError(f"{what} must be one column, not a {type(values).__name__}.")
     dtype = series.dtype
-    if dtype.is_integer() or dtype.is_float():
-        return _from_numpy(series.to_numpy(), what)
-    labels = _coded(series.to_list(), what)
+    if dtype.is_float() or (dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)):
+        numbers = _from_numpy(series.to_numpy(), what)
+        if not (dtype.is_integer() and series.null_count() and _are_long(numbers)):
+            return numbers
+    if isinstance(dtype, nw.Datetime) and dtype.time_zone:
+        clocks = (series, series.dt.convert_time_zone("UTC"))
+        return on_one_clock(*(clock.dt.replace_time_zone(None).to_numpy() for clock in clocks))
+    cells, native = series.to_list(), series.to_native()
     if isinstance(dtype, nw.Enum):
-        position = {level: code for code, level in enumerate(dtype.categories)}
-        codes = labels.spread([position[level] for level in labels.names], -1)
-        return Labels(codes.astype(np.intp), list(position), declared=True)
-    return _simplest(labels, declared=dtype == nw.Categorical)
+        return _in_order(cells, dtype.categories)
+    if getattr(getattr(native, "type", None), "ordered", False):
+        return _in_order(
+            cells, [c for chunk in native.chunks for c in chunk.dictionary.to_pylist()]
+        )
+    return _simplest(_coded(cells, what), declared=dtype == nw.Categorical)
+
+
+def _are_long(numbers: Column) -> bool:
+    return isinstance(numbers, np.ndarray) and bool((np.abs(numbers) >= EXACT_BELOW).any())
+
+
+def _in_order(cells: Sequence[object], categories: Sequence[object]) -> Labels:
+    position = {level: code for code, level in enumerate(categories)}
+    codes = np.array([position.get(cell, -1) for cell in cells], dtype=np.intp)
+    return _tidied(codes, categories, declared=True)
 
 
 def _from_objects(values: Sequence[object], what: str) -> Column:
-    if set(map(type, values)) <= {float, np.float64}:
+    kinds = set(map(type, values))
+    if kinds <= {float, np.float64}:
         return np.array(values, dtype=np.float64)
+    if any(issubclass(kind, datetime.datetime) for kind in kinds):
+        values = _without_zones(values, what)
     return _simplest(_coded(values, what), declared=False)
+
+
+def _without_zones(values: Sequence[object], what: str) -> Sequence[object]:
+    """Done before equal values are merged: Python takes the hour that is repeated for one."""
+    times = {i: v for i, v in enumerate(values) if isinstance(v, datetime.datetime) and v == v}
+    offsets = [time.utcoffset() for time in times.values()]
+    if set(offsets) <= {None}:
+        return values
+    if None in offsets:
+        raise TruesizeError(f"{what} has times with and without a time zone. Give all of them one.")
+    local = np.array([time.replace(tzinfo=None) for time in times.values()], "datetime64[us]")
+    instants = on_one_clock(local, local - np.array(offsets, "timedelta64[us]"))
+    moved = dict(zip(times, instants, strict=True))
+    return [moved.get(i, value) for i, value in enumerate(values)]
 
 
 def _coded(values: Sequence[object], what: str) -> Labels:
@@ -184,7 +233,19 @@ def _coded(values: Sequence[object], what: str) -> Labels:
         codes = [seen.setdefault(value, len(seen)) for value in values]
     except TypeError:
         raise _nested_values(what) from None
+    _refuse_durations(seen, what)
     return _tidied(np.array(codes, dtype=np.intp), list(seen), declared=False)
+
+
+def _refuse_durations(values: Iterable[object], what: str) -> None:
+    if any(
+        issubclass(kind, datetime.timedelta | np.timedelta64) for kind in set(map(type, values))
+    ):
+        raise _durations(what)
+
+
+def _durations(what: str) -> TruesizeError:
+    return TruesizeError(f"{what} holds durations. Convert them to numbers, such as days.")
 
 
 def _nested_values(what: str) -> TruesizeError:
@@ -216,8 +277,8 @@ def _plain(value: object) -> Level | None:
         return int(value) if abs(int(value)) < 1e308 else math.inf
     if isinstance(value, Real | Decimal):
         return None if math.isnan(value) else float(value)
-    if isinstance(value, datetime.datetime):
-        value = value.replace(tzinfo=None)
+    if isinstance(value, datetime.datetime) and value.tzinfo is not None:
+        value = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
     if isinstance(value, datetime.date | np.datetime64):
         date = np.array([value], dtype="datetime64[us]")[0]
         return None if np.isnat(date) else date
@@ -231,6 +292,8 @@ def _simplest(labels: Labels, declared: bool) -> Column:
     kinds, levels = set(map(type, labels.levels)), np.array(labels.levels, dtype=object)
     if kinds == {int} and labels.codes.min() >= 0 and abs(levels).max() < 2**63:
         return levels.astype(np.int64)[labels.codes]
+    if kinds == {int} and abs(levels).max() >= EXACT_BELOW:
+        return labels
     if kinds <= {int, float}:
         return labels.spread(levels.astype(np.float64), np.nan)
     if kinds == {np.datetime64}:

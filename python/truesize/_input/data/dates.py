@@ -22,8 +22,15 @@ _YEAR_THEN_PART = re.compile(r"(?P<year>\d{4})[-:./_ ]*(?P<kind>[qmh]) ?(?P<part
 _PART_THEN_YEAR = re.compile(r"(?P<kind>[qmh]) ?(?P<part>\d\d?)[-:./_ ]+(?P<year>\d{4})")
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _CLOCK = re.compile(
-    r"[t, ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$"
+    r"[t, ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?"
+    r"(z|utc|gmt)?(?:([-+])(\d\d?)(?::?(\d\d))?)?$"
 )
+_ISO = re.compile(
+    r"(?:[1-9]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?\
+)+",
+    re.ASCII,
+)
+_AS_NINES = str.maketrans("012345678", "9" * 9)
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b")
 _FIELD = re.compile(r"[0-9]+|[a-z]+")
 _DATE_CHARACTERS = re.compile(r"[-0-9a-z./,:' ]{3,40}")
@@ -34,13 +41,46 @@ _Date = tuple[int, int, int, float]
 
 def read_dates(texts: Sequence[str], dayfirst: bool) -> Array:
     """The first instant of each period as datetime64, with NaT for text that is no date."""
+    if (plain := iso_dates(texts)) is not None:
+        return plain
     cleaned = [" ".join(text.lower().split()) for text in texts]
     parts = [re.fullmatch(r"\d{4}:0?(\d\d?)", text) for text in cleaned]
     if all(part and int(part[1]) <= 4 for part in parts):
         cleaned = [text.replace(":", "q") for text in cleaned]
     dates = [_date(text, dayfirst) for text in cleaned]
-    full_year = _full_years({date[0] for date in dates if date and date[0] < 100})
-    return np.array([_instant(date, full_year) for date in dates], dtype="datetime64[us]")
+    full_year = full_years({date[0] for date in dates if date and date[0] < 100})
+    local = np.array([_instant(date, full_year) for date in dates], dtype="datetime64[us]")
+    offsets = [_offset(text) for text in cleaned]
+    if len(set(offsets) - {None}) < 2:
+        return local
+    # Among several offsets, a time without one is not known.
+    return on_one_clock(local, local - np.array(offsets, dtype="timedelta64[m]"))
+
+
+def iso_dates(texts: Sequence[str]) -> Array | None:
+    """The quick way, when all are written as 2024-01-31, with or without a time."""
+    shapes = "\n".join([*texts, ""]).translate(_AS_NINES).split("\n")
+    if not _ISO.fullmatch("\n".join([*set(shapes[:-1]), ""])):
+        return None
+    try:
+        return np.array(texts, dtype="datetime64[us]")
+    except ValueError:
+        return None
+
+
+def on_one_clock(local: Array, universal: Array) -> Array:
+    """Days follow the local clock; hours are evenly spaced only in universal time."""
+    known = local[~np.isnat(local)]
+    is_daily = len(np.unique(known - known.astype("datetime64[D]"))) <= 1
+    return local if is_daily else universal
+
+
+def _offset(text: str) -> int | None:
+    """The minutes ahead of universal time."""
+    clock = _CLOCK.search(text)
+    if clock is None or not (clock[5] or clock[6]):
+        return None
+    return (-1 if clock[6] == "-" else 1) * (60 * int(clock[7] or 0) + int(clock[8] or 0))
 
 
 def _date(text: str, dayfirst: bool) -> _Date | None:
@@ -88,7 +128,7 @@ def _calendar_day(fields: list[str], dayfirst: bool) -> tuple[int, int, int] | N
     return None
 
 
-def _full_years(short_years: set[int]) -> dict[int, int]:
+def full_years(short_years: set[int]) -> dict[int, int]:
     """Centuries that keep two-digit years closest together; a fixed pivot could reorder them."""
     years = sorted(short_years)
     if not years:
@@ -104,6 +144,11 @@ def _instant(date: _Date | None, full_year: dict[int, int]) -> datetime.datetime
         return None
     year, month, day, seconds = date
     year = full_year.get(year, year)
-    if 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1] and seconds < 86_400:
+    if (
+        0 < year < 10_000
+        and 1 <= month <= 12
+        and 1 <= day <= calendar.monthrange(year, month)[1]
+        and seconds < 86_400
+    ):
         return datetime.datetime(year, month, day) + datetime.timedelta(seconds=seconds)
     return None

@@ -17,7 +17,7 @@ from .columns import Labels, label_text, used_labels
 from .evaluation import Values
 from .expressions import Tree
 from .formula import Formula, Variable
-from .names import warn_of_lookalikes
+from .oddities import warn_of_labels
 
 MAX_CELLS = 500_000_000
 
@@ -104,7 +104,7 @@ def level_codes(labels: Labels, levels: Sequence[str]) -> Array:
 def levels_in(labels: Labels, rows: Array, what: str) -> list[str]:
     used = used_labels(Labels(labels.codes[rows], labels.levels))
     within_limit(f"levels in {what}", len(used.levels), MAX_COEFFICIENTS)
-    warn_of_lookalikes(used.levels, what)
+    warn_of_labels(used.levels, what)
     return list(dict.fromkeys(used.names))
 
 

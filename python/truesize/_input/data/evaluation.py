@@ -6,11 +6,14 @@ import numpy as np
 
 from ..._base.errors import TruesizeError, suggestion, warn
 from ..._base.types import Array, Floats
-from .columns import Labels, as_labels, label_text, used_labels
+from .columns import Labels, as_labels, used_labels
 from .expressions import OPERATIONS, Tree, columns_in
 from .layout import Layout
-from .spellings import NUMBER, NUMBER_LIKE, PLACEHOLDERS
+from .oddities import missing_code
+from .spellings import FLAGGED, MAYBE_FLAGGED, NUMBER, NUMBER_LIKE, PLACEHOLDERS, to_float
 from .table import Table
+
+_MOST_NAMES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,18 +150,27 @@ class Evaluator:
                 f"Column {name!r} is infinite in {self.layout.describe(row)}. "
                 "Correct that cell, or make it missing."
             )
+        if caution := missing_code(numbers, name):
+            self.layout.notes.append(caution)
+            warn(caution)
         return Values(numbers, unusable)
 
     def _numbers_in_text(self, name: str, labels: Labels) -> Floats | Labels:
         """Text is categories only when it does not look like numbers."""
-        texts = [label_text(level) for level in labels.levels]
+        if labels.are_numbers:
+            return labels.spread(np.array(labels.levels, dtype=np.float64), np.nan)
+        texts = labels.names
         is_number = np.array([bool(NUMBER.fullmatch(text)) for text in texts])
         if is_number.all():
             note = f"Column {name!r} holds numbers as text and is read as numbers."
             self.layout.notes.append(note)
             warn(f"{note} Write C({name}) if they are categories.")
-            return labels.spread([float(text) for text in texts], np.nan)
-        alike = np.array([bool(NUMBER_LIKE.fullmatch(text)) for text in texts])
+            return labels.spread([to_float(text) for text in texts], np.nan)
+        bare = np.array([bool(NUMBER_LIKE.fullmatch(text)) for text in texts])
+        alike = bare | [bool(FLAGGED.fullmatch(text)) for text in texts]
+        # Names such as 2b or 10 mg are few, and do not stand beside figures.
+        if len(texts) > _MOST_NAMES or alike.any():
+            alike |= [bool(MAYBE_FLAGGED.fullmatch(text)) for text in texts]
         telling = alike | [text.lower() not in PLACEHOLDERS for text in texts]
         counts = np.bincount(labels.codes + 1, minlength=len(texts) + 1)[1:]
         mostly = 2 * counts[alike].sum() >= counts[telling].sum() or 2 * alike.sum() > telling.sum()

@@ -10,7 +10,8 @@ import numpy as np
 from ..._base.errors import TruesizeError, listing
 from ..._base.types import Array
 from .columns import Column, Labels, as_labels, label_text, read_column, sorted_labels
-from .names import warn_of_lookalikes
+from .indexes import check_row_order, dated_level, names_other_rows
+from .oddities import warn_of_labels
 from .periods import Periods, read_periods
 from .table import Table
 
@@ -27,6 +28,7 @@ class Layout:
         if count == 0:
             raise TruesizeError("The data has no rows. Check any filter applied to it.")
         self.table, self.count, self.consecutive = table, count, consecutive
+        self.index = None if table is None else table.index
         self.unit: str | None = None
         self.time: str | None = None
         self.units: Labels | None = None
@@ -37,7 +39,7 @@ class Layout:
         if unit is not None:
             self.unit, column = self.key_column("unit", unit)
             self.units = sorted_labels(as_labels(column))
-            warn_of_lookalikes(self.units.levels, self.unit)
+            warn_of_labels(self.units.levels, self.unit)
             self._note_unplaced(self.unit, self.units.codes)
             if time is None and self.unplaced:
                 raise TruesizeError(
@@ -73,8 +75,7 @@ class Layout:
 
     def describe(self, row: int | np.integer) -> str:
         """A row in the user's terms: its index label or position, then its unit and period."""
-        index = None if self.table is None else self.table.index
-        text = f"row {label_text(row if index is None else index[row])}"
+        text = f"row {label_text(row if self.index is None else self.index[row])}"
         return f"{text} ({keys})" if (keys := self.keys(row)) else text
 
     def keys(self, row: int | np.integer) -> str:
@@ -100,6 +101,12 @@ class Layout:
             return self.periods.labels[self.periods.codes[rows]]
         return rows.copy() if self.table is None else self.table.row_labels()[rows]
 
+    def misaligns(self, rows: Array) -> bool:
+        """Whether the periods of one series are also the index labels of other rows."""
+        if self.index is None or self.periods is None or self.units is not None:
+            return False
+        return names_other_rows(self.index, rows, self.labels(rows))
+
     @cached_property
     def unit_codes(self) -> Array:
         return np.zeros(self.count, dtype=np.intp) if self.units is None else self.units.codes
@@ -113,6 +120,10 @@ class Layout:
     def ages(self) -> Array:
         """How many periods after the first of its unit each row stands."""
         if self.periods is None:
+            if self.index is not None and not self.consecutive:
+                check_row_order(
+                    self.index, self.order, None if self.units is None else self.units.codes
+                )
             return self.places
         if self.periods.ticks is None:
             raise TruesizeError(
@@ -193,7 +204,7 @@ class Layout:
         return order
 
 
-def index_as_time(table: Table | None) -> pd.Index | None:
+def index_as_time(table: Table | None, unit: object = None) -> pd.Index | None:
     """A pandas index of dates, which says when each row was observed even without `time`."""
     index = None if table is None else table.index
-    return index if type(index).__name__ in ("DatetimeIndex", "PeriodIndex") else None
+    return None if index is None else dated_level(index, unit is not None)

@@ -4,13 +4,15 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..._base.errors import TruesizeError, listing, suggestion, warn
+from ..._base.errors import TruesizeError, listing, suggestion
 
 
 def folded(name: str) -> str:
     """The name's words, free of letter case and of differences in how accents are encoded."""
     text = unicodedata.normalize("NFKC", name).replace("\ufeff", "")
-    return " ".join(re.split(r"\s+|(?<=[^\W_])_(?=[^\W_])", text.strip())).casefold()
+    # A header that is written as a comment starts with a hash.
+    text = text.strip().removeprefix("#").strip()
+    return " ".join(re.split(r"\s+|(?<=[^\W_])_(?=[^\W_])", text)).casefold()
 
 
 def resolve_name(name: str, names: Iterable[str], what: str = "column") -> str:
@@ -29,17 +31,3 @@ def resolve_name(name: str, names: Iterable[str], what: str = "column") -> str:
         )
     hint = suggestion(name[:200], known) if known else f"The data has no {what}s."
     raise TruesizeError(f"There is no {what} named {name!r:.200}. {hint}")
-
-
-def warn_of_lookalikes(labels: Iterable[object], what: str) -> None:
-    """Labels that differ only in letter case, spacing or a full stop are probably one label."""
-    first_spelling: dict[str, str] = {}
-    for label in labels:
-        if isinstance(label, str):
-            first = first_spelling.setdefault(folded(label).rstrip("."), label)
-            if first != label:
-                warn(
-                    f"{what} has both {first!r} and {label!r}, which count as different. "
-                    "If they are the same, spell them alike."
-                )
-                return

@@ -8,9 +8,14 @@ import numpy as np
 from ..._base.errors import TruesizeError
 from ..._base.types import Array
 from .columns import Column, Labels, label_array, label_text, used_labels
-from .dates import read_dates
+from .dates import full_years, iso_dates, read_dates
+from .spellings import MONTH_AND_YEAR
 
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?")
+_YEARS = re.compile(r"\D{0,12}?(\d{4}|\d\d) ?[-/\u2013_] ?(\d{4}|\d\d?)", re.ASCII)
+_SPAN = re.compile(
+    r"(.{8,}?)(?:/| - | ?\u2013 ?| to )(?=\d{4}-\d\d-\d\d$|\d\d?[./]\d\d?[./]\d{4}$).*"
+)
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 _FAR = 2**20
 """The step recorded between periods that are not a whole number of steps apart."""
@@ -46,6 +51,8 @@ def read_periods(column: Column, name: str) -> Periods:
 
 def choose_reading(texts: list[str]) -> Array | None:
     """Dates from text, or None when day-first and month-first are both credible."""
+    if (plain := iso_dates(texts)) is not None:
+        return plain
     month_first, day_first = (read_dates(texts, dayfirst) for dayfirst in (False, True))
     failures = [int(np.isnat(dates).sum()) for dates in (month_first, day_first)]
     if failures[0] != failures[1]:
@@ -66,8 +73,12 @@ def _from_labels(labels: Labels, name: str) -> Periods:
             return _through(labels, read_periods(values, name))
     texts = labels.names
     is_number = np.array([bool(_NUMBER.fullmatch(text)) for text in texts], dtype=bool)
-    if is_number.all():
+    if (counts := _years(texts) or _parts_of_years(texts)) is not None:
+        return _spelt(labels, read_periods(np.array(counts), name))
+    if is_number.all() and not any(map(MONTH_AND_YEAR.match, texts)):
         return _through(labels, read_periods(np.array(texts, dtype=np.float64), name))
+    # A span of days stands for its first.
+    texts = [span[1] if (span := _SPAN.fullmatch(text)) else text for text in texts]
     dates = choose_reading(texts)
     if dates is None:
         differs = read_dates(texts, True) != read_dates(texts, False)
@@ -79,10 +90,10 @@ def _from_labels(labels: Labels, name: str) -> Periods:
     is_date = ~np.isnat(dates)
     if is_date.all():
         periods = read_periods(dates, name)
-        if any(re.search("[qQhH]|^.{4}[-:mM]..?$", text) for text in texts):
-            spelling = np.array(texts)[np.unique(periods.codes, return_index=True)[1]]
-            periods = Periods(periods.codes, spelling, periods.ticks)
-        return _through(labels, periods)
+        is_spelt = any(re.search("[qQhH]|^.{4}[-:mM]..?$", text) for text in texts)
+        return (_spelt if is_spelt else _through)(labels, periods)
+    if not is_date.any() and (counts := _numbered(texts)) is not None:
+        return _spelt(labels, read_periods(np.array(counts), name))
     understood = max(is_date, is_number, key=np.sum)
     if 2 * understood.sum() >= len(texts):
         raise TruesizeError(
@@ -90,6 +101,57 @@ def _from_labels(labels: Labels, name: str) -> Periods:
             f"period like {texts[int(understood.argmax())]!r}. Correct it or leave it empty."
         )
     return Periods(labels.codes, np.array(texts), None)
+
+
+def _years(texts: list[str]) -> list[int] | None:
+    """The first years of fiscal years such as 1995-96, or of spans such as 1990-1994."""
+    spans = [match.groups() for text in texts if (match := _YEARS.fullmatch(text))]
+    if len(spans) < max(len(texts), 2):
+        return None
+    lengths = {(int(last) - int(first)) % 10 ** min(len(last), 2) for first, last in spans}
+    is_short = any(len(last) < 4 and int(last) <= 12 for _, last in spans)
+    # 2000-01 and 2001-02 could be months, but not months of one series.
+    if (
+        len(lengths) > 1
+        or len({first for first, _ in spans}) < len(spans)
+        or (is_short and 0 in lengths)
+    ):
+        return None
+    return _with_centuries([first for first, _ in spans])
+
+
+def _parts_of_years(texts: list[str]) -> list[int] | None:
+    """Counts of Stata's weeks, 52 to every year, or of months written 2000.1 to 2000.12."""
+    for pattern, parts in ((r"(\d{4})w([1-9]\d?)", 52), (r"(\d{4})\.([1-9]\d?)", 12)):
+        pairs = [(int(m[1]), int(m[2])) for text in texts if (m := re.fullmatch(pattern, text))]
+        if len(pairs) == len(texts) > 0 and 10 <= max(part for _, part in pairs) <= parts:
+            return [year * parts + part for year, part in pairs]
+    return None
+
+
+def _numbered(texts: list[str]) -> list[int] | None:
+    """The one number in each of YR1995, wave 3 or 2019 (p), if that tells them all apart."""
+    numbers = [set(re.findall("[0-9]+", text)) for text in texts]
+    if any(len(found) != 1 or len(min(found)) > 9 for found in numbers):
+        return None
+    digits = [found.pop() for found in numbers]
+    is_one_wording = len({re.sub("[0-9]+", "0", text).lower() for text in texts}) == 1
+    if len(set(map(int, digits))) < len(texts) or not (
+        is_one_wording or {*map(len, digits)} == {4}
+    ):
+        return None
+    return _with_centuries(digits) if texts[0].lower().startswith("fy") else list(map(int, digits))
+
+
+def _with_centuries(years: list[str]) -> list[int]:
+    full = full_years({int(year) for year in years if len(year) == 2})
+    return [full.get(int(year), int(year)) for year in years]
+
+
+def _spelt(labels: Labels, of_levels: Periods) -> Periods:
+    """The periods under the names that the user gave them."""
+    names = np.array(labels.names)[np.unique(of_levels.codes, return_index=True)[1]]
+    return _through(labels, Periods(of_levels.codes, names, of_levels.ticks))
 
 
 def _through(labels: Labels, of_levels: Periods) -> Periods:
@@ -119,6 +181,10 @@ def _integer_steps(periods: Array) -> Array:
         year, part = np.divmod(periods, base)
         if year[0] >= 1500 and year[-1] <= 2200 and part.min() >= 1 and part.max() <= parts:
             return np.diff(year * parts + part)
+    if periods[0] >= 1500_01 and periods[-1] <= 2200_53:
+        weeks = read_dates([f"{week // 100}-W{week % 100}" for week in periods.tolist()], False)
+        if not np.isnat(weeks).any():
+            return _date_steps(weeks)
     if periods[0] >= 1500_01_01 and periods[-1] <= 2200_12_31:
         texts = [f"{day // 10_000}-{day // 100 % 100}-{day % 100}" for day in periods.tolist()]
         dates = read_dates(texts, dayfirst=False)
@@ -132,7 +198,13 @@ def _integer_steps(periods: Array) -> Array:
 
 
 def _fractional_steps(periods: Array) -> Array:
-    """Allows for rounding, as in months written 1990.083."""
+    """Knows 1990.4 (a quarter) and 1990.12, and allows for rounding, as in 1990.083."""
+    for base, parts in ((10, 4), (100, 12)):
+        if periods[0] >= 1500 and periods[-1] <= 2200:
+            year, part = np.divmod(np.round(periods * base).astype(np.int64), base)
+            is_exact = np.allclose(periods, year + part / base, rtol=0, atol=2e-4)
+            if is_exact and part.min() >= 1 and part.max() <= parts:
+                return np.maximum(np.diff(year * parts + part), 1)
     with np.errstate(all="ignore"):
         gaps = np.diff(periods)
         ratio = np.minimum(gaps / np.median(gaps[gaps <= 1.05 * gaps.min()]), _FAR)
@@ -149,6 +221,11 @@ def _date_steps(dates: Array) -> Array:
     month_steps = np.diff(days.astype("datetime64[M]")).astype(np.int64)
     if day_steps.min() >= 25 and month_steps.min() >= 1:
         return month_steps
+    # Stata counts 52 weeks from each New Year, and the last takes the days left over.
+    years = days.astype("datetime64[Y]")
+    week, weekday = np.divmod((days - years).astype(np.int64), 7)
+    if not weekday.any() and week.max() < 52:
+        return np.diff(years.astype(np.int64) * 52 + week)
     if np.is_busday(days).all():
         business_steps = np.busday_count(days[:-1], days[1:])
         if business_steps.min() == 1:

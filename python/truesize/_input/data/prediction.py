@@ -44,7 +44,7 @@ def new_regressors(sample: Sample, data: Data) -> NewRows:
     time = None
     if depth:
         is_column = sample.time is not None and (sample.time != "time" or "time" in table.names)
-        time = sample.time if is_column else index_as_time(table)
+        time = sample.time if is_column else index_as_time(table, sample.unit)
     unit = sample.unit if by_unit or depth else None
     layout = Layout(table, table.count, unit, time, recipes[0].consecutive)
     for name, mask in layout.unplaced.items():

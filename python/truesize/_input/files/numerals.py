@@ -3,16 +3,18 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array
-from .cells import Cell, is_number, is_placeholder, tidy_text
+from ..._base.types import Array, Floats
+from ..data.columns import EXACT_BELOW
+from ..data.spellings import EXPONENT, MONTH_AND_YEAR, NO_CODE, to_float
+from .cells import Cell, Coded, is_number, is_placeholder, tidy_text
 
 _PLAIN = re.compile(r"[-+0-9.eE]*")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}|[-+]?[0-9]{1,3}|")
-_MONTH_AND_YEAR = re.compile(r"0[1-9]\.(?:19|20)[0-9][0-9]")
+_WHOLE = re.compile(r"[-+]?[0-9]{1,300}")
+_CODE = re.compile(r"[0-9]+(?:\.[0-9]{1,3})?")
 _CURRENCY = re.compile(r"^([-+]?)[$€£¥] ?| ?[$€£¥]$")
 _INFINITY = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE)
 
@@ -21,93 +23,121 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
     # Groups of two before the last are the Indian style, 12,34,567.
     grouped = rf"[1-9][0-9]{{0,2}}([{thousands} '\u2019])(?:[0-9]{{2,3}}\1)*[0-9]{{3}}"
     mark = re.escape(decimal)
-    return re.compile(
-        rf"[-+]?(?:(?:{grouped}|[0-9]+)(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?"
-    )
+    digits = rf"(?:(?:{grouped}|[0-9]+)(?:{mark}[0-9]*)?|{mark}[0-9]+)"
+    return re.compile(rf"{NO_CODE}[-+]?{digits}{EXPONENT}")
 
 
 _GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 class NumberColumn:
-    """A column's cells read under both decimal marks, before one is chosen."""
+    """A column's distinct cells read under both decimal marks, before one is chosen."""
 
-    def __init__(self, cells: Sequence[Cell]) -> None:
-        self.cells = cells
-        self.plain = _plain_numbers(cells)
-        self.readings: dict[str, dict[Cell, float | None]] = {}
-        self.is_numeric = True
+    def __init__(self, column: Coded) -> None:
+        self.codes, self.cells = column
         self.marks: set[str] = set()
         """The decimal marks that some cell can only be using."""
-        self.doubtful: str | None = None
-        """A cell whose value depends on the mark."""
-        if self.plain is not None:
-            self.marks = {"."} if self.plain.dtype.kind == "f" else set()
+        self.doubtful: int | None = None
+        """The position in `cells` of one whose value depends on the mark."""
+        self._readings: dict[str, list[float | None]] = {}
+        step = len(self.cells) // 1000 + 1
+        sample = [cell for cell in self.cells[::step] if not is_placeholder(cell)]
+        self.is_numeric = not sample or (
+            any(map(is_number, sample)) and not any(MONTH_AND_YEAR.match(str(c)) for c in sample)
+        )
+        self.is_plain = self.is_numeric and self._read_plainly()
+        if self.is_plain or not self.is_numeric:
             return
-        distinct = [cell for cell in dict.fromkeys(cells) if not is_placeholder(cell)]
-        sample = distinct[:: len(distinct) // 1000 + 1]
-        if sample and (not any(map(is_number, sample)) or _is_month_and_year(sample)):
-            self.is_numeric = False
-            return
-        for mark in _GRAMMAR:
-            self.readings[mark] = {cell: _number(cell, mark) for cell in distinct}
-        point, comma = self.readings["."], self.readings[","]
-        unread = {cell for cell in distinct if point[cell] is None and comma[cell] is None}
-        unread_count = sum(cell in unread for cell in cells) if unread else 0
-        present = sum(cell in point for cell in cells) if unread else 1
-        self.is_numeric = 2 * unread_count < present
-        for cell in distinct:
-            if point[cell] != comma[cell]:
-                if point[cell] is None or comma[cell] is None:
-                    self.marks.add("," if point[cell] is None else ".")
-                else:
-                    self.doubtful = self.doubtful or str(cell)
+        point, comma = self._reading("."), self._reading(",")
+        counts, balance = np.bincount(self.codes).tolist(), 0
+        for i, (one, other) in enumerate(zip(point, comma, strict=True)):
+            if one is None and other is None:
+                balance -= counts[i]
+            elif one is None or other is None:
+                balance += counts[i]
+                self.marks.add("," if one is None else ".")
+            elif not np.isnan(one):
+                balance += counts[i]
+                self.doubtful = i if one != other and self.doubtful is None else self.doubtful
+        self.is_numeric = balance > 0 or None not in point
 
     def likeliest_mark(self) -> str:
         """The mark under which the fewest cells fail."""
-        return min(_GRAMMAR, key=lambda m: sum(v is None for v in self.readings[m].values()))
+        return "." if self.is_plain else min(_GRAMMAR, key=lambda m: self._reading(m).count(None))
+
+    def floats(self, mark: str) -> Floats:
+        """The column, with NaN for a cell that is no number."""
+        return np.array(self._reading(mark), dtype=np.float64)[self.codes]
 
     def values(self, mark: str) -> tuple[Array, int | None]:
-        """The column, and the position of its first cell that is no number."""
-        if self.plain is not None and (mark == "." or not self.marks):
-            return self.plain, None
-        reading = self.readings.get(mark) or {
-            cell: _number(cell, mark) for cell in set(self.cells) if not is_placeholder(cell)
-        }
-        values = [reading.get(cell, np.nan) for cell in self.cells]
-        if None not in reading.values():
-            numbers = np.array(values, dtype=np.float64)
-            is_whole = (np.abs(numbers) < 2**53).all() and (numbers == np.round(numbers)).all()
-            return numbers.astype(np.int64) if is_whole else numbers, None
-        mixed = [
-            str(c).strip() if v is None else v for c, v in zip(self.cells, values, strict=True)
-        ]
-        return np.array(mixed, dtype=object), values.index(None)
+        """The column, and the first row whose cell is no number."""
+        reading = self._reading(mark)
+        if None in reading:
+            pairs = zip(self.cells, reading, strict=True)
+            mixed = np.array([str(c).strip() if v is None else v for c, v in pairs], dtype=object)
+            is_bad = np.array([value is None for value in reading])
+            return mixed[self.codes], int(is_bad[self.codes].argmax())
+        numbers = np.array(reading, dtype=np.float64)
+        if (np.abs(numbers) >= EXACT_BELOW).any():
+            return self._long_numbers(numbers)[self.codes], None
+        is_whole = (numbers == np.round(numbers)).all() and not (self.is_plain and self.marks)
+        return (numbers.astype(np.int64) if is_whole else numbers)[self.codes], None
 
-
-def _plain_numbers(cells: Sequence[Any]) -> Array | None:
-    """The quick way, for text that is all numbers with a decimal point beyond doubt."""
-    try:
-        joined = "".join(cells)
-        if not _PLAIN.fullmatch(joined) or _is_month_and_year(cells[:100]):
+    def merged_codes(self, is_marked_as_text: bool) -> tuple[str, str] | None:
+        """Two codes that would be one number, such as 01 and 001, or 10.1 and 10.10."""
+        texts = [str(cell).strip() for cell in self.cells if not is_placeholder(cell)]
+        if not all(map(_CODE.fullmatch, texts)):
             return None
-        if "." not in joined and "e" not in joined.lower() and all(cells):
-            return np.array(list(map(int, cells)), dtype=np.int64)
-        if "." not in joined or all(map(_MAYBE_THOUSANDS.fullmatch, cells)):
-            return None
-        return np.array([float(cell) if cell else np.nan for cell in cells])
-    except (TypeError, ValueError, OverflowError):
+        # Measurements may be typed both as 1.5 and as 1.50, but they seldom repeat as codes do.
+        are_labels = is_marked_as_text or 2 * len(texts) <= len(self.codes)
+        seen: dict[tuple[str, str, str], str] = {}
+        for text in texts:
+            whole, point, fraction = text.partition(".")
+            other = seen.setdefault((whole.lstrip("0"), point, fraction.rstrip("0")), text)
+            is_october = len(whole) == 4 and fraction in ("1", "10") and whole[:2] in ("19", "20")
+            if other != text and (are_labels or is_october or not point):
+                return other, text
         return None
 
+    def _long_numbers(self, numbers: Floats) -> Array:
+        """Floats would merge long identifiers, so whole numbers stay exact."""
+        texts = [None if is_placeholder(cell) else str(cell).strip() for cell in self.cells]
+        if not all(text is None or _WHOLE.fullmatch(text) for text in texts):
+            return numbers
+        whole = np.array([None if text is None else int(text) for text in texts], dtype=object)
+        return whole if None in texts or abs(whole).max() >= 2**63 else whole.astype(np.int64)
 
-def _is_month_and_year(cells: Sequence[Cell]) -> bool:
-    """01.2024 is January, not 1.2024."""
-    return any(isinstance(cell, str) and _MONTH_AND_YEAR.fullmatch(cell) for cell in cells)
+    def _reading(self, mark: str) -> list[float | None]:
+        if mark not in self._readings:
+            self._readings[mark] = [_number(cell, mark) for cell in self.cells]
+        return self._readings[mark]
+
+    def _read_plainly(self) -> bool:
+        """The quick way, for text that is all numbers with a decimal point beyond doubt."""
+        texts = ["" if is_placeholder(cell) else cell for cell in self.cells]
+        if (joined := joined_text(texts)) is None or not _PLAIN.fullmatch(joined):
+            return False
+        if "." in joined and all(_MAYBE_THOUSANDS.fullmatch(str(text)) for text in texts):
+            return False
+        try:
+            self._readings["."] = [float(str(text) or "nan") for text in texts]
+        except ValueError:
+            return False
+        self.marks = {"."} if "." in joined else set()
+        return True
+
+
+def joined_text(cells: Sequence[Cell], between: str = "") -> str | None:
+    """All the cells as one string, which is quick to search; None unless all are text."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    return between.join(texts) if len(texts) == len(cells) else None
 
 
 def _number(cell: Cell, mark: str) -> float | None:
     if not isinstance(cell, str):
-        return float(cell) if isinstance(cell, int | float) else None
+        return float(cell) if isinstance(cell, int | float) and abs(cell) < 2**1023 else None
+    if is_placeholder(cell):
+        return np.nan
     text = cell.strip()
     if not text.isascii():
         # Only digits change form: a footnote mark such as ² must not become a digit.
@@ -115,7 +145,10 @@ def _number(cell: Cell, mark: str) -> float | None:
             unicodedata.normalize("NFKC", c) if "\uff01" <= c <= "\uff5e" else c
             for c in tidy_text(text)
         ).replace("\u2212", "-")
+    if text.endswith("-"):
+        # Accounting programs put the sign last.
+        text = "-" + text[:-1].rstrip()
     text = _CURRENCY.sub(lambda match: match[1] or "", text, count=1)
     if match := _GRAMMAR[mark].fullmatch(text):
-        return float((text.replace(match[1], "") if match[1] else text).replace(mark, "."))
+        return to_float((text.replace(match[1], "") if match[1] else text).replace(mark, "."))
     return float(text) if _INFINITY.fullmatch(text) else None

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import os
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Protocol
 
 from ..._base.checks import choice, flag
 from ..._base.errors import TruesizeError
@@ -12,17 +11,13 @@ from ..._base.errors import TruesizeError
 if TYPE_CHECKING:
     import pandas as pd
 
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"$FL2": "an SPSS file",
-    b"ARROW1": "an Arrow file",
-    b"%PDF": "a PDF document",
-}
+
+class BinaryFile(Protocol):
+    def read(self) -> bytes: ...
 
 
 def read(
-    path: str | os.PathLike[str] | BinaryIO,
+    path: str | os.PathLike[str] | BinaryFile,
     *,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -38,7 +33,8 @@ def read(
     Parameters
     ----------
     path
-        The file's name, or a file opened in binary mode.
+        The file's name, or a file opened in binary mode. It may be compressed with gzip, bzip2
+        or xz, or be alone in a zip archive.
     sheet
         A workbook's sheet, by name or by position from 0. Needed when several hold tables.
     encoding
@@ -53,31 +49,42 @@ def read(
     A numeric column with a cell that is no number keeps that cell as text. Reading warns of it, and
     a model that uses the column refuses it.
     """
-    from . import binary, delimited, frames, workbooks
+    from . import binary, clean, decoding, delimited, frames, kinds, regions, workbooks
 
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     dayfirst = None if dayfirst is None else flag("dayfirst", dayfirst)
     content, name = _content(path)
-    for signature, kind in _UNREADABLE.items():
-        if content.startswith(signature):
-            raise TruesizeError(f"{name} is {kind}. Save it as plain CSV, xlsx, .dta or Parquet.")
-    is_workbook = content.startswith(b"PK\x03\x04")
-    if sheet is not None and not is_workbook:
+    content = kinds.unpacked(content, name)
+    kind = kinds.kind_of(content, name)
+    if sheet is not None and kind != "workbook":
         raise TruesizeError(f"{name} is not an xlsx workbook, so it has no sheets. Omit sheet.")
-    if content.startswith(b"PAR1") and b"\0" in content:
-        return frames.with_dates(binary.read_parquet(content, name), dayfirst)
-    if content.startswith(b"<stata_dta>") or (name.lower().endswith(".dta") and b"\0" in content):
-        return frames.with_dates(binary.read_stata(content, name), dayfirst)
-    if is_workbook:
-        cells = workbooks.read_cells(content, name, sheet)
+    if kind == "parquet":
+        return frames.tidied(binary.read_parquet(content, name), name, dayfirst)
+    if kind == "stata":
+        return frames.tidied(binary.read_stata(content, name), name, dayfirst)
+    if kind == "workbook":
+        table = regions.find_table(workbooks.read_cells(content, name, sheet))
     else:
-        cells = delimited.read_cells(content, name, encoding)
-    return frames.with_dates(frames.frame_of(cells, decimal), dayfirst)
+        is_usual = decimal != "," and encoding in (None, "utf-8", "utf8", "UTF-8")
+        table = (clean.read_clean(content, name) if is_usual else None) or regions.find_table(
+            delimited.read_cells(decoding.decode(content, name, encoding), name)
+        )
+    return frames.frame_of(table, decimal, dayfirst)
 
 
 def _content(path: object) -> tuple[bytes, str]:
-    if isinstance(path, io.BufferedIOBase | io.RawIOBase):
-        return path.read() or b"", os.path.basename(str(getattr(path, "name", "the file")))
+    if callable(read := getattr(path, "read", None)) and not isinstance(path, os.PathLike):
+        label = getattr(path, "name", None)
+        name = os.path.basename(label) if isinstance(label, str) and label else "the file"
+        try:
+            content = read()
+        except UnicodeError:
+            content = ""
+        except (OSError, EOFError, ValueError) as error:
+            raise TruesizeError(f"Cannot read {name}: {error}. Open it again.") from None
+        if not isinstance(content, bytes | bytearray | memoryview):
+            raise TruesizeError(f"{name} is not open in binary mode. Open it with mode 'rb'.")
+        return bytes(content), name
     if not isinstance(path, str | os.PathLike):
         raise TruesizeError(
             f"path must be a file name or a binary file, not a {type(path).__name__}."
