@@ -78,6 +78,7 @@ def test_polars_enums_and_wide_integers():
     built = equation("y ~ t + g", data)
     assert built.terms[2:] == ("g[T.a]", "g[T.m]")
     assert_array_equal(built.X[:, 1], DATA.t)
+    assert_array_equal(equation((data["y"], data["t"]), None).X[:, 0], DATA.t)
 
 
 @everywhere

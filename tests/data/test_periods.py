@@ -27,6 +27,8 @@ CALENDARS = {
     "year ends": pd.date_range("1990-12-31", periods=30, freq="YE"),
     "1990Q1": QUARTERS.astype(str),
     "Q1 1990": QUARTERS.strftime("Q%q %Y"),
+    **{f: QUARTERS.strftime(f) for f in ("FY%YQ%q", "%qQ%Y", "Q%q '%y")},
+    "1998年9月": [f"{month.year}年{month.month}月" for month in MONTHS],
     "1990:1": QUARTERS.strftime("%Y:%q"),
     "19901": QUARTERS.year * 10 + QUARTERS.quarter,
     "1990.25": 1990 + np.arange(30) / 4,

@@ -41,6 +41,7 @@ SUMMARIES = {
     **{label: by_farm(label) for label in ("Subtotal,", "Sub-total,", "{} Total,", "Total,")},
     **{label: by_farm(label) for label in ("Total for {},", "{},Total", "{} Summe,", ",", "小计,")},
     "above their groups": by_farm("{} total,", above=True),
+    "unknown labels": by_farm("{} yhteensä,"),
     "means": by_farm("{} average,", statistic=np.mean),
     "two levels": by_farm("{} Total,") + summary("Grand Total,"),
     "first": summary("TOTAL,") + BODY,
@@ -66,10 +67,12 @@ def test_a_unit_with_the_name_of_a_statistic_is_data(name):
 
 def test_totals_that_may_be_wanted_or_do_not_add_up_are_kept_with_a_warning():
     sexes = "".join(f"{t},men,{t}\n{t},women,{t + 3}\n{t},Total,{2 * t + 3}\n" for t in (5, 8, 9))
-    for text, count in ((HEADER + BODY + "Total,,7,9\n", 13), ("t,sex,n\n" + sexes, 9)):
-        with pytest.warns(
-            ts.TruesizeWarning, match="labelled as a total or a mean is read as data"
-        ):
+    for text, count in (
+        (HEADER + BODY + "Total,,7,9\n", 13),
+        (HEADER + summary("World,2010") + BODY, 13),
+        ("t,sex,n\n" + sexes, 9),
+    ):
+        with pytest.warns(ts.TruesizeWarning, match="looks like a total or a mean is read as data"):
             assert len(read(text)) == count
 
 
@@ -88,7 +91,7 @@ SURROUNDED = {
     "padded notes": HEADER + BODY + ",,,\na,b,Not yet final,\n",
     "repeated header": HEADER + "".join(LINES[:5]) + HEADER + "".join(LINES[5:]),
     "a code fence": "```csv\n" + HEADER + BODY + "```\n",
-    "keys above aligned columns": "Title: Yields of farms\nUnits: Tons, dry\nNotes: One, two, three\n"
+    "keys above aligned columns": "Title: Yields\nUnits: Tons, dry\nNotes: One, two, three\n"
     "  and so on at some length for 12 rows\n\n" + ALIGNED,
     "names in two rows": "farm,year,Harvest,\n,,y,x\n" + BODY,
     "three rows of names": "Price,,y,x\nTicker,,A,A\nfarm,year,,\n" + BODY,

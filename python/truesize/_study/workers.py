@@ -13,7 +13,8 @@ _COUNT_SECONDS = 1.0
 PATIENCE_SECONDS = 30.0
 """How long a Dask cluster may be without workers, which is enough for it to restart them."""
 
-_Task, _Result = TypeVar("_Task"), TypeVar("_Result")
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
 
 class Workers:

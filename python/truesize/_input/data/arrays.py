@@ -1,5 +1,6 @@
 """Regressions given as arrays."""
 
+import sys
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeGuard
@@ -69,6 +70,11 @@ def _floats(values: object, what: str) -> Floats:
         return values.astype(np.float64, order="C")
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, _floats(values.data, what))
+    polars = sys.modules.get("polars")
+    if polars is not None and isinstance(values, polars.Series | polars.DataFrame):
+        # Its widest integers have no form in NumPy.
+        frame = polars.DataFrame(values).cast({polars.selectors.integer(): polars.Float64})
+        values = frame if isinstance(values, polars.DataFrame) else frame.to_series()
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):

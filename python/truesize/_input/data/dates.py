@@ -17,9 +17,12 @@ _MONTH = {
     for number, name in enumerate(_MONTH_NAMES.split(), start=1)
     for spelling in (name, name[:3])
 } | {"sept": 9}
-_PART_OF_YEAR = {"q": 4, "m": 12, "h": 2}
-_YEAR_THEN_PART = re.compile(r"(?P<year>\d{4})[-:./_ ]*(?P<kind>[qmh]) ?(?P<part>\d\d?)")
-_PART_THEN_YEAR = re.compile(r"(?P<kind>[qmh]) ?(?P<part>\d\d?)[-:./_ ]+(?P<year>\d{4})")
+_PART_OF_YEAR = {"q": 4, "m": 12, "h": 2, "s": 2}
+_PARTS = (
+    re.compile(r"(?:fy ?)?(?P<year>\d{4})[-:./_ ]*(?P<kind>[qmhs]) ?(?P<part>\d\d?)"),
+    re.compile(r"(?P<kind>[qmhs]) ?(?P<part>\d\d?)[-:./_' ]+(?:fy ?)?(?P<year>\d{4}|\d\d)"),
+    re.compile(r"(?P<part>\d)(?P<kind>[qh])[-' ]*(?P<year>\d{4}|\d\d)"),
+)
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _CLOCK = re.compile(
     r"[t, ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?"
@@ -30,6 +33,7 @@ _ISO = re.compile(
 )+",
     re.ASCII,
 )
+_WITHOUT_UNITS = str.maketrans("年月日년월일", " " * 6)
 _AS_NINES = str.maketrans("012345678", "9" * 9)
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b")
 _FIELD = re.compile(r"[0-9]+|[a-z]+")
@@ -43,7 +47,7 @@ def read_dates(texts: Sequence[str], dayfirst: bool) -> Array:
     """The first instant of each period as datetime64, with NaT for text that is no date."""
     if (plain := iso_dates(texts)) is not None:
         return plain
-    cleaned = [" ".join(text.lower().split()) for text in texts]
+    cleaned = [" ".join(text.lower().translate(_WITHOUT_UNITS).split()) for text in texts]
     parts = [re.fullmatch(r"\d{4}:0?(\d\d?)", text) for text in cleaned]
     if all(part and int(part[1]) <= 4 for part in parts):
         cleaned = [text.replace(":", "q") for text in cleaned]
@@ -84,7 +88,7 @@ def _offset(text: str) -> int | None:
 
 
 def _date(text: str, dayfirst: bool) -> _Date | None:
-    if match := _YEAR_THEN_PART.fullmatch(text) or _PART_THEN_YEAR.fullmatch(text):
+    if match := next(filter(None, (form.fullmatch(text) for form in _PARTS)), None):
         months = 12 // _PART_OF_YEAR[match["kind"]]
         return int(match["year"]), (int(match["part"]) - 1) * months + 1, 1, 0
     if match := _WEEK.fullmatch(text):

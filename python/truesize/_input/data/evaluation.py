@@ -119,7 +119,7 @@ class Evaluator:
         if tree[0] == "column":
             column = self.table.column(tree[1])
             if not isinstance(column, Labels) and column.dtype.kind == "f":
-                self._column(tree[1])
+                self._refuse_infinity(tree[1], column)
             return as_labels(column)
         values = self._finite(label, tree, self._evaluate(label, tree))
         if isinstance(values.content, Labels):
@@ -143,17 +143,18 @@ class Evaluator:
                 "for one dummy per date."
             )
         numbers = column.astype(np.float64, copy=False)
-        unusable = ~np.isfinite(numbers)
-        if unusable.any() and np.isinf(numbers).any():
-            row = np.isinf(numbers).argmax()
-            raise TruesizeError(
-                f"Column {name!r} is infinite in {self.layout.describe(row)}. "
-                "Correct that cell, or make it missing."
-            )
+        self._refuse_infinity(name, numbers)
         if caution := missing_code(numbers, name):
             self.layout.notes.append(caution)
             warn(caution)
-        return Values(numbers, unusable)
+        return Values(numbers, np.isnan(numbers))
+
+    def _refuse_infinity(self, name: str, numbers: Floats) -> None:
+        if (infinite := np.isinf(numbers)).any():
+            raise TruesizeError(
+                f"Column {name!r} is infinite in {self.layout.describe(infinite.argmax())}. "
+                "Correct that cell, or make it missing."
+            )
 
     def _numbers_in_text(self, name: str, labels: Labels) -> Floats | Labels:
         """Text is categories only when it does not look like numbers."""

@@ -12,7 +12,7 @@ from .dates import full_years, iso_dates, read_dates
 from .spellings import MONTH_AND_YEAR
 
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?")
-_YEARS = re.compile(r"\D{0,12}?(\d{4}|\d\d) ?[-/\u2013_] ?(\d{4}|\d\d?)", re.ASCII)
+_YEARS = re.compile(r"\D{0,12}?(\d{4}|\d\d) ?(?:[-/\u2013_]|to) ?(\d{4}|\d\d?)", re.ASCII)
 _SPAN = re.compile(
     r"(.{8,}?)(?:/| - | ?\u2013 ?| to )(?=\d{4}-\d\d-\d\d$|\d\d?[./]\d\d?[./]\d{4}$).*"
 )

@@ -14,11 +14,12 @@ NUMBER_LIKE = re.compile(
 )
 """Anything meant as a number, with separators, a currency, a percent sign or the sign last."""
 
-_SIGNS = r"(?:[<>~≈≤≥*]=? ?|[A-Z]{3} |[A-Z]{0,2}[$€£¥₹] ?)?[-+\u2212]?"
+_SIGNS = r"(?:[<>~≈≤≥*]=? ?|[A-Z]{3} |[A-Z]{0,2}[$€£¥₹] ?|'|=\")?[-+\u2212]?"
 _SUFFIX = r" ?(?:[^\d\s]{1,6}|[\[(]\w{1,8}[\])]|[a-z]( [a-z])+)"
 FLAGGED = re.compile(
-    rf"{_SIGNS}(?:\d[\d,.]*)?[.,]\d+(?:{_SUFFIX})?"
-    rf"|{_SIGNS}\d+(?: [bdeprsu]{{1,2}}| ?(?:[*†‡]+|[\[(]\w[\])]|CR|DR))"
+    rf"{_SIGNS}(?:\d[\d,.]*)?[.,]\d+(?:{_SUFFIX}| ?[\[(].{{1,30}}[\])])?"
+    rf"|(?:USD|EUR|GBP|CHF|JPY)\d[\d.,]*"
+    rf"|{_SIGNS}\d+(?: [b-fnprsuz]{{1,2}}| ?(?:[*†‡]+|[\[(]\w[\])]|CR|DR))"
 )
 """A number with a status flag, a footnote mark or a unit, which no category's name looks like."""
 MAYBE_FLAGGED = re.compile(rf"{_SIGNS}\d[\d,.]*(?:{_SUFFIX})?")

@@ -60,7 +60,7 @@ def _without_comments(text: str, name: str, separator: str | None) -> str:
         len(names) == 1
         and len(below) > 0
         and len(names[0]) == len(below[0])
-        and any(map(is_number, below[0]))
+        and (any(map(is_number, below[0])) or not any(is_number(c) for r in below[:5] for c in r))
     )
     if skipped := {i: line for i, line in enumerate(lines[: -1 if is_header else None]) if line}:
         origin = Origin(name, range(1, len(lines) + 1), separator)
@@ -126,6 +126,8 @@ def _separator(text: str) -> str:
         widths = Counter(len(row) for row in _sample(text, separator) if len(row) > 1)
         counts[separator] = max(widths.values(), default=0)
     best = max(counts, key=counts.__getitem__)
+    if counts[best] == len(_sample(text, best)) > 0:
+        return best
     rows = _sample(text, " ")
     if counts[best] == 0 and len(set(map(len, rows))) == 1 and len(rows[0]) > 1:
         return " "

@@ -79,6 +79,8 @@ def _most_words(cells: Cells, used: list[int]) -> int:
         words = len({cell for cell in values if is_word(cell)})
         is_data = any(not is_word(cell) for cell in values)
         below = at(cells.rows[position + 1], used) if position + 1 < len(cells.rows) else []
+        if str(values[0]).startswith(("#", "%")) and below and all(map(is_word, below)):
+            continue
         opens_table = cells.origin.follows_blank(position) and any(map(is_number, below))
         if words > most or (words == most and opens_table and not is_data):
             best, most = position, words

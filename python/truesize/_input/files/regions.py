@@ -9,6 +9,7 @@ from .cells import Cells, Coded, Columns, Row, at, is_filled, is_number, is_word
 from .header import Header, find_header
 
 _NOTE = re.compile(r"\s*(?:(?:(?:foot)?notes?|sources?|quelle|fuente)\s*:|# |// )", re.IGNORECASE)
+_MARK = re.compile(r"\s*(?:[*†‡]|\(?\w\) |\[\w\])")
 
 
 def find_table(cells: Cells) -> Columns:
@@ -69,6 +70,7 @@ def _end_of_data(cells: Cells, header: Header) -> int:
         if (
             _NOTE.match(str(row[0]))
             or _is_remark(row)
+            or (is_ragged and is_word(row[0]) and (is_apart or _MARK.match(str(row[0]))))
             or (len(words) >= max(numbers, 1) and (is_apart or (is_ragged and not numbers)))
             or (is_prose and sum(map(is_filled, row)) < len(header.used))
         ):
@@ -93,7 +95,7 @@ def _stray_rows(cells: Cells, header: Header, stop: int) -> list[int]:
         filled = [cell for cell in row if is_filled(cell)]
         is_names = row == names or (len(set(filled)) > 1 and all(map(is_word, filled)))
         is_comment = str(row[0]).startswith("# ") and not _is_record(row, header)
-        if is_comment or (row == names and not has_title):
+        if is_comment or (row == names and not (has_title or is_apart)):
             strays.append(position)
         elif is_names and (has_title or (is_apart and any(map(is_word, at(row, header.numeric))))):
             raise _second_table(cells, position)

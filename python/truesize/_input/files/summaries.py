@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -26,8 +26,10 @@ _STATISTICS: dict[str, Callable[[Floats], ArrayLike]] = {
 }
 _WORD = re.compile(rf"(?<![^\W_])(?:{'|'.join(_STATISTICS)})(?![^\W_])")
 _LONGEST_LABEL = 60
-_LEVELS_OF_TOTALS = 30
-"""How many earlier summaries a higher total may reach back over."""
+_MOST_GROUPS = 100
+"""How many groups a total of totals may reach back over."""
+_KEY_COLUMNS = 3
+"""The first columns of numbers, among which are those that a total leaves blank."""
 
 
 def summary_rows(texts: Sequence[Coded], numbers: Sequence[Array], origin: Origin) -> list[int]:
@@ -43,21 +45,25 @@ def summary_rows(texts: Sequence[Coded], numbers: Sequence[Array], origin: Origi
         for (label, word), rows in labels.items():
             is_category = len(rows) > 1 and all(map(sheet.is_complete, rows))
             if not all(sheet.summarises(row, word) for row in rows):
-                is_plain = _STATISTICS[word] in (np.sum, np.mean) and word != "all"
-                if is_plain and not is_category and sheet.stands_out(rows):
+                is_total = word in TOTAL_WORDS and len(rows) == 1
+                is_apart = rows[-1] in sheet.tail or not any(map(sheet.is_complete, rows))
+                is_plain = _STATISTICS[word] in (np.sum, np.mean) and word not in ("all", "overall")
+                if is_plain and not is_category and (is_total or is_apart):
                     doubtful |= dict.fromkeys(rows, label)
             elif is_category and label.lower() in ("total", "all") and sheet.is_level(rows, label):
                 # As in Men, Women, Total: the user may be after these very rows.
                 doubtful |= dict.fromkeys(rows, label)
             else:
                 skipped |= dict.fromkeys(rows, label)
-        skipped |= dict.fromkeys(sheet.unlabelled_totals(), "no label")
+        skipped |= dict.fromkeys(sheet.unlabelled_totals(), "no known label")
+        if not skipped:
+            doubtful |= dict.fromkeys(sheet.grand_totals(), "the sum of all others")
     if skipped:
         places = origin.places(dict(sorted(skipped.items())))
         warn(f"Skipped what totals the rows above or below it in {origin.source}: {places}.")
     if doubtful := {row: label for row, label in sorted(doubtful.items()) if row not in skipped}:
         warn(
-            f"In {origin.source}, what is labelled as a total or a mean is read as data: "
+            f"In {origin.source}, what looks like a total or a mean is read as data: "
             f"{origin.places(doubtful)}. Leave it out if it only summarises other rows."
         )
     return sorted(skipped)
@@ -92,18 +98,15 @@ class _Sheet:
         self._set_suspects(suspects)
 
     def _set_suspects(self, suspects: set[int]) -> None:
-        self.suspects = np.array(sorted(suspects), dtype=np.intp)
-        self.data = np.delete(np.arange(self.count), self.suspects)
-        self.cuts = np.unique(np.r_[0, np.searchsorted(self.data, self.suspects), len(self.data)])
+        self.suspects, rows = suspects, np.array(sorted(suspects), dtype=np.intp)
+        self.data = np.delete(np.arange(self.count), rows)
+        self.cuts = np.unique(np.r_[0, np.searchsorted(self.data, rows), len(self.data)])
         """Where the runs of data between the suspects start and end, as positions in `data`."""
         self.tail = range(self.data[-1] + 1 if len(self.data) else 0, self.count)
 
     def is_complete(self, row: int) -> bool:
         is_named = all(is_filled(levels[codes[row]]) for codes, levels in self.texts)
         return is_named and not any(np.isnan(column[row]) for column in self.numbers)
-
-    def stands_out(self, rows: list[int]) -> bool:
-        return len(rows) == 1 or not any(map(self.is_complete, rows))
 
     def is_level(self, rows: list[int], label: str) -> bool:
         """Whether the rows are one level of a column whose other levels repeat as often."""
@@ -115,34 +118,63 @@ class _Sheet:
     def summarises(self, row: int, word: str, least: int = 1) -> bool:
         """Whether the row's figures are the statistic of a run of rows beside it, or of all."""
         here = int(np.searchsorted(self.cuts, np.searchsorted(self.data, row)))
-        cuts, statistic = self.cuts.tolist(), _STATISTICS[word]
-        starts = cuts[max(here - _LEVELS_OF_TOTALS, 0) : here][::-1]
-        spans = [(start, cuts[here]) for start in starts]
-        spans[1:1] = [(cuts[here], stop) for stop in cuts[here + 1 : here + 2]]
+        cut, statistic = self.cuts[here], _STATISTICS[word]
         filled = [column for column in self.numbers if np.isfinite(column[row])]
-        # Rates and keys are not summed. Any other statistic could agree by chance in one column.
-        needed = max(least, -(-len(filled) // 3) if statistic is np.sum else len(filled) // 2 + 1)
+        # Rates and keys are not summed. Other statistics could agree by chance in one column.
+        most = max(least, len(filled) // 2 + 1)
+        needed = max(least, -(-len(filled) // 3)) if statistic is np.sum else most
         if statistic not in (np.sum, np.mean) and not (row in self.tail and len(self.tail) > 1):
             needed = max(needed, 2)
-        for start, stop in [*spans, (0, cuts[-1])]:
-            rows = self.data[start:stop]
-            if sum(_agrees(column[row], column[rows], statistic) for column in filled) >= needed:
-                return True
-        return False
+        spans = [(start, cut, needed) for start in self.cuts[max(here - 1, 0) : here]]
+        spans += [(cut, stop, needed) for stop in self.cuts[here + 1 : here + 2]]
+        if cut in (0, len(self.data)):
+            spans.append((0, len(self.data), needed))
+        if statistic is np.sum and row - 1 in self.suspects:
+            # A total of totals follows the last of them.
+            spans += [(start, cut, most) for start in self.cuts[:here][-_MOST_GROUPS:]]
+        return any(
+            sum(_agrees(c[row], c[self.data[start:stop]], statistic) for c in filled) >= enough
+            for start, stop, enough in spans
+        )
 
     def unlabelled_totals(self) -> list[int]:
-        """Rows without a name that sum two columns: every such row, or else the last row."""
-        known, blank = set(self.suspects.tolist()), []
-        for codes, levels in self.texts[:1]:
-            empty = [code for code, level in enumerate(levels) if level == ""]
-            blank = np.flatnonzero(np.isin(codes, empty)).tolist() if empty else []
+        """Rows that lack one cell and sum two columns: all such rows, or else the last row."""
+        known = self.suspects
         last = [] if self.is_complete(self.count - 1) else [self.count - 1]
-        for rows in (blank if 3 * len(blank) <= self.count else [], last):
-            if rows := [row for row in rows if row not in known]:
+        for rows in (*self._blank_rows(), last):
+            rows = [row for row in rows if row not in known]
+            if rows and rows[0] > 2 and 3 * len(rows) <= self.count and self._could_sum(rows[0]):
                 self._set_suspects(known | set(rows))
                 if len(self.data) > 2 and all(self.summarises(row, "sum", 2) for row in rows):
                     return rows
         return []
+
+    def grand_totals(self) -> list[int]:
+        """A first or last row, such as World, that sums the others in most columns."""
+        ends = {0: slice(1, None), self.count - 1: slice(-1)} if self.count > 4 else {}
+        return [
+            row
+            for row, others in ends.items()
+            if sum(_is_sum(column[row], column[others]) for column in self.numbers)
+            >= max(2, len(self.numbers) // 2 + 1)
+        ]
+
+    def _blank_rows(self) -> Iterator[list[int]]:
+        for codes, levels in self.texts:
+            if "" in levels:
+                yield np.flatnonzero(codes == levels.index("")).tolist()
+        for column in self.numbers[:_KEY_COLUMNS]:
+            yield np.flatnonzero(np.isnan(column)).tolist()
+
+    def _could_sum(self, first: int) -> bool:
+        """A quick test, since the first total sums everything above it."""
+        return len(self.suspects) > 0 or any(_is_sum(c[first], c[:first]) for c in self.numbers)
+
+
+def _is_sum(shown: float, values: Floats) -> bool:
+    total = values.sum()
+    is_near = np.isnan(total) or abs(total - shown) <= 1e-3 * abs(shown)
+    return bool(is_near) and _agrees(shown, values, np.sum)
 
 
 def _agrees(shown: float, values: Floats, statistic: Callable[[Floats], ArrayLike]) -> bool:
@@ -154,4 +186,4 @@ def _agrees(shown: float, values: Floats, statistic: Callable[[Floats], ArrayLik
         return False
     decimals = next((d for d in range(6) if round(shown, d) == shown), 6)
     rounding = 0.0 if statistic is np.sum else min(0.51 * 10.0**-decimals, np.ptp(values) / 10)
-    return bool(np.isclose(statistic(values), shown, rtol=1e-3, atol=rounding))
+    return bool(np.abs(np.subtract(statistic(values), shown)) <= 1e-3 * abs(shown) + rounding)
