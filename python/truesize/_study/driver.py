@@ -1,14 +1,13 @@
 """Running a plan on this thread, on several, or on the user's executor."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
 
-from .. import _core
 from .._base.engine import Run
+from .._core.engine import processors
 from .checkpoint import Checkpoint
 from .plan import Counts, Piece, Plan, Tally, count_piece
 from .progress import ProgressBar
@@ -28,11 +27,10 @@ def simulate(
     plan: Plan,
     threads: int,
     executor: Executor | None,
-    path: str | os.PathLike[str] | None,
+    checkpoint: Checkpoint | None,
     progress: bool | None,
 ) -> Counts:
-    checkpoint = None if path is None else Checkpoint(path, plan)
-    counts = Counts.empty(plan) if checkpoint is None else checkpoint.open()
+    counts = Counts.empty(plan) if checkpoint is None else checkpoint.open(plan)
     finished = _finished_pieces(plan, counts.done.tolist(), threads, executor)
     bar = ProgressBar(plan.cells * plan.reps, int(counts.done.sum()), progress)
     consistent = True
@@ -59,7 +57,7 @@ def _finished_pieces(
     if executor is not None:
         yield from _run_on(executor, _Cutter(plan, done, threads or 1))
         return
-    threads = threads or _core.engine.processors()
+    threads = threads or processors()
     cutter = _Cutter(plan, done, 1)
     # Threads of our own also share out the p-values and the counting. But they are deaf to Ctrl-C,
     # so slow replications are left to the core's threads.
@@ -147,7 +145,7 @@ class _Window:
     SMALLEST, LARGEST = 8, 2_048
 
     def __init__(self) -> None:
-        self.size = min(max(self.SMALLEST, 2 * _core.engine.processors()), self.LARGEST)
+        self.size = min(max(self.SMALLEST, 2 * processors()), self.LARGEST)
         self.since, self.pieces, self.busy_seconds = time.perf_counter(), 0, 0.0
 
     def learn(self, seconds: float) -> None:

@@ -5,14 +5,3 @@ from .names import resolve_name
 from .prediction import NewRows, new_regressors
 from .sample import Equation, Sample
 from .table import column_names
-
-__all__ = [
-    "Equation",
-    "NewRows",
-    "Sample",
-    "column_names",
-    "new_regressors",
-    "resolve_name",
-    "single_sample",
-    "system_sample",
-]

@@ -2,6 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use super::Run;
 use crate::simd::{Lane, exp, ln, ln_positive, sin_cos_small};
 
 /// The law of errors before a model gives them their covariance. The drawn laws have mean 0 and
@@ -15,6 +16,8 @@ pub enum ErrorLaw<'a> {
     MultivariateT(f64),
     /// Centred chi-square with at least 1 degree of freedom.
     ChiSquare(f64),
+    /// Plus or minus one.
+    Signs,
     /// Errors made by the caller: those of the run's first replication, then the next, and so on.
     Given(&'a [f64]),
 }
@@ -33,25 +36,38 @@ fn mix(mut bits: u64) -> u64 {
 #[derive(Clone, Copy)]
 pub struct Draws<L> {
     state: [L; 4],
-    /// The place of the first lane's replication within its run.
-    position: usize,
+    /// The place of each lane's replication within its run.
+    places: L,
 }
 
 impl<L: Lane> Draws<L> {
-    /// The streams of replications `first + position`, and on, one per lane.
+    /// The streams of a run's replications from the `start`th on, one per lane.
     #[inline(always)]
-    pub fn new(seed: u64, first: u64, position: usize) -> Self {
+    pub fn of(run: &Run<'_>, start: usize) -> Self {
+        let mut places = L::zero();
+        for (lane, place) in places.lanes_mut().iter_mut().enumerate() {
+            *place = match run.chosen {
+                Some(chosen) => chosen[(start + lane).min(chosen.len() - 1)],
+                None => start + lane,
+            } as f64;
+        }
+        Self::new(run.seed, run.first, places)
+    }
+
+    /// The streams of the replications `first + places`.
+    #[inline(always)]
+    pub fn new(seed: u64, first: u64, places: L) -> Self {
         let start = mix(seed.wrapping_add(GOLDEN_GAMMA));
         let mut state = [L::zero(); 4];
         for lane in 0..L::WIDTH {
-            let index = first.wrapping_add((position + lane) as u64);
+            let index = first.wrapping_add(places.lanes()[lane] as i64 as u64);
             for word in 0..4 {
                 let step = index.wrapping_mul(4).wrapping_add(word as u64);
                 let bits = mix(start.wrapping_add(step.wrapping_mul(GOLDEN_GAMMA)));
                 state[word].lanes_mut()[lane] = f64::from_bits(bits);
             }
         }
-        Self { state, position }
+        Self { state, places }
     }
 
     #[inline(always)]
@@ -88,65 +104,58 @@ impl<L: Lane> Draws<L> {
     /// Independent standard normals, by Box and Muller's transform.
     #[inline(always)]
     pub fn normals(&mut self, out: &mut [L]) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                // Short loops with independent iterations overlap better than one long one.
-                let mut stream = *self;
-                for pair in out.chunks_mut(2) {
-                    pair[0] = stream.uniform();
+        outlined!({
+            // Short loops with independent iterations overlap better than one long one.
+            let mut stream = *self;
+            for pair in out.chunks_mut(2) {
+                pair[0] = stream.uniform();
+            }
+            for pair in out.chunks_mut(2) {
+                pair[0] = ln_positive(pair[0]) * -2.0;
+            }
+            for pair in out.chunks_mut(2) {
+                // The root goes here, where nothing else needs the divider.
+                let (radius, (x, y)) = (pair[0].sqrt(), stream.direction());
+                pair[0] = radius * x;
+                if let Some(second) = pair.get_mut(1) {
+                    *second = radius * y;
                 }
-                for pair in out.chunks_mut(2) {
-                    pair[0] = ln_positive(pair[0]) * -2.0;
-                }
-                for pair in out.chunks_mut(2) {
-                    // The root goes here, where nothing else needs the divider.
-                    let (radius, (x, y)) = (pair[0].sqrt(), stream.direction());
-                    pair[0] = radius * x;
-                    if let Some(second) = pair.get_mut(1) {
-                        *second = radius * y;
-                    }
-                }
-                *self = stream;
-            },
-        )
+            }
+            *self = stream;
+        })
     }
 
     /// Chi-square with `df >= 1` degrees of freedom, at a cost free of `df` (Marsaglia and Tsang,
     /// 2000).
     #[inline(always)]
     pub fn chi_square(&mut self, df: f64) -> L {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let shape = if df < 2.0 { df / 2.0 + 1.0 } else { df / 2.0 };
-                let centre = shape - 1.0 / 3.0;
-                let (mut value, mut waiting) = (L::zero(), L::all_lanes());
-                while L::any(waiting) {
-                    let before = self.state;
-                    let normal = (ln_positive(self.uniform()) * -2.0).sqrt() * self.direction().0;
-                    let root = normal * (9.0 * centre).sqrt().recip() + 1.0;
-                    let cube = root * root * root;
-                    let bound = normal * normal * 0.5 + (ln(cube) - cube + 1.0) * centre;
-                    let accepted = ln_positive(self.uniform()).less_than(bound);
-                    value = L::select(waiting, cube * (2.0 * centre), value);
-                    // A lane that is done keeps its state, so its stream ignores its neighbours.
-                    for word in 0..4 {
-                        self.state[word] = L::select(waiting, self.state[word], before[word]);
-                    }
-                    waiting = L::both(waiting, L::not(accepted));
+        outlined!({
+            let shape = if df < 2.0 { df / 2.0 + 1.0 } else { df / 2.0 };
+            let centre = shape - 1.0 / 3.0;
+            let (mut value, mut waiting) = (L::zero(), L::all_lanes());
+            while L::any(waiting) {
+                let before = self.state;
+                let normal = (ln_positive(self.uniform()) * -2.0).sqrt() * self.direction().0;
+                let root = normal * (9.0 * centre).sqrt().recip() + 1.0;
+                let cube = root * root * root;
+                let bound = normal * normal * 0.5 + (ln(cube) - cube + 1.0) * centre;
+                let accepted = ln_positive(self.uniform()).less_than(bound);
+                value = L::select(waiting, cube * (2.0 * centre), value);
+                // A lane that is done keeps its state, so its stream ignores its neighbours.
+                for word in 0..4 {
+                    self.state[word] = L::select(waiting, self.state[word], before[word]);
                 }
-                if df < 2.0 { value * exp(ln_positive(self.uniform()) * (2.0 / df)) } else { value }
-            },
-        )
+                waiting = L::both(waiting, L::not(accepted));
+            }
+            if df < 2.0 { value * exp(ln_positive(self.uniform()) * (2.0 / df)) } else { value }
+        })
     }
 
     /// Fills `out` with one equation's `periods` errors after another. Call it once a replication.
     #[inline(always)]
     pub fn errors(&mut self, law: ErrorLaw<'_>, out: &mut [L], periods: usize) {
-        L::outlined(
-            #[inline(always)]
-            || match law {
+        outlined!({
+            match law {
                 ErrorLaw::Normal => self.normals(out),
                 ErrorLaw::StudentT(df) | ErrorLaw::MultivariateT(df) => {
                     self.normals(out);
@@ -164,18 +173,26 @@ impl<L: Lane> Draws<L> {
                         *value = (self.chi_square(df) - df) / (2.0 * df).sqrt();
                     }
                 }
+                ErrorLaw::Signs => {
+                    let mut stream = *self;
+                    for value in out {
+                        *value = stream.sign();
+                    }
+                    *self = stream;
+                }
                 ErrorLaw::Given(values) => {
                     let last = values.len() / out.len() - 1;
                     for lane in 0..L::WIDTH {
                         // Lanes past the run's end repeat the last replication and are not reported.
-                        let row = &values[(self.position + lane).min(last) * out.len()..];
+                        let row =
+                            &values[(self.places.lanes()[lane] as usize).min(last) * out.len()..];
                         for (value, &given) in out.iter_mut().zip(row) {
                             value.lanes_mut()[lane] = given;
                         }
                     }
                 }
-            },
-        )
+            }
+        })
     }
 }
 
@@ -183,11 +200,6 @@ impl Draws<f64> {
     /// A seed for a simulation nested in this replication.
     pub fn seed(&mut self) -> u64 {
         self.bits().to_bits()
-    }
-
-    /// The place of this replication within its run.
-    pub fn position(&self) -> usize {
-        self.position
     }
 }
 

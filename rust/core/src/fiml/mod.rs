@@ -5,16 +5,7 @@
 //! to tapes that run on any lane type. Linear systems are maximised on their moment matrix; all
 //! others, and every covariance, use the derivatives of each period.
 
-/// The body of a lane-generic function, compiled once for the lane type `L`.
-macro_rules! outlined {
-    ($body:block) => {
-        L::outlined(
-            #[inline(always)]
-            || $body,
-        )
-    };
-}
-
+mod bootstrap;
 mod checks;
 mod covariance;
 mod fit;
@@ -27,17 +18,16 @@ mod model;
 mod moments;
 mod optimiser;
 mod restricted;
-mod simulation;
 mod solve;
 mod space;
 mod system;
 mod tape;
 mod testing;
 
+pub use bootstrap::{Null, Overidentification, Refit};
 pub use covariance::Covariance;
 pub use fit::{Derivatives, Fit, FitOptions, Leverage, Start, derivatives, fit};
 pub use graph::{Graph, Id, Node};
 pub use instrumental::Estimator;
-pub use simulation::{Resampling, Shocks, Truth, simulate_estimates};
 pub use system::{Data, Lag, System};
 pub use testing::{Hypothesis, Observed, Statistic, Test, TestOptions};

@@ -1,12 +1,13 @@
 //! Scoring, then damped Newton steps, then full ones (Calzolari and Panattoni, note 1).
 //! Each lane takes its own steps.
 
-use super::lanes::{copy_where, either, finite, indicator, no_lanes, unless};
+use super::lanes::{copy_where, either, finite, no_lanes, unless};
 use crate::linalg::{cholesky, dot, solve};
 use crate::simd::Lane;
+use crate::simd::indicator;
 
 const MAX_ITERATIONS: usize = 200;
-/// Below this Newton decrement a gain cannot be told from rounding, so steps are taken in full.
+/// Below this Newton decrement a rise cannot be told from rounding, so steps are taken in full.
 const FULL_STEP: f64 = 1e-6;
 /// Below this decrement the quadratic model tells how high the maximum is.
 const PREDICTABLE: f64 = 1e-2;

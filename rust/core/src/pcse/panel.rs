@@ -6,6 +6,7 @@ use ndarray::Array2;
 
 use crate::linalg::dense::{Basis, matrix};
 use crate::linalg::{add_combinations, gram, inner_products};
+use crate::resample::Layout;
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -14,8 +15,9 @@ pub struct Panel {
     pub units: usize,
     pub periods: usize,
     starts: Vec<usize>,
+    pub period_of: Vec<usize>,
     /// Each row's place in a periods-by-units grid.
-    pub by_period: Vec<usize>,
+    by_period: Vec<usize>,
     /// Its place in a units-by-periods grid.
     by_unit: Vec<usize>,
     /// One over the periods that two units share, or 0. Empty for a balanced panel with more units
@@ -53,7 +55,13 @@ impl Panel {
             gram::<f64>(&mut pair_weights, &present, units, periods);
             pair_weights.iter_mut().filter(|w| **w > 0.0).for_each(|w| *w = 1.0 / *w);
         }
-        Ok(Self { units, periods, starts, by_period, by_unit, pair_weights })
+        let period_of = period_of.to_vec();
+        Ok(Self { units, periods, starts, period_of, by_period, by_unit, pair_weights })
+    }
+
+    pub fn layout(&self) -> Layout<'_> {
+        let ragged = Some((&self.starts[..], &self.period_of[..]));
+        Layout { series: self.units, periods: self.periods, ragged }
     }
 
     #[inline(always)]
@@ -92,43 +100,34 @@ impl Panel {
         count: usize,
         work: &mut Sandwich<L>,
     ) {
-        L::outlined(
-            #[inline(always)]
-            || {
-                let (n, t, cells) = (self.units, self.periods, self.units * self.periods);
-                let places =
-                    if self.pair_weights.is_empty() { &self.by_period } else { &self.by_unit };
-                scatter(&mut work.residuals, residuals, places);
-                for a in 0..count {
-                    scatter(&mut work.weights[a * cells..], &weights[a * self.rows()..], places);
+        outlined!({
+            let (n, t, cells) = (self.units, self.periods, self.units * self.periods);
+            let places = if self.pair_weights.is_empty() { &self.by_period } else { &self.by_unit };
+            scatter(&mut work.residuals, residuals, places);
+            for a in 0..count {
+                scatter(&mut work.weights[a * cells..], &weights[a * self.rows()..], places);
+            }
+            if self.pair_weights.is_empty() {
+                let shape = [count * t, t, n];
+                inner_products::<L, L>(&mut work.products, &work.weights, &work.residuals, shape);
+                gram(out, &work.products, count, t * t);
+                for value in out.iter_mut() {
+                    *value = *value * (1.0 / t as f64);
                 }
-                if self.pair_weights.is_empty() {
-                    let shape = [count * t, t, n];
-                    inner_products::<L, L>(
-                        &mut work.products,
-                        &work.weights,
-                        &work.residuals,
-                        shape,
-                    );
-                    gram(out, &work.products, count, t * t);
-                    for value in out.iter_mut() {
-                        *value = *value * (1.0 / t as f64);
-                    }
-                    return;
-                }
-                gram(&mut work.sigma, &work.residuals, n, t);
-                for (value, &weight) in work.sigma.iter_mut().zip(&self.pair_weights) {
-                    *value = *value * weight;
-                }
-                work.products.fill(L::zero());
-                for a in 0..count {
-                    let (product, weights) =
-                        (&mut work.products[a * cells..], &work.weights[a * cells..]);
-                    add_combinations::<L, L>(product, &work.sigma, weights, [n, n, t]);
-                }
-                inner_products::<L, L>(out, &work.products, &work.weights, [count, count, cells]);
-            },
-        )
+                return;
+            }
+            gram(&mut work.sigma, &work.residuals, n, t);
+            for (value, &weight) in work.sigma.iter_mut().zip(&self.pair_weights) {
+                *value = *value * weight;
+            }
+            work.products.fill(L::zero());
+            for a in 0..count {
+                let (product, weights) =
+                    (&mut work.products[a * cells..], &work.weights[a * cells..]);
+                add_combinations::<L, L>(product, &work.sigma, weights, [n, n, t]);
+            }
+            inner_products::<L, L>(out, &work.products, &work.weights, [count, count, cells]);
+        })
     }
 
     /// A root F of the residuals' covariance F F', with a row per unit and no more columns than
