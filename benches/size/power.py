@@ -53,7 +53,7 @@ def examples() -> Iterator[Comparison]:
 
     def groupwise(y: np.ndarray, x: np.ndarray) -> list[float]:
         estimate, std_error, _, shares = vars(
-            core.groupwise_example(y, x, GROUPS.tolist())
+            core.groupwise_example(y, x, GROUPS.astype(np.uintp))
         ).values()
         terms = groupwise_expansion(np.array(shares), sizes)
         return [estimate, std_error, terms.V_S, terms.V_Z, terms.m]

@@ -101,6 +101,8 @@ def _without_defaults(stored: Any) -> object:
         case ("record", tag, fields):
             declared = dataclasses.fields(_CLASS_OF_TAG[tag])
             defaults = {f.name: encode(f.default) for f in declared if f.default is not MISSING}
+            # A field that changes no figure can be marked to stay out whatever it holds.
+            defaults |= {f.name: fields[f.name] for f in declared if "no digest" in f.metadata}
             kept = sorted(n for n, item in fields.items() if item != defaults.get(n, MISSING))
             return ("record", tag, [(name, _without_defaults(fields[name])) for name in kept])
         case ("list" | "tuple" as kind, items):

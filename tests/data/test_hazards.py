@@ -1,6 +1,7 @@
 """Frames whose types, index or codes could change a result without a word."""
 
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -179,3 +180,35 @@ def test_other_indexes_of_periods(index):
 
 def test_what_is_left_of_row_numbers_is_no_calendar():
     assert len(equation("y ~ x", DATA.drop(5), serial=True).X) == ROWS - 1
+
+
+@pytest.mark.parametrize("family", [name for name in FAMILIES if "pcse" not in name])
+def test_values_labelled_by_periods_that_name_other_rows_are_reported(family):
+    data = DATA.assign(t=DATA.t + 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ts.TruesizeWarning)
+        shifted, indexed = FAMILIES[family](data), FAMILIES[family](data.set_index("t"))
+    assert list(indexed.resid.index) == list(data.t)
+    for values in (lambda: shifted.resid, shifted.predict):
+        with pytest.warns(ts.TruesizeWarning, match="align it with the wrong rows"):
+            assert list(values().index) == list(data.t)
+
+
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "fiml"])
+def test_a_prediction_that_overflows_is_refused(family):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ts.TruesizeWarning)
+        fit = FAMILIES[family](DATA.assign(y=DATA.y * 1e6))
+    with pytest.raises(ts.TruesizeError, match="row 0 overflows"):
+        fit.predict(DATA.assign(z=1e308))
+
+
+@pytest.mark.parametrize("sigma", ["rl", "ig", "ml"])
+@pytest.mark.parametrize(
+    "imposed",
+    [{"restrict": "[a]z = [b]x"}, {"common": "x"}, {"restrict": "[a]z = [b]x", "ar1": True}],
+)
+def test_shares_that_sum_to_one_are_named_under_restrictions(sigma, imposed):
+    data = DATA.assign(a=0.3 + DATA.y / 50, b=0.3 + DATA.y2 / 50).eval("c = 1 - a - b")
+    with pytest.raises(ts.TruesizeError, match="sum to one"):
+        ts.sur([f"{share} ~ x + z" for share in "abc"], data, sigma=sigma, **imposed)

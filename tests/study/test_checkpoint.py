@@ -1,7 +1,10 @@
+import itertools
 import multiprocessing
 import os
+import re
 import shutil
 import time
+import warnings
 from dataclasses import make_dataclass
 from pathlib import Path
 
@@ -138,3 +141,32 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
     assert done(path) == 200
     assert stored_study(checkpoint=path).to_json() == stored_study().to_json()
     assert done(path) == 400
+
+
+def test_a_change_to_any_arrays_header_is_refused(tmp_path):
+    path = tmp_path / "study"
+    run(checkpoint=path, reps=2_000)
+    whole = path.read_bytes()
+    for match in re.finditer(rb"\), \}|<[fi]8", whole):
+        path.write_bytes(whole[: match.end() - 1] + b"4" + whole[match.end() :])
+        with pytest.raises(ts.TruesizeError, match="damaged"):
+            run(checkpoint=path, reps=2_000)
+
+
+@pytest.mark.parametrize("refusals", [2, 1000])
+def test_a_reader_that_holds_the_file_does_not_stop_the_study(tmp_path, monkeypatch, refusals):
+    """On Windows, replacing a file that is open raises PermissionError."""
+
+    def replace(draft, target):
+        if path.exists() and next(attempts) < refusals:
+            raise PermissionError(13, "Access is denied")
+        os.rename(draft, target)
+
+    path, attempts = tmp_path / "study", itertools.count()
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert run(checkpoint=path).to_json() == run().to_json()
+    assert any("cannot be replaced" in str(w.message) for w in caught) == (refusals > 2)
+    assert (done(path), os.listdir(tmp_path)) == (40_000 * (refusals == 2), ["study"])

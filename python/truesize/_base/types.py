@@ -44,6 +44,7 @@ RhoEstimator: TypeAlias = Literal[
 SigmaEstimator: TypeAlias = Literal["rl", "ul", "gl", "ig", "ml"]
 Divisor: TypeAlias = Literal["scaled", "none", "geomean"]
 FirstStage: TypeAlias = Literal["restricted", "free"]
+ResidualDf: TypeAlias = Literal["system", "equation"]
 Link: TypeAlias = Literal["linear", "exp"]
 GammaEstimator: TypeAlias = Literal["preml", "gq", "amemiya", "iterated", "ml", "twostep"]
 OlsCovariance: TypeAlias = Literal[

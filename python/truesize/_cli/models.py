@@ -53,6 +53,7 @@ MODELS = {
             Flag("steps", "N", "rounds of --sigma ig (default 2)", values.count),
             Flag("diagonal", None, "take the equations' errors as uncorrelated"),
             Flag("dof", "NAME", "its divisor: scaled (default), none or geomean"),
+            Flag("residual_df", "NAME", "of uncorrected tests: system (default) or equation"),
             Flag("restrict", "TEXT", "a restriction to impose; may be repeated", repeats=True),
             Flag("common", "A,B", "terms whose coefficient all units share, or all", values.items),
             Flag("first_stage", "NAME", "the least-squares stages: restricted (default) or free"),

@@ -1,7 +1,7 @@
 from typing import final, type_check_only
 
 from .._base.engine import ErrorProcess, Question, Resampling, Run
-from .._base.types import Floats
+from .._base.types import Array, Floats
 from .engine import Verdict
 
 __all__ = [
@@ -57,7 +57,7 @@ class RatioLaw:
     def critical(self, alpha: float) -> float: ...
     def power(self, t: float, deltas: list[float]) -> Floats: ...
 
-def groupwise_example(y: Floats, x: Floats, groups: list[int]) -> Groupwise: ...
+def groupwise_example(y: Floats, x: Floats, groups: Array) -> Groupwise: ...
 def autoregressive_example(y: Floats, x: Floats) -> Autoregressive: ...
 
 @type_check_only

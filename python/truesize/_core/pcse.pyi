@@ -2,7 +2,7 @@ from collections.abc import Sequence
 from typing import final, type_check_only
 
 from .._base.engine import ErrorProcess, Question, Resampling, Run
-from .._base.types import Floats
+from .._base.types import Array, Floats
 from .engine import Verdict
 
 __all__ = ["RHO_BOUND", "Model"]
@@ -15,7 +15,7 @@ class Model:
         cls,
         x: Floats,
         lengths: list[int],
-        periods: list[int],
+        periods: Array,
         rho: Sequence[float] | None,
         by_unit: bool,
     ) -> Model: ...

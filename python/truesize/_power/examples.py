@@ -105,7 +105,7 @@ def groupwise_test(
         )
 
     with explaining(sample.equations, own_cause):
-        found = core.groupwise_example(*_one_regressor(sample), codes.tolist())
+        found = core.groupwise_example(*_one_regressor(sample), codes.astype(np.uintp))
     expansion = groupwise_expansion(np.array(found.shares), np.bincount(codes).astype(float))
     parameters = {"variances": dict(zip(labels, found.variances, strict=True))}
     return _slope_test(sample, found.estimate, found.std_error, null, parameters, expansion)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.errors import TruesizeError
 from .._base.types import Data, Floats, Matrix, Vector
 from .._input.data import Sample, new_regressors
 
@@ -25,6 +26,7 @@ def by_row(
         levels = [sample.units, sample.rows]
         index = pd.MultiIndex.from_arrays(levels, names=[sample.unit, sample.time])
     elif index is None:
+        sample.warn_if_misaligned(name)
         index = pd.Index(sample.rows, name=sample.time)
     if values.ndim == 1:
         return pd.Series(values, index=index, name=name, copy=True)
@@ -45,5 +47,9 @@ def linear_prediction(
     has_columns = is_system and (sample.unit is None or not sample.labelled)
     values = np.full((new.count, len(parts) if has_columns else 1), np.nan)
     for i, (X, rows, part) in enumerate(zip(new.X, new.positions, parts, strict=True)):
-        values[rows, i if has_columns else 0] = X @ part
+        with np.errstate(over="ignore", invalid="ignore"):
+            values[rows, i if has_columns else 0] = fitted = X @ part
+        if not np.isfinite(fitted).all():
+            row = new.index[rows[np.isfinite(fitted).argmin()]]
+            raise TruesizeError(f"The prediction for row {row} overflows. Check its regressors.")
     return by_row(sample, values if has_columns else values[:, 0], "prediction", new.index)

@@ -9,17 +9,19 @@ carry on from the old one. A file of format 1 stays in it; see `released`.
 import dataclasses
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from .._base.errors import TruesizeError
+from .._base.errors import TruesizeError, warn
 from .._base.types import Array
 from .._storage import fingerprint
 from .plan import Counts, Plan
 
 CHECKPOINT_FORMAT = 2
 _SAVE_SECONDS = 1.0
+_RETRY_SECONDS = (0.01, 0.05, 0.2, 0.5)
 _ARRAYS = tuple(field.name for field in dataclasses.fields(Counts))
 
 
@@ -59,19 +61,22 @@ class Checkpoint:
         return self.path.is_file() and self.path.stat().st_size == 0
 
     def _read(self) -> dict[str, Array]:
-        from zipfile import BadZipFile
-
         if not self.path.is_file():
             raise self._unreadable()
         try:
             with open(self.path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:
+                # NumPy parses an array's header before the checksum that covers it is reached.
+                if archive.zip is None or archive.zip.testzip() is not None:
+                    raise ValueError("a checksum differs")
                 version = int(archive["truesize_checkpoint"])
                 if version <= CHECKPOINT_FORMAT:
                     return {
                         name: archive[name] for name in ("truesize_checkpoint", "study", *_ARRAYS)
                     }
-        except (OSError, ValueError, TypeError, KeyError, EOFError, RuntimeError, BadZipFile) as e:
-            raise self._unreadable() from e
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise self._unreadable() from error
         raise TruesizeError(
             f"The checkpoint {self.path} is in format {version}, and this release reads formats "
             f"up to {CHECKPOINT_FORMAT}. Upgrade truesize to resume it."
@@ -100,7 +105,8 @@ class Checkpoint:
                 np.savez(file, truesize_checkpoint=self.format, study=self.study, **arrays)
                 file.flush()
                 os.fsync(file.fileno())
-            os.replace(draft, self.path)
+            if self._replace_with(draft):
+                self.saved = done
         except OSError as error:
             raise TruesizeError(
                 f"The checkpoint {self.path} cannot be written ({error.strerror}). Give a path in "
@@ -111,4 +117,17 @@ class Checkpoint:
                 draft.unlink()
         # Saving takes at most a twentieth of the time, however many statistics are kept.
         now = time.monotonic()
-        self.saved, self.due = done, now + max(_SAVE_SECONDS, 20 * (now - start))
+        self.due = now + max(_SAVE_SECONDS, 20 * (now - start))
+
+    def _replace_with(self, draft: Path) -> bool:
+        """Windows refuses while any program has the file open, as backups and scanners do."""
+        for pause in (0, *_RETRY_SECONDS):
+            time.sleep(pause)
+            with suppress(PermissionError):
+                os.replace(draft, self.path)
+                return True
+        warn(
+            f"The checkpoint {self.path} cannot be replaced, and keeps its last state. The study "
+            "goes on, and tries again at each save. Close any program that has the file open."
+        )
+        return False

@@ -3,16 +3,20 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
-use truesize_core::engine::Interrupt;
-use truesize_core::{Error, Result};
+use truesize_core::engine::{Halt, Interrupt};
+use truesize_core::{Error, Result, memory};
 
 pyo3::import_exception!(truesize._base.errors, InternalError);
 
+/// `room` bounds the numbers that `work` allocates, apart from `Lane::zeros` and a run's results.
 pub fn detached<T: Send>(
     py: Python<'_>,
+    room: usize,
     work: impl FnOnce(&Interrupt<'_>) -> Result<T> + Send,
 ) -> PyResult<T> {
+    reserve(room)?;
     let signal = OnceLock::new();
     let outcome = py.detach(|| {
         let should_stop = || match Python::attach(|py| py.check_signals()) {
@@ -22,17 +26,34 @@ pub fn detached<T: Send>(
                 true
             }
         };
-        catch_unwind(AssertUnwindSafe(|| work(&Interrupt::new(&should_stop))))
+        let interrupt = Interrupt::new(&should_stop).with_room(room);
+        catch_unwind(AssertUnwindSafe(|| interrupt.watch(|| work(&interrupt))))
     });
     if let Some(raised) = signal.into_inner() {
         return Err(raised);
     }
     let bug = |panic: Box<dyn std::any::Any + Send>| {
+        if let Some(&Halt::OutOfMemory { numbers }) = panic.downcast_ref() {
+            return no_room(numbers.saturating_add(room));
+        }
         let formatted = panic.downcast_ref::<String>().map(String::as_str);
         let cause = formatted.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
         InternalError::new_err(cause.to_owned())
     };
     outcome.map_err(bug)?.map_err(exception)
+}
+
+/// Raises `MemoryError` unless this many more numbers can be allocated.
+pub fn reserve(numbers: usize) -> PyResult<()> {
+    if memory::has_room(numbers) { Ok(()) } else { Err(no_room(numbers)) }
+}
+
+fn no_room(numbers: usize) -> PyErr {
+    PyMemoryError::new_err(format!(
+        "This step may need another {} MB of memory, which the system refuses. Use fewer rows, \
+         regressors, equations or threads, or allow more memory.",
+        numbers.div_ceil(125_000)
+    ))
 }
 
 /// The exception of the variant's name in `truesize._base.causes`, with its facts as attributes.

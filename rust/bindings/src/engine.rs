@@ -12,7 +12,7 @@ use crate::call::{detached, unknown};
 pub struct RunSpec {
     seed: u64,
     first: u64,
-    count: usize,
+    pub count: usize,
     threads: usize,
     chosen: Option<Vec<usize>>,
     isa: Option<String>,
@@ -76,7 +76,7 @@ fn draw_errors<'py>(
     run: RunSpec,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let kernel = PlainErrors { law: errors.law()?, equations, periods };
-    Ok(detached(py, |interrupt| run.run(interrupt).collect(&kernel))?.into_pyarray(py))
+    Ok(detached(py, 0, |interrupt| run.run(interrupt).collect(&kernel))?.into_pyarray(py))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

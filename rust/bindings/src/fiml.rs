@@ -9,10 +9,11 @@ use truesize_core::fiml::{
 };
 use truesize_core::resample::{Scheme, Side, Simulation};
 
-use crate::call::{detached, unknown};
+use crate::call::{detached, reserve, unknown};
 use crate::engine::RunSpec;
 use crate::records::{Matrix, NewMatrix, Record, record};
 use crate::resample::{ErrorProcess, Question, Resampling, samples};
+use crate::room::Size;
 
 /// An operation and two numbers: its value, the place of an input, or earlier steps.
 type Step = (String, f64, f64);
@@ -117,7 +118,7 @@ impl Prepared {
 }
 
 #[pyclass(frozen, module = "truesize._core.fiml")]
-struct System(fiml::System);
+struct System(fiml::System, usize);
 
 #[pymethods]
 impl System {
@@ -139,12 +140,20 @@ impl System {
             variable: *variable,
             sources: sources.as_array().iter().map(|&t| usize::try_from(t).ok()).collect(),
         };
+        // Each coefficient has a term with a value in each period, and so has each instrument.
+        let (shape, periods) = (path.as_array(), path.as_array().nrows());
+        let columns = coefficients + shape.ncols() + exogenous.as_array().ncols() + lags.len();
+        let room = Size { rows: shape.len(), periods, columns, cells: periods * columns }.room(4);
+        reserve(room)?;
         let data = Data {
             path: path.as_array().to_owned(),
             exogenous: exogenous.as_array().to_owned(),
             lags: lags.iter().map(lag).collect(),
         };
-        detached(py, |_| fiml::System::new(graph, errors, identities, coefficients, data).map(Self))
+        let system = detached(py, room, |_| {
+            fiml::System::new(graph, errors, identities, coefficients, data)
+        })?;
+        Ok(Self(system, room))
     }
 
     fn is_linear(&self) -> bool {
@@ -152,7 +161,7 @@ impl System {
     }
 
     fn residuals<'py>(&self, py: Python<'py>, coef: Vec<f64>) -> PyResult<NewMatrix<'py>> {
-        Ok(detached(py, |_| Ok(self.0.residuals(&coef)))?.into_pyarray(py))
+        Ok(detached(py, self.1, |_| Ok(self.0.residuals(&coef)))?.into_pyarray(py))
     }
 
     /// `start` names a rule, unless `values` are given. `run` holds the random starts.
@@ -172,7 +181,7 @@ impl System {
             (None, other) => Start::Estimate(estimator(other)?),
         };
         let (estimator, covariance) = (estimator(method)?, covariance(cov)?);
-        let fit = detached(py, |interrupt| {
+        let fit = detached(py, self.1, |interrupt| {
             let random_starts = run.run(interrupt);
             fiml::fit(&self.0, &FitOptions { estimator, covariance, start, random_starts })
         })?;
@@ -197,7 +206,7 @@ impl System {
     }
 
     fn derivatives<'py>(&self, py: Python<'py>, coef: Vec<f64>) -> PyResult<Record<'py>> {
-        let found = detached(py, |_| fiml::derivatives(&self.0, &coef))?;
+        let found = detached(py, self.1, |_| fiml::derivatives(&self.0, &coef))?;
         let (gradient, hessian) = (found.gradient.into_pyarray(py), found.hessian.into_pyarray(py));
         record!(py, loglik = found.loglik, gradient, hessian)
     }
@@ -210,12 +219,13 @@ impl System {
         dynamic: bool,
     ) -> PyResult<NewMatrix<'py>> {
         let errors = errors.as_array();
-        Ok(detached(py, |_| self.0.solve(&coef, errors, dynamic))?.into_pyarray(py))
+        Ok(detached(py, self.1, |_| self.0.solve(&coef, errors, dynamic))?.into_pyarray(py))
     }
 
     fn observe<'py>(&self, py: Python<'py>, test: TestSpec<'py>) -> PyResult<Record<'py>> {
         let test = test.prepare()?;
-        let (observed, cost) = detached(py, |_| test.on(&self.0).map(|t| (t.observe(), t.cost())))?;
+        let (observed, cost) =
+            detached(py, self.1, |_| test.on(&self.0).map(|t| (t.observe(), t.cost())))?;
         let fiml::Observed { statistic, converged, loglik, null_loglik, null_holds, .. } = observed;
         record!(
             py,
@@ -241,7 +251,7 @@ impl System {
     ) -> PyResult<Vec<Record<'py>>> {
         let (test, own) = (test.prepare()?, (observed.statistic, &observed.null_coef[..]));
         let values = test.values();
-        question.answer(py, |asked| {
+        question.answer(py, self.1, |asked| {
             asked.of(
                 &mut [Null { test: &test.on(&self.0)?, own, scheme: asked.scheme, centre }],
                 &values,
@@ -260,7 +270,7 @@ impl System {
     ) -> PyResult<Record<'py>> {
         let (test, own) = (test.prepare()?, (observed.statistic, &observed.null_coef[..]));
         let values = test.values();
-        let [low, high] = detached(py, |stop| {
+        let [low, high] = detached(py, self.1, |stop| {
             let mut null = Null { test: &test.on(&self.0)?, own, scheme: Scheme::Normal, centre };
             null.hull(values[0], critical, &Run::idle(stop))
         })?;
@@ -278,7 +288,7 @@ impl System {
     ) -> PyResult<Record<'py>> {
         let (test, truth, nested) =
             (test.prepare()?, truth.on(self.0.layout())?, Resampling::of(nested)?);
-        let rows = detached(py, |stop| {
+        let rows = detached(py, self.1, |stop| {
             Refit { test: &test.on(&self.0)?, coef: &coef }.study(truth, nested, &run.run(stop))
         })?;
         samples(py, rows, nested, &["statistic", "unconverged", "unsolved"])
@@ -292,7 +302,7 @@ impl System {
         statistic: f64,
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
-        question.answer(py, |asked| {
+        question.answer(py, self.1, |asked| {
             let process = self.0.resampled(self.0.residuals(&coef), asked.scheme)?;
             let simulation =
                 Simulation { process, statistic: Overidentification::new(&self.0, &coef)? };
@@ -309,7 +319,7 @@ impl System {
         run: RunSpec,
     ) -> PyResult<Record<'py>> {
         let process = truth.on(self.0.layout())?;
-        let rows = detached(py, |stop| {
+        let rows = detached(py, self.1, |stop| {
             let statistic = Overidentification::new(&self.0, &coef)?;
             run.run(stop).collect(&Simulation { process, statistic })
         })?;

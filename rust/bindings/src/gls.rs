@@ -8,10 +8,11 @@ use truesize_core::engine::Run;
 use truesize_core::gls::{self, Estimator, Link, Null, Repair, ScoreTest, Settings, Study};
 use truesize_core::resample::NullModel;
 
-use crate::call::{detached, unknown};
+use crate::call::{detached, reserve, unknown};
 use crate::engine::RunSpec;
 use crate::records::{Matrix, Record, Vector, record};
 use crate::resample::{ErrorProcess, Question, Resampling, samples};
+use crate::room::Size;
 
 /// `truesize._models.gls.model.Estimator`.
 #[derive(FromPyObject)]
@@ -43,7 +44,7 @@ enum VarianceSpec<'py> {
 }
 
 #[pyclass(frozen, module = "truesize._core.gls")]
-struct Design(Arc<gls::Design>);
+struct Design(Arc<gls::Design>, Size);
 
 #[pymethods]
 impl Design {
@@ -54,11 +55,19 @@ impl Design {
             VarianceSpec::Groups(codes) => gls::Variance::Groups(codes.as_slice()?),
         };
         let (x, link) = (x.as_array(), if is_exp { Link::Exp } else { Link::Linear });
-        Ok(Self(Arc::new(detached(py, |_| gls::Design::new(x, variance, link))?)))
+        let size = match variance {
+            gls::Variance::Regressors(z) => Size::of_all(&[x, z]),
+            gls::Variance::Groups(codes) => {
+                let groups = codes.iter().max().map_or(0, |last| last + 1);
+                Size { columns: x.ncols() + groups, ..Size::of(x) }
+            }
+        };
+        let design = detached(py, size.room(3), |_| gls::Design::new(x, variance, link))?;
+        Ok(Self(Arc::new(design), size))
     }
 
-    fn saturated_rows(&self) -> Vec<usize> {
-        self.0.saturated_rows()
+    fn saturated_rows(&self) -> PyResult<Vec<usize>> {
+        reserve(self.1.rows).map(|()| self.0.saturated_rows())
     }
 
     fn draw_cost(&self) -> f64 {
@@ -67,8 +76,9 @@ impl Design {
 
     fn fit(&self, py: Python<'_>, y: Vector<'_>, estimator: EstimatorSpec) -> PyResult<Fit> {
         let (y, settings) = (y.as_array(), estimator.settings()?);
-        let fit = detached(py, |interrupt| self.0.fit(y, settings, Some(interrupt)))?;
-        Ok(Fit { design: Arc::clone(&self.0), fit })
+        let fit =
+            detached(py, self.1.room(2), |interrupt| self.0.fit(y, settings, Some(interrupt)))?;
+        Ok(Fit { design: Arc::clone(&self.0), size: self.1, fit })
     }
 
     fn expected_wald<'py>(
@@ -79,7 +89,7 @@ impl Design {
     ) -> PyResult<Record<'py>> {
         let (py, matrix, variances) = (matrix.py(), matrix.as_array(), variances.as_array());
         let (design, estimator) = (&self.0, estimator.settings()?.estimator);
-        let test = detached(py, |_| {
+        let test = detached(py, self.1.test_room(2, matrix.nrows()), |_| {
             design.expected_wald(&design.hypothesis(matrix)?, variances, estimator)
         })?;
         figures(py, test)
@@ -93,11 +103,12 @@ impl Design {
         values: Vec<f64>,
     ) -> PyResult<Record<'py>> {
         let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
-        let gls::NullFit { score, ols_wald, converged, gamma, .. } = detached(py, |stop| {
-            let run = Run::idle(stop);
-            let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &run);
-            Ok(Null::new(&test, y, (0.0, 1.0))?.impose(&values, &run)?.fit)
-        })?;
+        let gls::NullFit { score, ols_wald, converged, gamma, .. } =
+            detached(py, self.1.test_room(4, matrix.nrows()), |stop| {
+                let run = Run::idle(stop);
+                let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &run);
+                Ok(Null::new(&test, y, (0.0, 1.0))?.impose(&values, &run)?.fit)
+            })?;
         record!(py, score, ols_wald, converged, gamma = gamma.into_pyarray(py))
     }
 
@@ -111,7 +122,7 @@ impl Design {
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
         let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
-        question.answer(py, |asked| {
+        question.answer(py, self.1.test_room(4, matrix.nrows()), |asked| {
             let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &asked.run);
             asked.of(&mut [Null::new(&test, y, centre)?], &values)
         })
@@ -129,7 +140,7 @@ impl Design {
         let (py, matrix, effect) = (tested.0.py(), tested.0.as_array(), &tested.1);
         let (design, settings) = (&*self.0, estimator.settings()?);
         let (truth, nested) = (truth.on(design.layout())?, Resampling::of(nested)?);
-        let rows = detached(py, |stop| {
+        let rows = detached(py, self.1.test_room(4, matrix.nrows()), |stop| {
             let study = Study { design, hypothesis: design.hypothesis(matrix)?, truth, effect };
             match nested {
                 Some(nested) => study.bootstrap(nested, &run.run(stop)),
@@ -144,6 +155,7 @@ impl Design {
 #[pyclass(frozen, module = "truesize._core.gls")]
 struct Fit {
     design: Arc<gls::Design>,
+    size: Size,
     fit: gls::Fit,
 }
 
@@ -151,6 +163,7 @@ struct Fit {
 impl Fit {
     /// The fields of `truesize._models.gls.model.Estimates`.
     fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
+        reserve(self.size.room(0))?;
         let fit @ gls::Fit { sigma2, loglik, passes, lowest, .. } = &self.fit;
         record!(
             py,
@@ -168,7 +181,7 @@ impl Fit {
     }
 
     fn moments<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
-        let moments = self.fit.moments(&self.design);
+        let moments = detached(py, self.size.room(2), |_| Ok(self.fit.moments(&self.design)))?;
         record!(
             py,
             covariance = moments.covariance.into_pyarray(py),
@@ -181,7 +194,11 @@ impl Fit {
 
     fn wald<'py>(&self, matrix: Matrix<'py>, values: Vec<f64>) -> PyResult<Record<'py>> {
         let (py, design, matrix) = (matrix.py(), &self.design, matrix.as_array());
-        figures(py, detached(py, |_| self.fit.wald(design, &design.hypothesis(matrix)?, &values))?)
+        let room = self.size.test_room(2, matrix.nrows());
+        figures(
+            py,
+            detached(py, room, |_| self.fit.wald(design, &design.hypothesis(matrix)?, &values))?,
+        )
     }
 }
 

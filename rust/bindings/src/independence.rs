@@ -9,6 +9,7 @@ use crate::call::detached;
 use crate::engine::{ErrorsSpec, RunSpec};
 use crate::records::{Matrix, NewMatrix, Record, record};
 use crate::resample::ErrorProcess;
+use crate::room::Size;
 
 /// `truesize._models.independence.design.Wanted`.
 #[derive(FromPyObject)]
@@ -21,7 +22,7 @@ impl From<WantedSpec> for Wanted {
 }
 
 #[pyclass(frozen, module = "truesize._core.independence")]
-struct Design(core::Design);
+struct Design(core::Design, Size);
 
 #[pymethods]
 impl Design {
@@ -35,7 +36,10 @@ impl Design {
     ) -> PyResult<Self> {
         let regressors: Vec<_> = regressors.iter().map(|x| x.as_array()).collect();
         let rho = rho.as_deref().map_or(Rho::Estimated, Rho::Known);
-        detached(py, |stop| core::Design::new(&regressors, rho, &run.run(stop))).map(Self)
+        let size = Size::of_all(&regressors);
+        let design =
+            detached(py, size.room(6), |stop| core::Design::new(&regressors, rho, &run.run(stop)))?;
+        Ok(Self(design, size))
     }
 
     fn joint_rank(&self) -> usize {
@@ -61,7 +65,7 @@ impl Design {
         wanted: WantedSpec,
     ) -> PyResult<Record<'py>> {
         let responses = responses.as_array();
-        let observed = detached(py, |_| self.0.observe(responses, wanted.into()))?;
+        let observed = detached(py, self.1.room(2), |_| self.0.observe(responses, wanted.into()))?;
         let correlation = observed.correlation.into_pyarray(py);
         record!(py, statistics = observed.statistics, rho = observed.rho, correlation)
     }
@@ -76,8 +80,9 @@ impl Design {
         run: RunSpec,
     ) -> PyResult<Record<'py>> {
         let (law, wanted) = (errors.law()?, wanted.into());
-        let tallies =
-            detached(py, |stop| self.0.count(&statistics, &rho, wanted, law, &run.run(stop)))?;
+        let tallies = detached(py, self.1.room(2), |stop| {
+            self.0.count(&statistics, &rho, wanted, law, &run.run(stop))
+        })?;
         let each = |count: fn(&Tally) -> u64| tallies.iter().map(count).collect::<Vec<_>>();
         record!(
             py,
@@ -103,7 +108,8 @@ impl Design {
             assumed: test.1.law()?,
             draws: test.2,
         };
-        Ok(detached(py, |stop| self.0.study(&study, &run.run(stop)))?.into_pyarray(py))
+        Ok(detached(py, self.1.room(2), |stop| self.0.study(&study, &run.run(stop)))?
+            .into_pyarray(py))
     }
 }
 

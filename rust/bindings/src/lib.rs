@@ -10,6 +10,7 @@ mod ols;
 mod pcse;
 mod records;
 mod resample;
+mod room;
 mod sur;
 
 use pyo3::prelude::*;

@@ -4,19 +4,20 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use numpy::ndarray::Array1;
-use numpy::{IntoPyArray, PyArray1, PyArrayMethods, ToPyArray};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, ToPyArray};
 use pyo3::prelude::*;
 use truesize_core::ols::{self, Covariance, Null, Sigma, examples};
 
-use crate::call::{detached, unknown};
+use crate::call::{detached, reserve, unknown};
 use crate::engine::RunSpec;
 use crate::records::{Matrix, NewMatrix, Record, Vector, record};
 use crate::resample::{ErrorProcess, Question, Resampling, samples};
+use crate::room::Size;
 
 type NewVector<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(frozen, module = "truesize._core.ols")]
-struct Design(Arc<ols::Design>);
+struct Design(Arc<ols::Design>, Size);
 
 #[pymethods]
 impl Design {
@@ -34,24 +35,32 @@ impl Design {
             _ => return unknown(cov),
         };
         let (py, x) = (x.py(), x.as_array());
-        Ok(Self(Arc::new(detached(py, |_| ols::Design::new(x, covariance))?)))
+        // Fourier transforms pad a series, and keep tables as long.
+        let size = Size {
+            rows: x.nrows() * if lags.is_some() || cov == "all-lags" { 4 } else { 1 },
+            ..Size::of(x)
+        };
+        Ok(Self(Arc::new(detached(py, size.room(1), |_| ols::Design::new(x, covariance))?), size))
     }
 
-    fn leverage<'py>(&self, py: Python<'py>) -> NewVector<'py> {
-        self.0.leverage().to_pyarray(py)
+    fn leverage<'py>(&self, py: Python<'py>) -> PyResult<NewVector<'py>> {
+        reserve(self.0.rows()).map(|()| self.0.leverage().to_pyarray(py))
     }
 
     fn partial_leverage<'py>(&self, py: Python<'py>, rows: Vec<usize>) -> PyResult<NewMatrix<'py>> {
-        Ok(detached(py, |_| self.0.partial_leverage(&rows))?.into_pyarray(py))
+        Ok(detached(py, self.1.room(0) + 4 * rows.len() * self.1.columns, |_| {
+            self.0.partial_leverage(&rows)
+        })?
+        .into_pyarray(py))
     }
 
     fn fit(&self, py: Python<'_>, y: Vector<'_>) -> PyResult<Fit> {
         let y = y.as_array();
-        detached(py, |_| self.0.solve(y)).map(Fit)
+        detached(py, self.1.room(0), |_| self.0.solve(y)).map(Fit)
     }
 
     fn estimates<'py>(&self, py: Python<'py>, fit: &Fit) -> PyResult<Record<'py>> {
-        let found = detached(py, |_| Ok(self.0.estimates(&fit.0)))?;
+        let found = detached(py, self.1.room(0), |_| Ok(self.0.estimates(&fit.0)))?;
         record!(
             py,
             coefficients = found.coefficients.into_pyarray(py),
@@ -64,7 +73,8 @@ impl Design {
 
     fn contrast(&self, py: Python<'_>, rows: Matrix<'_>) -> PyResult<Contrast> {
         let rows = rows.as_array();
-        detached(py, |_| ols::Contrast::new(self.0.clone(), rows)).map(Contrast)
+        let room = self.1.test_room(0, rows.nrows());
+        Ok(Contrast(detached(py, room, |_| ols::Contrast::new(self.0.clone(), rows))?, room))
     }
 }
 
@@ -73,13 +83,14 @@ struct Fit(ols::Fit);
 
 #[pymethods]
 impl Fit {
-    fn residuals<'py>(&self, py: Python<'py>) -> NewVector<'py> {
-        PyArray1::from_iter(py, self.0.residuals.iter().map(|e| e * self.0.scale))
+    fn residuals<'py>(&self, py: Python<'py>) -> PyResult<NewVector<'py>> {
+        reserve(self.0.residuals.len())?;
+        Ok(PyArray1::from_iter(py, self.0.residuals.iter().map(|e| e * self.0.scale)))
     }
 }
 
 #[pyclass(frozen, module = "truesize._core.ols")]
-struct Contrast(ols::Contrast);
+struct Contrast(ols::Contrast, usize);
 
 #[pymethods]
 impl Contrast {
@@ -96,16 +107,16 @@ impl Contrast {
     }
 
     fn degrees_of_freedom(&self, py: Python<'_>) -> PyResult<f64> {
-        detached(py, |_| Ok(self.0.degrees_of_freedom()))
+        detached(py, self.1, |_| Ok(self.0.degrees_of_freedom()))
     }
 
     fn wald<'py>(&self, py: Python<'py>, fit: &Fit, values: Vec<f64>) -> PyResult<Record<'py>> {
-        let wald = detached(py, |_| self.0.wald(&fit.0, &values))?;
+        let wald = detached(py, self.1, |_| self.0.wald(&fit.0, &values))?;
         record!(py, statistic = wald.statistic, std_error = wald.std_error)
     }
 
     fn estimated_terms<'py>(&self, py: Python<'py>, fit: &Fit) -> PyResult<Record<'py>> {
-        let [a, b, v_w] = detached(py, |_| Ok(self.0.estimated_terms(&fit.0)))?;
+        let [a, b, v_w] = detached(py, self.1, |_| Ok(self.0.estimated_terms(&fit.0)))?;
         record!(py, a, b, v_w)
     }
 
@@ -114,12 +125,12 @@ impl Contrast {
         let named = |ols::Moments { variance, link, mean, square }| {
             record!(py, variance, link, mean, square)
         };
-        detached(py, |_| self.0.moments(sigma))?.into_iter().map(named).collect()
+        detached(py, self.1, |_| self.0.moments(sigma))?.into_iter().map(named).collect()
     }
 
     fn law(&self, py: Python<'_>, sd: Vector<'_>, rho: f64, limit: usize) -> PyResult<RatioLaw> {
         let sigma = Sigma { sd: sd.as_slice()?, rho };
-        detached(py, |_| self.0.law(sigma, limit)).map(RatioLaw)
+        detached(py, self.1, |_| self.0.law(sigma, limit)).map(RatioLaw)
     }
 
     fn bootstrap<'py>(
@@ -130,7 +141,7 @@ impl Contrast {
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
         let null = Null { contrast: &self.0, fit: Cow::Borrowed(&fit.0) };
-        question.answer(py, |asked| asked.of(&mut [null], &values))
+        question.answer(py, self.1, |asked| asked.of(&mut [null], &values))
     }
 
     fn study<'py>(
@@ -143,7 +154,7 @@ impl Contrast {
     ) -> PyResult<Record<'py>> {
         let (py, effect) = (effect.py(), effect.to_vec()?);
         let (truth, nested) = (truth.on(self.0.layout())?, Resampling::of(nested)?);
-        let rows = detached(py, |stop| match nested {
+        let rows = detached(py, self.1, |stop| match nested {
             Some(nested) => self.0.bootstrap_study(&effect, &truth, nested, &run.run(stop)),
             None => self.0.statistics(&effect, truth, with_estimates, &run.run(stop)),
         })?;
@@ -170,11 +181,11 @@ impl RatioLaw {
     }
 
     fn critical(&self, py: Python<'_>, alpha: f64) -> PyResult<f64> {
-        detached(py, |_| Ok(self.0.critical(alpha)))
+        detached(py, 0, |_| Ok(self.0.critical(alpha)))
     }
 
     fn power<'py>(&self, py: Python<'py>, t: f64, deltas: Vec<f64>) -> PyResult<NewVector<'py>> {
-        let powers: Array1<f64> = detached(py, |interrupt| {
+        let powers: Array1<f64> = detached(py, deltas.len(), |interrupt| {
             deltas.iter().map(|&delta| interrupt.check().map(|()| self.0.power(t, delta))).collect()
         })?;
         Ok(powers.into_pyarray(py))
@@ -185,10 +196,11 @@ impl RatioLaw {
 fn groupwise_example<'py>(
     y: Vector<'py>,
     x: Vector<'py>,
-    groups: Vec<usize>,
+    groups: PyReadonlyArray1<'py, usize>,
 ) -> PyResult<Record<'py>> {
     let (py, y, x) = (y.py(), y.as_array(), x.as_array());
-    let fit = detached(py, |_| examples::groupwise(y, x, &groups))?;
+    let groups = groups.as_slice()?;
+    let fit = detached(py, 16 * y.len(), |_| examples::groupwise(y, x, groups))?;
     let (estimate, std_error) = (fit.estimate, fit.std_error);
     record!(py, estimate, std_error, variances = fit.variances, shares = fit.shares)
 }
@@ -196,7 +208,7 @@ fn groupwise_example<'py>(
 #[pyfunction]
 fn autoregressive_example<'py>(y: Vector<'py>, x: Vector<'py>) -> PyResult<Record<'py>> {
     let (py, y, x) = (y.py(), y.as_array(), x.as_array());
-    let fit = detached(py, |_| examples::autoregressive(y, x))?;
+    let fit = detached(py, 16 * y.len(), |_| examples::autoregressive(y, x))?;
     let (estimate, std_error, [v_s, v_z, m]) = (fit.estimate, fit.std_error, fit.terms);
     record!(py, estimate, std_error, rho = fit.rho, variance = fit.variance, v_s, v_z, m)
 }

@@ -1,6 +1,6 @@
 //! Bindings of least squares with panel-corrected standard errors.
 
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use truesize_core::pcse::{self as core, Null, Panel, Rho};
 
@@ -8,9 +8,10 @@ use crate::call::detached;
 use crate::engine::RunSpec;
 use crate::records::{Matrix, Record, Vector, record};
 use crate::resample::{ErrorProcess, Question, Resampling, samples};
+use crate::room::Size;
 
 #[pyclass(frozen, module = "truesize._core.pcse")]
-struct Model(core::Model);
+struct Model(core::Model, Size);
 
 #[pymethods]
 impl Model {
@@ -20,18 +21,26 @@ impl Model {
         py: Python<'_>,
         x: Matrix<'_>,
         lengths: Vec<usize>,
-        periods: Vec<usize>,
+        periods: PyReadonlyArray1<'_, usize>,
         rho: Option<Vec<f64>>,
         by_unit: bool,
     ) -> PyResult<Self> {
         let (x, rho) =
             (x.as_array(), rho.map_or(if by_unit { Rho::Unit } else { Rho::Common }, Rho::Known));
-        detached(py, |_| core::Model::new(x, Panel::new(&lengths, &periods)?, rho)).map(Self)
+        let periods = periods.as_slice()?;
+        // An unbalanced panel is spread over its whole grid.
+        let grid = lengths.len() * periods.iter().max().map_or(0, |last| last + 1);
+        let rows = grid.max(x.nrows());
+        let size = Size { rows, periods: rows, ..Size::of(x) };
+        let model = detached(py, size.room(4), |_| {
+            core::Model::new(x, Panel::new(&lengths, periods)?, rho)
+        })?;
+        Ok(Self(model, size))
     }
 
     fn fit<'py>(&self, y: Vector<'py>) -> PyResult<Record<'py>> {
         let (py, y) = (y.py(), y.as_array());
-        let fit = detached(py, |_| self.0.fit(y))?;
+        let fit = detached(py, self.1.room(2), |_| self.0.fit(y))?;
         record!(
             py,
             coefficients = fit.coefficients.into_pyarray(py),
@@ -52,7 +61,9 @@ impl Model {
 
     fn statistic(&self, y: Vector<'_>, matrix: Matrix<'_>, values: Vec<f64>) -> PyResult<f64> {
         let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
-        detached(py, |_| Null::new(&self.0, y, &self.0.hypothesis(matrix)?)?.statistic(&values))
+        detached(py, self.1.test_room(3, matrix.nrows()), |_| {
+            Null::new(&self.0, y, &self.0.hypothesis(matrix)?)?.statistic(&values)
+        })
     }
 
     fn bootstrap<'py>(
@@ -63,7 +74,7 @@ impl Model {
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
         let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
-        question.answer(py, |asked| {
+        question.answer(py, self.1.test_room(3, matrix.nrows()), |asked| {
             asked.of(&mut [Null::new(&self.0, y, &self.0.hypothesis(matrix)?)?], &values)
         })
     }
@@ -77,7 +88,9 @@ impl Model {
     ) -> PyResult<Record<'py>> {
         let (py, tested) = (tested.0.py(), (tested.0.as_array(), &tested.1[..]));
         let (truth, nested) = (truth.on(self.0.layout())?, Resampling::of(nested)?);
-        let rows = detached(py, |stop| self.0.study(tested, truth, nested, &run.run(stop)))?;
+        let rows = detached(py, self.1.test_room(3, tested.0.nrows()), |stop| {
+            self.0.study(tested, truth, nested, &run.run(stop))
+        })?;
         samples(py, rows, nested, &["statistic"])
     }
 }

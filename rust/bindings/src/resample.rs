@@ -8,7 +8,7 @@ use truesize_core::Result;
 use truesize_core::engine::{ErrorLaw, Run};
 use truesize_core::resample::{self, Layout, Nested, NullModel, Process, Scheme, Side, Verdict};
 
-use crate::call::{detached, exception, unknown};
+use crate::call::{detached, exception, reserve, unknown};
 use crate::engine::{ErrorsSpec, RunSpec};
 use crate::records::{Matrix, Record, Vector, columns, record};
 
@@ -23,6 +23,8 @@ pub struct ErrorProcess<'py> {
 
 impl ErrorProcess<'_> {
     pub fn on<'a>(&'a self, layout: Layout<'a>) -> PyResult<Process<'a>> {
+        let mixing = self.sigma.as_ref().or(self.root.as_ref());
+        reserve(2 * layout.rows() + mixing.map_or(0, |matrix| 4 * matrix.as_array().len()))?;
         let process = match (self.sigma(), &self.root) {
             (Some(sigma), _) => Process::correlated(layout, sigma, &self.rho),
             (_, Some(root)) => Process::rooted(layout, root.as_array()),
@@ -131,13 +133,15 @@ impl<'py> Question<'py> {
     pub fn answer(
         &self,
         py: Python<'py>,
+        room: usize,
         work: impl FnOnce(&Asked<'_>) -> Result<Vec<Answer>> + Send,
     ) -> PyResult<Vec<Record<'py>>> {
         let (Nested { scheme, side, .. }, alpha, run) =
             (self.resampling.nested()?, self.alpha, &self.run);
         let shocks = self.shocks.as_ref().map(ErrorsSpec::law).transpose()?;
-        let answers =
-            detached(py, |stop| work(&Asked { scheme, run: run.run(stop), side, alpha, shocks }))?;
+        let answers = detached(py, room + 16 * run.count, |stop| {
+            work(&Asked { scheme, run: run.run(stop), side, alpha, shocks })
+        })?;
         let named = |Answer { verdict, interval, statistics }| {
             let Verdict { pvalue, draws, failed, flagged, rho } = verdict;
             let flagged = |flag: usize| flagged.get(flag).copied().unwrap_or(0);

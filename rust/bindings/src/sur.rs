@@ -13,6 +13,7 @@ use crate::call::{detached, unknown};
 use crate::engine::RunSpec;
 use crate::records::{Matrix, Record, Vector, record};
 use crate::resample::{ErrorProcess, Question, Resampling, samples};
+use crate::room::Size;
 
 /// `truesize._models.sur.estimator.Estimator`.
 #[derive(FromPyObject)]
@@ -55,7 +56,7 @@ impl EstimatorSpec {
 }
 
 #[pyclass(frozen, module = "truesize._core.sur")]
-struct Model(Arc<sur::Model>);
+struct Model(Arc<sur::Model>, Size);
 
 #[pymethods]
 impl Model {
@@ -70,8 +71,10 @@ impl Model {
         let restrictions =
             restrictions.as_ref().map(|(h, values)| (h.as_array(), values.as_array()));
         let estimator = estimator.estimator()?;
-        let model = detached(py, |_| sur::Model::new(&regressors, restrictions, estimator))?;
-        Ok(Self(Arc::new(model)))
+        let size = Size::of_all(&regressors);
+        let model =
+            detached(py, size.room(3), |_| sur::Model::new(&regressors, restrictions, estimator))?;
+        Ok(Self(Arc::new(model), size))
     }
 
     #[getter]
@@ -86,14 +89,15 @@ impl Model {
 
     fn fit(&self, py: Python<'_>, response: Matrix<'_>) -> PyResult<Fit> {
         let response = response.as_array();
-        let fit = detached(py, |interrupt| self.0.fit(response, &Run::idle(interrupt)))?;
-        Ok(Fit { model: self.0.clone(), fit, expansions: Default::default() })
+        let fit =
+            detached(py, self.1.room(0), |interrupt| self.0.fit(response, &Run::idle(interrupt)))?;
+        Ok(Fit { model: self.0.clone(), size: self.1, fit, expansions: Default::default() })
     }
 
     fn assume(&self, py: Python<'_>, rho: Vec<f64>, sigma: Matrix<'_>) -> PyResult<Fit> {
         let sigma = sigma.as_array();
-        let fit = detached(py, |_| self.0.assume(&rho, sigma))?;
-        Ok(Fit { model: self.0.clone(), fit, expansions: Default::default() })
+        let fit = detached(py, self.1.room(0), |_| self.0.assume(&rho, sigma))?;
+        Ok(Fit { model: self.0.clone(), size: self.1, fit, expansions: Default::default() })
     }
 
     /// `tested` is H and the true `H b - h`. With `as_published` given, the terms come too.
@@ -108,7 +112,7 @@ impl Model {
         let (py, tested) = (tested.0.py(), (tested.0.as_array(), &tested.1[..]));
         let (process, nested) = (truth.on(self.0.layout())?, Resampling::of(nested)?);
         let variances = truth.sigma().map_or(vec![], |sigma| sigma.diag().to_vec());
-        let rows = detached(py, |stop| {
+        let rows = detached(py, self.1.test_room(1, tested.0.nrows()), |stop| {
             let (study, run) = (Study::new(&self.0, tested, process, &variances)?, run.run(stop));
             match (nested, as_published) {
                 (Some(nested), _) => study.bootstrap(nested, &run),
@@ -123,6 +127,7 @@ impl Model {
 #[pyclass(frozen, module = "truesize._core.sur")]
 struct Fit {
     model: Arc<sur::Model>,
+    size: Size,
     fit: sur::Fit,
     /// Corrected, and as published.
     expansions: [OnceLock<sur::Expansion>; 2],
@@ -131,7 +136,7 @@ struct Fit {
 #[pymethods]
 impl Fit {
     fn estimates<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
-        let found = detached(py, |_| Ok(self.fit.estimates(&self.model)))?;
+        let found = detached(py, self.size.room(0), |_| Ok(self.fit.estimates(&self.model)))?;
         record!(
             py,
             coefficients = found.coefficients.into_pyarray(py),
@@ -148,7 +153,7 @@ impl Fit {
 
     fn wald<'py>(&self, matrix: Matrix<'py>, values: Vec<f64>) -> PyResult<Record<'py>> {
         let (py, model, fit, matrix) = (matrix.py(), &self.model, &self.fit, matrix.as_array());
-        let (statistic, std_error) = detached(py, |_| {
+        let (statistic, std_error) = detached(py, self.size.room(0), |_| {
             let contrast = fit.contrast(model, matrix)?;
             Ok((fit.wald(model, &contrast, &values)?, fit.std_error(&contrast)))
         })?;
@@ -158,7 +163,7 @@ impl Fit {
     #[allow(non_snake_case, reason = "the paper's symbols")]
     fn terms<'py>(&self, matrix: Matrix<'py>, as_published: bool) -> PyResult<Record<'py>> {
         let (py, model, fit, matrix) = (matrix.py(), &self.model, &self.fit, matrix.as_array());
-        let terms = detached(py, |interrupt| {
+        let terms = detached(py, self.size.test_room(2, matrix.nrows()), |interrupt| {
             let contrast = fit.contrast(model, matrix)?;
             let expansion = self.expansions[usize::from(as_published)]
                 .get_or_init(|| sur::Expansion::new(model, fit, as_published));
@@ -178,7 +183,8 @@ impl Fit {
     ) -> PyResult<Vec<Record<'py>>> {
         let (model, fit) = (&self.model, &self.fit);
         let matrices: Vec<_> = matrices.iter().map(Matrix::as_array).collect();
-        question.answer(py, |asked| {
+        let restrictions = matrices.iter().map(|matrix| matrix.nrows()).sum();
+        question.answer(py, self.size.test_room(2, restrictions), |asked| {
             let contrasts = matrices.iter().map(|&matrix| fit.contrast(model, matrix));
             let contrasts = contrasts.collect::<Result<Vec<_>>>()?;
             let null = |member| Null::new(model, Cow::Borrowed(fit), &contrasts, member);

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
 
-use crate::linalg::dense::{Basis, length};
+use crate::linalg::dense::{Basis, Times, length};
 use crate::{Error, Result};
 
 /// A row that keeps less than this share of its length, given the earlier ones, has lost digits.
@@ -22,7 +22,7 @@ impl Hypothesis {
         let fits = matrix.nrows() > 0 && matrix.ncols() == to_coefficients.nrows();
         Error::require(fits, "H needs a column for each coefficient")?;
         let orthonormal = |matrix: ArrayView2<'_, f64>, least: f64| {
-            let basis = Basis::of_columns(matrix.dot(&to_coefficients).t());
+            let basis = Basis::of_columns(matrix.times(&to_coefficients).t());
             let r = &basis.coordinates;
             let is_clear = |i: usize| r[[i, i]] > least * length(r.column(i));
             (basis.rank() == matrix.nrows() && (0..basis.rank()).all(is_clear)).then(|| Self {
@@ -33,7 +33,7 @@ impl Hypothesis {
         let eliminated = || {
             let (reduced, mixing) = eliminate(matrix, &to_coefficients.map_axis(Axis(1), length));
             let Self { rows, to_rows } = orthonormal(reduced.view(), 0.0)?;
-            Some(Self { rows, to_rows: to_rows.dot(&mixing) })
+            Some(Self { rows, to_rows: to_rows.times(&mixing) })
         };
         orthonormal(matrix, NEARLY_DEPENDENT)
             .or_else(eliminated)

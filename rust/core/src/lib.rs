@@ -21,6 +21,7 @@ pub mod gls;
 pub mod hypothesis;
 pub mod independence;
 pub mod linalg;
+pub mod memory;
 pub mod ols;
 pub mod pcse;
 pub mod resample;

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..._base.checks import MAX_COEFFICIENTS, within_limit
 from ..._base.errors import TruesizeError
-from ..._base.types import Floats
+from ..._base.types import Array, Floats
 from .columns import Labels, read_column
 from .table import shared_index
+
+_PIECE = 2**22
 
 
 def is_pair(value: object) -> TypeGuard[Sequence[object]]:
@@ -65,9 +67,17 @@ def read_matrix(values: object, what: str) -> Floats:
     return X
 
 
+def _copied(values: Array) -> Floats:
+    """In pieces, since NumPy does not hear Ctrl-C."""
+    copy, step = np.empty(values.shape), _PIECE * len(values) // max(values.size, 1) + 1
+    for start in range(0, len(values), step):
+        copy[start : start + step] = values[start : start + step]
+    return copy
+
+
 def _floats(values: object, what: str) -> Floats:
     if type(values) is np.ndarray and values.dtype.kind == "f":
-        return values.astype(np.float64, order="C")
+        return values.astype(np.float64, order="C") if values.size < _PIECE else _copied(values)
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, _floats(values.data, what))
     polars = sys.modules.get("polars")
@@ -80,7 +90,7 @@ def _floats(values: object, what: str) -> Floats:
     except (TypeError, ValueError):
         raise TruesizeError(f"{what} is not a rectangular array of numbers.") from None
     if array.dtype.kind in "fiub":
-        return np.array(array, dtype=np.float64, order="C")
+        return _copied(array) if array.ndim else array.astype(np.float64)
     if array.dtype.kind == "O" and array.ndim:
         cells = read_column(array.ravel(), what)
         if isinstance(cells, Labels) and cells.are_numbers:

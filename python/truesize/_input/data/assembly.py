@@ -46,10 +46,20 @@ def system_sample(
     if layout.units is None:
         rows = usable_rows(layout, {name: s.missing for name, s in sources.items()}, lag_depth)
         built, labels = _build(layout, sources, rows, serial), layout.labels(rows)
+        misaligned = layout.misaligns(rows)
     else:
+        misaligned = False
         built, labels = _by_unit(layout, next(iter(sources.values())), serial)
     notes = tuple(layout.notes)
-    return Sample(built, labels, _labelled(specs), layout.unit, layout.time, notes=notes)
+    return Sample(
+        built,
+        labels,
+        _labelled(specs),
+        layout.unit,
+        layout.time,
+        notes=notes,
+        misaligned=misaligned,
+    )
 
 
 def single_sample(
@@ -94,6 +104,7 @@ def single_sample(
         units=None if units is None else label_array(units.levels)[units.codes[rows]],
         extras={equation.name: equation for equation in rest},
         notes=tuple(layout.notes),
+        misaligned=layout.misaligns(rows),
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..._base.errors import warn
 from ..._base.types import Array, Floats
 from ..._storage import storable
 from .design import Recipe
@@ -39,3 +40,13 @@ class Sample:
     """Further regressor sets on the same rows, such as those of a variance function."""
     notes: tuple[str, ...] = ()
     """What was left out or assumed, for the summary."""
+    misaligned: bool = field(default=False, metadata={"no digest": True})
+    """True if the labels in `rows` name other rows in the index of the user's data."""
+
+    def warn_if_misaligned(self, name: str) -> None:
+        if self.misaligned:
+            warn(
+                f"{name} is labelled by {self.time!r}, whose values name other rows in the data's "
+                "index, so pandas would align it with the wrong rows. To put it beside the data, "
+                f"use data.set_index({self.time!r})."
+            )

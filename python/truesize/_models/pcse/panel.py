@@ -138,7 +138,7 @@ class Regression:
     @cached_property
     def core(self) -> pcse.Model:
         panel, rho = self.panel, self.panel.rho
-        layout = (panel.lengths.tolist(), panel.periods.tolist())
+        layout = (panel.lengths.tolist(), panel.periods.astype(np.uintp))
         with self.explaining():
             return pcse.Model(self.X, *layout, None if isinstance(rho, str) else rho, rho == "unit")
 

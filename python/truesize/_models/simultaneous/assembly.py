@@ -115,7 +115,14 @@ def assemble(
     else:
         _check_identities(identities, evaluator, rows)
     labels, notes = layout.labels(rows), tuple(layout.notes)
-    sample = Sample(tuple(described), labels, True, time=layout.time, notes=notes)
+    sample = Sample(
+        tuple(described),
+        labels,
+        True,
+        time=layout.time,
+        notes=notes,
+        misaligned=layout.misaligns(rows),
+    )
     return Assembled(sample, structure, observed)
 
 

@@ -16,6 +16,7 @@ from .structure import Observations, PaddedTable
 def predict(model: Model, coef: Floats, data: Data, dynamic: bool) -> Matrix:
     sample, structure = model.sample, model.structure
     if data is None:
+        sample.warn_if_misaligned("prediction")
         values = _solution(model, coef, model.data, dynamic, sample.rows)
     elif not sample.labelled:
         raise TruesizeError("A system given as arrays cannot read new data. Fit it from formulas.")

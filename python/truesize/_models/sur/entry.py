@@ -12,6 +12,7 @@ from ..._base.types import (
     HypothesisLike,
     Labels,
     Regression,
+    ResidualDf,
     RhoEstimator,
     SigmaEstimator,
 )
@@ -37,6 +38,7 @@ def sur(
     steps: int | None = None,
     diagonal: bool = False,
     dof: Divisor = "scaled",
+    residual_df: ResidualDf = "system",
     restrict: HypothesisLike | None = None,
     common: str | Sequence[str] | None = None,
     first_stage: FirstStage = "restricted",
@@ -70,6 +72,9 @@ def sur(
     dof
         `scaled` divides by T and rescales the standard errors by the GLS residual variance; `none`
         divides by T; `geomean` by sqrt((T - k_i)(T - k_j)).
+    residual_df
+        The degrees of freedom of an uncorrected test within one equation: those of the whole
+        `system`, or the `equation`'s own T - k, as in systemfit, gretl and lm.
     restrict
         Restrictions to impose, written as a hypothesis or as a pair `(H, h)`.
     common
@@ -92,7 +97,9 @@ def sur(
     >>> fit.test("[IBM]value = [Chrysler]value").method
     'bootstrap'
     """
-    estimator = checked_estimator(ar1, rho, common_rho, sigma, steps, dof, diagonal, first_stage)
+    estimator = checked_estimator(
+        ar1, rho, common_rho, sigma, steps, dof, diagonal, first_stage, residual_df
+    )
     serial = estimator.rho != "zero"
     sample = system_sample(
         equations, data, unit=unit, time=time, serial=serial, consecutive=consecutive

@@ -5,7 +5,7 @@ from typing import get_args
 
 from ..._base import checks
 from ..._base.errors import TruesizeError
-from ..._base.types import Divisor, FirstStage, RhoEstimator, SigmaEstimator
+from ..._base.types import Divisor, FirstStage, ResidualDf, RhoEstimator, SigmaEstimator
 from ..._storage import storable
 
 RHO_ESTIMATORS, SIGMA_ESTIMATORS = get_args(RhoEstimator), get_args(SigmaEstimator)
@@ -25,6 +25,7 @@ class Estimator:
     dof: str = "scaled"
     diagonal: bool = False
     first_stage: str = "restricted"
+    residual_df: str = "system"
 
     @property
     def estimates_rho(self) -> bool:
@@ -40,6 +41,7 @@ def checked_estimator(
     dof: object = "scaled",
     diagonal: object = False,
     first_stage: object = "restricted",
+    residual_df: object = "system",
 ) -> Estimator:
     """Known values of rho are left for `known_rho`, which needs the equations' names."""
     ar1, common_rho = checks.flag("ar1", ar1), checks.flag("common_rho", common_rho)
@@ -66,4 +68,5 @@ def checked_estimator(
         checks.choice("dof", dof, get_args(Divisor)),
         checks.flag("diagonal", diagonal),
         checks.choice("first_stage", first_stage, get_args(FirstStage)),
+        checks.choice("residual_df", residual_df, get_args(ResidualDf)),
     )

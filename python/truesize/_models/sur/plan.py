@@ -56,7 +56,7 @@ class SurPlan(TestPlan):
 
     def closed_form(self, method: str) -> Tester:
         system, m = self.solved.system, self.wald.restrictions
-        if law := system.fixed_law(method, m):
+        if law := system.fixed_law(method, self.hypothesis.H):
             return WaldTester(self.wald, law, method)
         with system.explaining():
             details = self._terms()

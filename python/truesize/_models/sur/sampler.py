@@ -39,10 +39,10 @@ class SurSampler(Sampler):
         return self.system.model.cost
 
     def reference(self, alternative: str) -> NamedLaw:
-        return t_or_f(len(self.H), self.system.model.df)
+        return t_or_f(len(self.H), self.system.uncorrected_df(self.H))
 
     def fixed_law(self, method: str) -> Law | None:
-        return self.system.fixed_law(method, len(self.H))
+        return self.system.fixed_law(method, self.H)
 
     def simulate(
         self, effect: Floats, errors: Errors, terms: bool, nested: Resampling | None, run: Run

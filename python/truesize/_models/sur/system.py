@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._base import causes
 from ..._base.errors import TruesizeError, listing
-from ..._base.types import Values
+from ..._base.types import Floats, Values
 from ..._core import sur as core
 from ..._inference import Hypothesis, Names, Reference, Terms
 from ..._input.causes import explained, explaining
@@ -48,8 +48,10 @@ class System:
 
     def solve(self) -> Solved:
         model = self.model
+        responses = np.array([equation.y for equation in self.sample.equations])
         with self.explaining():
-            fit = model.fit(np.array([equation.y for equation in self.sample.equations]))
+            self._refuse_dependent_responses(responses)
+            fit = model.fit(responses)
         found = fit.estimates()
         variances = found.covariance.diagonal()
         is_fixed = self.restrictions is not None and variances == 0
@@ -60,9 +62,17 @@ class System:
             )
         return Solved(self, found, fit)
 
-    def fixed_law(self, method: str, restrictions: int) -> Reference | None:
-        df = {"uncorrected": self.model.df, "asymptotic": np.inf}.get(method)
-        return None if df is None else Reference(restrictions, df)
+    def uncorrected_df(self, H: Floats) -> int:
+        if self.estimator.residual_df == "equation":
+            widths = [len(equation.terms) for equation in self.sample.equations]
+            tested = np.unique(np.repeat(range(len(widths)), widths)[H.any(axis=0)])
+            if len(tested) == 1:
+                return len(self.sample.rows) - widths[tested[0]]
+        return self.model.df
+
+    def fixed_law(self, method: str, H: Floats) -> Reference | None:
+        df = {"uncorrected": self.uncorrected_df(H), "asymptotic": np.inf}.get(method)
+        return None if df is None else Reference(len(H), df)
 
     def terms(self, restrictions: int, xi1: Values, xi2: Values, as_published: bool) -> Terms:
         equations, df = len(self.sample.equations), self.model.df
@@ -70,6 +80,18 @@ class System:
         # had T.
         counted = 1 if as_published else equations
         return Terms(restrictions, df, len(self.sample.rows), xi1, xi2, counted, df / equations)
+
+    def _refuse_dependent_responses(self, responses: Floats) -> None:
+        """Restrictions that ignore an adding-up hide it from the first stage, but not from GLS."""
+        if self.restrictions is None or self.estimator.diagonal:
+            return
+        try:
+            core.Model([e.X for e in self.sample.equations], None, Estimator()).fit(responses)
+        except causes.CoreError as error:
+            # Anything else may well be what the restrictions are there to mend.
+            df = len(self.sample.rows) - max(len(e.terms) for e in self.sample.equations)
+            if isinstance(error, causes.SingularCovariance) and len(error.equations) <= df:
+                raise
 
     def _require_periods(self) -> None:
         equations, periods = self.sample.equations, len(self.sample.rows)

@@ -27,10 +27,10 @@ def description(system: System, found: Estimates, options: Options) -> tuple[str
     errors = "" if estimator.rho == "zero" else " with AR(1) errors"
     title = f"SUR{errors}: {len(names)} equations" if len(names) > 1 else f"Regression{errors}"
     weights = f"{'diagonal ' * estimator.diagonal}sigma={estimator.sigma!r}"
+    df = "T - k, within an equation" if estimator.residual_df == "equation" else system.model.df
     lines = [
         f"{title}, {periods} periods",
-        f"Feasible GLS, {weights}, {_DIVISORS[estimator.dof]}. Uncorrected law: "
-        f"t({system.model.df}).",
+        f"Feasible GLS, {weights}, {_DIVISORS[estimator.dof]}. Uncorrected law: t({df}).",
     ]
     if errors:
         source = estimator.rho + ", common" * estimator.common_rho

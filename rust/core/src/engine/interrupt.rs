@@ -1,5 +1,8 @@
 //! Stopping a long computation from outside.
 
+use std::cell::Cell;
+use std::panic;
+use std::ptr;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, ThreadId};
@@ -9,6 +12,44 @@ use crate::{Error, Result};
 
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
+/// Why work was abandoned deep inside a routine that returns no `Result`. It is the payload of an
+/// unwinding, which prints nothing.
+#[derive(Clone, Copy, Debug)]
+pub enum Halt {
+    Interrupted,
+    OutOfMemory { numbers: usize },
+}
+
+impl Halt {
+    #[cold]
+    pub fn unwind(self) -> ! {
+        panic::resume_unwind(Box::new(self))
+    }
+}
+
+thread_local! {
+    /// The interrupt under whose [`Interrupt::watch`] this thread works, or null.
+    static AMBIENT: Cell<*const Interrupt<'static>> = const { Cell::new(ptr::null()) };
+}
+
+fn ambient<T>(read: impl FnOnce(&Interrupt<'_>) -> T) -> Option<T> {
+    // SAFETY: only `watch` sets the pointer, from a borrow that lasts until it is put back.
+    unsafe { AMBIENT.get().as_ref() }.map(read)
+}
+
+/// Unwinds with [`Halt::Interrupted`] if the caller has asked to stop. It reads the clock, so call
+/// it between steps of some microseconds at least.
+#[inline(never)]
+pub fn poll() {
+    if ambient(|interrupt| interrupt.check().is_err()) == Some(true) {
+        Halt::Interrupted.unwind();
+    }
+}
+
+pub(crate) fn ambient_room() -> usize {
+    ambient(|interrupt| interrupt.room).unwrap_or(0)
+}
+
 /// Asks the caller now and then whether to stop, and tells every worker.
 pub struct Interrupt<'a> {
     should_stop: &'a (dyn Fn() -> bool + Sync),
@@ -16,6 +57,8 @@ pub struct Interrupt<'a> {
     caller: ThreadId,
     last_asked: Mutex<Instant>,
     stopped: AtomicBool,
+    /// The numbers that the call said it may allocate.
+    room: usize,
 }
 
 impl<'a> Interrupt<'a> {
@@ -25,7 +68,24 @@ impl<'a> Interrupt<'a> {
             caller: thread::current().id(),
             last_asked: Mutex::new(Instant::now()),
             stopped: AtomicBool::new(false),
+            room: 0,
         }
+    }
+
+    pub fn with_room(self, room: usize) -> Self {
+        Self { room, ..self }
+    }
+
+    /// Runs `work` so that [`poll`] hears of this interrupt. The caller catches a [`Halt`].
+    pub fn watch<T>(&self, work: impl FnOnce() -> T) -> T {
+        struct Restore(*const Interrupt<'static>);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                AMBIENT.set(self.0);
+            }
+        }
+        let _restore = Restore(AMBIENT.replace(ptr::from_ref(self).cast()));
+        work()
     }
 
     pub fn check(&self) -> Result<()> {

@@ -10,11 +10,12 @@ mod workers;
 use ndarray::Array2;
 
 pub use draws::{Draws, ErrorLaw};
-pub use interrupt::Interrupt;
+pub(crate) use interrupt::ambient_room;
+pub use interrupt::{Halt, Interrupt, poll};
 pub use workers::processors;
 
-use crate::Result;
 use crate::simd::{Isa, Lane, LaneJob, MAX_WIDTH};
+use crate::{Result, memory};
 use workers::{Block, Schedule};
 
 /// Above this many numbers of scratch per replication, lanes fall out of the cache, and one
@@ -88,6 +89,7 @@ impl<'a> Run<'a> {
 
     /// Every replication's outputs, one row each.
     pub fn collect<K: Kernel>(&self, kernel: &K) -> Result<Array2<f64>> {
+        memory::reserve(2 * self.count * kernel.outputs());
         let mut values = Array2::zeros((self.count, kernel.outputs()));
         let schedule = Schedule::new(self, kernel.cost(), kernel.outputs(), values.as_slice_mut());
         schedule.share(|| self.work(kernel, &schedule, &mut |_| {}))?;
@@ -124,6 +126,7 @@ impl<'a> Run<'a> {
     where
         W: FnMut(&mut Draws<f64>, &mut [f64]) -> Result<()>,
     {
+        memory::reserve(2 * self.count * outputs);
         let mut values = Array2::from_elem((self.count, outputs), f64::NAN);
         let schedule = Schedule::one_by_one(self, cost, outputs, values.as_slice_mut());
         schedule.share(|| {

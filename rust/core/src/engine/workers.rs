@@ -1,22 +1,24 @@
 //! Handing blocks of replications to threads.
 
-use std::sync::{Mutex, OnceLock, PoisonError, mpsc};
+use std::sync::{Mutex, PoisonError, mpsc};
 use std::{panic, thread};
 
 use super::Run;
-use super::interrupt::POLL_INTERVAL;
-use crate::Result;
+use super::interrupt::{POLL_INTERVAL, ambient_room};
 use crate::simd::MAX_WIDTH;
+use crate::{Result, memory};
 
 /// Multiply-adds in a block: enough to hide the lock, few enough to balance the threads.
 const BLOCK_COST: f64 = 5e5;
 /// Multiply-adds that repay starting a thread.
 const THREAD_COST: f64 = 4e6;
+/// The address space, in numbers, of a thread's stack and of the heap that the system sets aside.
+const THREAD_ROOM: usize = 17 << 20;
 
 /// The processors that this process may use, within its affinity and its container's quota.
+/// Either may change while it runs.
 pub fn processors() -> usize {
-    static PROCESSORS: OnceLock<usize> = OnceLock::new();
-    *PROCESSORS.get_or_init(|| thread::available_parallelism().map_or(1, usize::from))
+    thread::available_parallelism().map_or(1, usize::from)
 }
 
 pub(super) struct Block<'a> {
@@ -48,11 +50,15 @@ impl<'a> Schedule<'a> {
         outputs: usize,
         rows: Option<&'a mut [f64]>,
     ) -> Self {
-        let allowed = if run.threads == 0 { processors() } else { run.threads };
-        let worthwhile = (cost * run.count as f64 / THREAD_COST) as usize;
+        let worthwhile = ((cost * run.count as f64 / THREAD_COST) as usize).min(run.count);
+        let allowed = if run.threads == 0 && worthwhile > 1 { processors() } else { run.threads };
+        let mut threads = allowed.min(worthwhile).max(1);
+        while threads > 1 && !memory::has_room(threads * (THREAD_ROOM + ambient_room())) {
+            threads /= 2;
+        }
         Self {
             run: *run,
-            threads: allowed.min(worthwhile).min(run.count).max(1),
+            threads,
             block_len: ((BLOCK_COST / cost) as usize).clamp(1, 4096),
             outputs,
             remaining: Mutex::new(Block { start: 0, len: run.count, rows }),
@@ -84,7 +90,7 @@ impl<'a> Schedule<'a> {
                     let alive = alive.clone();
                     let helper = move || {
                         let _alive = alive;
-                        work()
+                        self.run.interrupt.map_or_else(work, |interrupt| interrupt.watch(work))
                     };
                     thread::Builder::new().spawn_scoped(scope, helper).ok()
                 })

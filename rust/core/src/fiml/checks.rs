@@ -10,7 +10,7 @@ use super::optimiser::{Curvature, Objective};
 use super::space::Metric;
 use super::system::System;
 use crate::engine::Draws;
-use crate::linalg::dense::{Basis, length, symmetric_eigen};
+use crate::linalg::dense::{Basis, length, lower_factor, symmetric_eigen};
 use crate::{Error, Result};
 
 /// An eigenvalue of [`identification`] below this is rounding noise.
@@ -102,11 +102,21 @@ fn identification(model: &Model<'_>, metric: &Metric) -> Option<Array2<f64>> {
     })
 }
 
+/// Spares an identified system the eigenproblem, which is slow and deaf to Ctrl-C.
+fn is_clearly_definite(products: &Array2<f64>) -> bool {
+    let mut shifted = products.clone();
+    shifted.diag_mut().map_inplace(|entry| *entry -= 100.0 * FLAT);
+    lower_factor(shifted.view()).is_some()
+}
+
 /// The rank condition.
 pub fn rank(model: &Model<'_>, metric: &Metric) -> Result<()> {
     let Some(products) = identification(model, metric) else {
         return Err(Error::SingularJacobian);
     };
+    if is_clearly_definite(&products) {
+        return Ok(());
+    }
     let (values, vectors) = symmetric_eigen(products.view())?;
     let flat: Vec<usize> = (0..values.len()).filter(|&j| values[j] <= FLAT).collect();
     if flat.is_empty() {
@@ -120,6 +130,9 @@ pub fn rank(model: &Model<'_>, metric: &Metric) -> Result<()> {
 pub fn identified_directions(model: &Model<'_>, metric: &Metric) -> Result<Vec<usize>> {
     let mut kept: Vec<usize> = (0..model.space.dimension()).collect();
     let Some(products) = identification(model, metric) else { return Ok(kept) };
+    if is_clearly_definite(&products) {
+        return Ok(kept);
+    }
     while !kept.is_empty() {
         let (values, vectors) =
             symmetric_eigen(products.select(Axis(0), &kept).select(Axis(1), &kept).view())?;

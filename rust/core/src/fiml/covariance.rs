@@ -3,7 +3,7 @@
 use super::lanes::{copy_where, invert, or_nan};
 use super::likelihood::Surface;
 use super::optimiser::{Curvature, Objective};
-use crate::linalg::{cholesky, dot, gram, inner_products, solve_lower};
+use crate::linalg::{cholesky, dot, gram, inner_products, poll_after, poll_in_loop, solve_lower};
 use crate::simd::Lane;
 
 /// A period whose leverage is this close to 1 has no residual to rescale.
@@ -102,6 +102,7 @@ impl<L: Lane> CovarianceWork<L> {
         let (m, periods, work) = (surface.system.equations, surface.system.periods, &surface.work);
         self.scores.fill(L::zero());
         for (j, term) in surface.likelihood.terms.iter().enumerate() {
+            poll_after(m * periods);
             let scores = &mut self.scores[term.parameter * periods..][..periods];
             for (score, &response) in scores.iter_mut().zip(surface.responses(j, term.equation)) {
                 *score += response;
@@ -139,6 +140,7 @@ impl<L: Lane> CovarianceWork<L> {
     pub fn leverage(&mut self, surface: &Surface<'_, L>, t: usize) {
         let (m, periods) = (surface.system.equations, surface.system.periods);
         let (p, column) = (surface.likelihood.dimension, &mut self.vectors[0]);
+        poll_in_loop(t, m * p * p);
         self.design.fill(L::zero());
         for (j, term) in surface.likelihood.terms.iter().enumerate() {
             column.fill(L::zero());

@@ -12,7 +12,7 @@ use super::optimiser::{Curvature, Objective};
 use super::space::{Metric, Space, least_squares};
 use super::system::System;
 use crate::engine::{Draws, Run};
-use crate::linalg::dense::{matrix, symmetric_eigen};
+use crate::linalg::dense::{Times, matrix, symmetric_eigen};
 use crate::{Error, Result};
 
 /// Where FIML starts.
@@ -103,7 +103,7 @@ pub fn fit(system: &System, options: &FitOptions<'_>) -> Result<Fit> {
         leverage = measure_leverage(&mut surface, &mut spare).ok();
     }
     let directions = &model.space.directions;
-    let covariance = directions.dot(&matrix(&covariance, p, p)).dot(&directions.t());
+    let covariance = directions.times(&matrix(&covariance, p, p)).times(&directions.t());
     let (jacobian_changes_sign, several_solutions) = system.folds(&coef);
     Ok(Fit {
         covariance: (&covariance + &covariance.t()) / 2.0,
@@ -209,7 +209,7 @@ fn measure_leverage(
     for t in 0..surface.system.periods {
         work.leverage(surface, t);
         let (design, hat) = (matrix(&work.design, m, p), matrix(&work.hat, m, m));
-        missed += &design.t().dot(&hat.dot(&design));
+        missed += &design.t().times(&hat.times(&design));
         if hat.diag().sum() > largest {
             let top = symmetric_eigen(hat.view())?.0[m - 1];
             if top > largest {
@@ -242,6 +242,6 @@ pub fn derivatives(system: &System, coef: &[f64]) -> Result<Derivatives> {
     Ok(Derivatives {
         loglik,
         gradient: Array1::from(gradient).dot(&back),
-        hessian: back.t().dot(&hessian).dot(&back),
+        hessian: back.t().times(&hessian).times(&back),
     })
 }

@@ -1,6 +1,6 @@
 //! Small operations on lanes that only this family needs.
 
-use crate::linalg::{cholesky, invert_factor};
+use crate::linalg::{cholesky, invert_factor, poll_after};
 use crate::simd::{Lane, ln};
 
 #[inline(always)]
@@ -58,6 +58,7 @@ pub fn eliminate<L: Lane>(matrix: &mut [L], n: usize, width: usize) -> L {
     outlined!({
         let mut sign = L::splat(1.0);
         for j in 0..n {
+            poll_after(n * width / 8);
             let (above, below) = matrix[..n * width].split_at_mut((j + 1) * width);
             let row = &mut above[j * width + j..];
             for other in below.chunks_exact_mut(width) {
@@ -85,6 +86,7 @@ pub fn eliminate<L: Lane>(matrix: &mut [L], n: usize, width: usize) -> L {
             }
         }
         for column in n..width {
+            poll_after(n * n / 8);
             for j in (0..n).rev() {
                 for i in j + 1..n {
                     let known = matrix[j * width + i] * matrix[i * width + column];

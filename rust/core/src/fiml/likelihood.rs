@@ -8,6 +8,7 @@ use super::system::System;
 use super::tape::Tape;
 use crate::linalg::{
     add_combinations, cholesky, dot, gram, inner_products, invert_factor, log_determinant,
+    poll_after, poll_in_loop,
 };
 use crate::simd::Lane;
 
@@ -140,6 +141,7 @@ impl<L: Lane> Surface<'_, L> {
             system.tape.set(&mut work.system_registers, &work.coef);
             let (mut sum, mut log_jacobian) = (L::zero(), L::zero());
             for t in 0..periods {
+                poll_in_loop(t, system.tape.len());
                 system.tape.run(&mut work.system_registers, system.row(self.path, t));
                 for i in 0..m {
                     work.errors[i * periods + t] = work.system_registers[system.tape.outputs[i]];
@@ -222,6 +224,7 @@ impl<L: Lane> Surface<'_, L> {
         work.responses.fill(L::zero());
         work.second_order.fill(L::zero());
         for t in 0..periods {
+            poll_in_loop(t, system.tape.len());
             let row = system.row(self.path, t);
             if t == 0 || !system.constant_jacobian {
                 system.tape.run(&mut work.system_registers, row);
@@ -257,6 +260,7 @@ impl<L: Lane> Surface<'_, L> {
         work.purged.copy_from_slice(&work.values);
         for (j, place) in self.likelihood.places.iter().enumerate() {
             let Some(place) = place else { continue };
+            poll_after(m * periods);
             let purged = &mut work.purged[j * periods..][..periods];
             for i in 0..m {
                 let responses = &work.responses[(place * m + i) * periods..][..periods];
@@ -302,6 +306,7 @@ impl<L: Lane> Objective<L> for Surface<'_, L> {
             gram(&mut work.cross, series, terms.len(), periods);
             let work = &*self.work;
             for (j, term) in terms.iter().enumerate() {
+                poll_after(j * (periods + m));
                 let weighted = &work.weighted[j * m..][..m];
                 for (k, other) in terms[..=j].iter().enumerate() {
                     let (e, f) = (term.equation, other.equation);

@@ -11,7 +11,7 @@ use super::space::{Space, Term};
 use super::system::System;
 use super::tape::Tape;
 use crate::linalg::dense::{Basis, flat};
-use crate::linalg::{add_combinations, dot, gram, inner_products};
+use crate::linalg::{add_combinations, dot, gram, inner_products, poll_in_loop};
 use crate::simd::Lane;
 
 /// A linearly independent set of the predetermined variables.
@@ -136,6 +136,7 @@ impl Moments {
         outlined!({
             let (periods, count) = (system.periods, self.terms.len());
             for t in 0..periods {
+                poll_in_loop(t, count);
                 self.tape.run(&mut work.registers, system.row(path, t));
                 for (j, &register) in self.tape.outputs.iter().enumerate() {
                     work.values[j * periods + t] = work.registers[register];

@@ -2,7 +2,7 @@
 //! Each lane takes its own steps.
 
 use super::lanes::{copy_where, either, finite, no_lanes, unless};
-use crate::linalg::{cholesky, dot, solve};
+use crate::linalg::{cholesky, dot, poll_after, solve};
 use crate::simd::Lane;
 use crate::simd::indicator;
 
@@ -100,6 +100,7 @@ impl<L: Lane> Optimiser<L> {
             let mut best = Maximum { value: objective.value(point), ..Maximum::none() };
             let (mut active, mut fresh) = (finite(best.value), true);
             for iteration in 0..MAX_ITERATIONS {
+                poll_after(8 * point.len().pow(2));
                 if !L::any(active) {
                     break;
                 }

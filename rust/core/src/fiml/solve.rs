@@ -5,6 +5,7 @@ use ndarray::{Array2, ArrayView2, s};
 use super::lanes::{copy_where, eliminate, finite, log_pivots, or_nan, spread, unless};
 use super::system::System;
 use crate::linalg::dense::{flat, matrix};
+use crate::linalg::poll_in_loop;
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -62,6 +63,7 @@ impl<L: Lane> Solver<L> {
             }
             let mut solved = L::all_lanes();
             for t in 0..system.periods {
+                poll_in_loop(t, system.tape.len());
                 let (past, row) = path[..(t + 1) * width].split_at_mut(t * width);
                 spread(row, &system.observed[t * width..]);
                 for (j, lag) in system.lags.iter().enumerate() {

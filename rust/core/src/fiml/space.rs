@@ -9,7 +9,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use super::graph::{ENDOGENOUS, Graph, Id, ZERO};
 use super::system::System;
 use crate::hypothesis::Hypothesis;
-use crate::linalg::dense::{Basis, flat, length, matrix};
+use crate::linalg::dense::{Basis, Times, flat, length, matrix};
 use crate::linalg::dot;
 use crate::simd::Lane;
 use crate::{Error, Result};
@@ -90,7 +90,7 @@ impl Metric {
             self.terms.iter().any(|term| term.simultaneous && free[[term.parameter, j]] != 0.0)
         });
         let sorted = Array2::from_shape_fn(free.dim(), |(k, j)| free[[k, order[j]]]);
-        let basis = Basis::of_columns(self.factor.dot(&sorted).view());
+        let basis = Basis::of_columns(self.factor.times(&sorted).view());
         (sorted, basis)
     }
 
@@ -149,8 +149,8 @@ impl Space {
             let columns = (0..origin.len()).filter(is_used).collect();
             return Err(Error::Collinear { equation: 0, columns });
         }
-        let directions = sorted.dot(&basis.to_coefficients());
-        let projector = flat(basis.vectors.dot(&metric.factor).view());
+        let directions = sorted.times(&basis.to_coefficients());
+        let projector = flat(basis.vectors.times(&metric.factor).view());
         Ok(Self { origin, rows: flat(directions.view()), directions, projector })
     }
 
@@ -161,7 +161,7 @@ impl Space {
         targets: ArrayView1<'_, f64>,
     ) -> Result<(Array2<f64>, Array1<f64>, Array2<f64>)> {
         let Hypothesis { rows: basis, to_rows } = Hypothesis::new(rows, self.directions.view())?;
-        Ok((to_rows.dot(&rows), to_rows.dot(&targets), basis))
+        Ok((to_rows.times(&rows), to_rows.dot(&targets), basis))
     }
 
     /// The part of this space where `rows * coef = targets`.

@@ -6,6 +6,7 @@ use ndarray::Array2;
 
 use super::graph::{COEFFICIENTS, ENDOGENOUS, EXOGENOUS, Graph, Id, LAGS, Node, ONE, ZERO};
 use super::tape::{Row, Tape};
+use crate::linalg::poll_in_loop;
 use crate::resample::Layout;
 use crate::simd::Lane;
 use crate::{Error, Result};
@@ -190,6 +191,7 @@ impl System {
         let mut registers = vec![0.0; tape.len()];
         tape.set(&mut registers, coef);
         for t in 0..self.periods {
+            poll_in_loop(t, tape.len());
             tape.run(&mut registers, self.row(path, t));
             for (i, &register) in tape.outputs[..count].iter().enumerate() {
                 values[[i, t]] = registers[register];

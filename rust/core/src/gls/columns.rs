@@ -4,6 +4,7 @@ use std::ops::Mul;
 
 use ndarray::Array2;
 
+use crate::linalg::poll_after;
 use crate::simd::Lane;
 
 const MAX_PAIR_ENTRIES: usize = 4096;
@@ -214,6 +215,7 @@ fn leading<const N: usize>(values: &[f64], len: usize) -> [&[f64]; N] {
 
 #[inline(always)]
 fn combine<L: Lane, const N: usize, const ADD: bool>(out: &mut [L], weights: &[L], values: &[f64]) {
+    poll_after(out.len());
     let columns = leading::<N>(values, out.len());
     let mut held = [L::zero(); N];
     held.copy_from_slice(&weights[..N]);
@@ -234,6 +236,7 @@ fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const BOTH: bool>(
     right: &[A],
     values: &[f64],
 ) {
+    poll_after(out.len() * left.len());
     for (block, out) in out.chunks_mut(4).enumerate() {
         let values = &values[4 * block * left.len()..];
         match out.len() {

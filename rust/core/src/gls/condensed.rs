@@ -28,6 +28,7 @@ impl Condensed {
         let x = ArrayView2::from_shape((n, rows), model.x.values()).ok()?;
         let mut members = vec![Vec::new(); k];
         codes.iter().enumerate().for_each(|(t, &group)| members[group].push(t));
+        crate::memory::reserve(4 * n * k * (n + 1));
         let mut vectors = Array2::zeros((n, k * (n + 1)));
         let (mut groups, mut codes, mut counts) = (Vec::new(), Vec::new(), Vec::new());
         let sizes: Vec<f64> = members.iter().map(|rows| rows.len() as f64).collect();

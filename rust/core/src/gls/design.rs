@@ -9,7 +9,7 @@ use super::condensed::Condensed;
 use super::estimators::Estimator;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::cholesky_semidefinite;
-use crate::linalg::dense::{Basis, length};
+use crate::linalg::dense::{Basis, Times, length};
 use crate::resample::Layout;
 use crate::{Error, Result};
 
@@ -56,7 +56,7 @@ impl Model {
     /// The columns that have these orthonormal coordinates, one per row, on the basis of X.
     pub fn directions(&self, directions: &Array2<f64>) -> Columns {
         let basis = ArrayView2::from_shape((self.x.count, self.x.rows), self.x.values());
-        Columns::dense(directions.dot(&basis.expect("X is dense")))
+        Columns::dense(directions.times(&basis.expect("X is dense")))
     }
 
     /// Rows, regressors and variance parameters.

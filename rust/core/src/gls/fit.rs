@@ -12,7 +12,7 @@ use super::regression::Regression;
 use super::wald::{Terms, Wald};
 use crate::engine::Interrupt;
 use crate::hypothesis::Hypothesis;
-use crate::linalg::dense::{length, matrix};
+use crate::linalg::dense::{Times, length, matrix};
 use crate::linalg::invert_factor;
 use crate::{Error, Result};
 
@@ -122,8 +122,8 @@ impl Design {
         let mut inverse = vec![0.0; n * n];
         invert_factor(&mut inverse, &fit.factor, n);
         let to_beta = &self.to_beta * scale;
-        let covariance = to_beta.dot(&matrix(&inverse, n, n)).dot(&to_beta.t()) * sigma2;
-        let spread = self.to_gamma.dot(&matrix(&moments.covariance, k, k)) * &self.to_gamma;
+        let covariance = to_beta.times(&matrix(&inverse, n, n)).times(&to_beta.t()) * sigma2;
+        let spread = self.to_gamma.times(&matrix(&moments.covariance, k, k)) * &self.to_gamma;
         let logs = fit.log_variances(model) + 2.0 * rows as f64 * scale.ln();
         Ok(Fit {
             beta: self.to_beta.dot(&coordinates),
@@ -214,7 +214,7 @@ impl Fit {
         let (moments, k) = (&self.moments, self.gamma.len());
         let to_gamma = &design.to_gamma * design.gamma_unit(self.scale);
         GammaMoments {
-            covariance: to_gamma.dot(&matrix(&moments.covariance, k, k)).dot(&to_gamma.t()),
+            covariance: to_gamma.times(&matrix(&moments.covariance, k, k)).times(&to_gamma.t()),
             bias: to_gamma.dot(&aview1(&moments.bias)),
             with_sigma2: to_gamma.dot(&aview1(&moments.with_sigma2)),
             sigma2_variance: moments.sigma2_variance,

@@ -20,7 +20,7 @@ pub use study::Study;
 
 use crate::ar1;
 use crate::engine::{ErrorLaw, Kernel, Run};
-use crate::linalg::dense::{flat, length, matrix, symmetric_eigen};
+use crate::linalg::dense::{Times, flat, length, matrix, symmetric_eigen};
 use crate::resample::{Tally, tally};
 use crate::{Error, Result};
 use kernel::Null;
@@ -144,7 +144,7 @@ impl Design {
             }
             series.assign(&(residual / remaining));
         }
-        self.require_distinct(&residuals.dot(&residuals.t()))?;
+        self.require_distinct(&residuals.times(&residuals.t()))?;
         let kernel = self.on_data(wanted);
         let (mut scratch, mut statistics) = (kernel.scratch::<f64>(), vec![0.0; self.outputs()]);
         scratch.series = flat(residuals.view());
@@ -196,6 +196,6 @@ impl Design {
     }
 
     fn cross(&self) -> &[f64] {
-        self.cross.get_or_init(|| flat(self.space.compact.dot(&self.space.compact.t()).view()))
+        self.cross.get_or_init(|| flat(self.space.compact.times(&self.space.compact.t()).view()))
     }
 }

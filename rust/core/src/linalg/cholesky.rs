@@ -7,6 +7,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::{MatMut, Par};
 
+use super::poll_after;
 use super::products::{dot, four_dots};
 use crate::simd::{Lane, ln};
 
@@ -41,6 +42,7 @@ pub fn cholesky_semidefinite<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64
 fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64) {
     outlined!({
         for j in 0..n {
+            poll_after(n * n / 8);
             let (above, below) = matrix.split_at_mut((j + 1) * n);
             let (row, diagonal) = above[j * n..].split_at_mut(j);
             let pivot = diagonal[0] - dot::<L, L>(row, row);
@@ -83,6 +85,7 @@ fn blocked(matrix: &mut [f64], n: usize) {
 #[inline(always)]
 pub fn solve_lower<L: Lane>(factor: &[L], x: &mut [L]) {
     let n = x.len();
+    poll_after(n * n / 8);
     for i in 0..n {
         let row = &factor[i * n..][..=i];
         x[i] = (x[i] - dot::<L, L>(&x[..i], row)) * row[i];
@@ -115,6 +118,7 @@ pub fn solve<L: Lane>(factor: &[L], x: &mut [L]) {
 pub fn invert_factor<L: Lane>(inverse: &mut [L], factor: &[L], n: usize) {
     // Row j of the upper triangle first holds column j of inv(L).
     for j in 0..n {
+        poll_after(n * n / 8);
         let column = &mut inverse[j * n..][..n];
         column[j] = factor[j * n + j];
         for i in j + 1..n {
@@ -122,6 +126,7 @@ pub fn invert_factor<L: Lane>(inverse: &mut [L], factor: &[L], n: usize) {
         }
     }
     for i in 0..n {
+        poll_after(n * n / 8);
         for j in i..n {
             let value = dot::<L, L>(&inverse[i * n + j..(i + 1) * n], &inverse[j * n + j..]);
             (inverse[i * n + j], inverse[j * n + i]) = (value, value);

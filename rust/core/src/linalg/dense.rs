@@ -2,8 +2,9 @@
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, s};
 
+use super::{PIECE_WORK, poll_after};
 use crate::{Error, Result};
 
 /// A column that keeps less than this share of its length is in the span of the earlier ones.
@@ -28,6 +29,7 @@ impl Basis {
         let mut independent = Vec::new();
         for (j, column) in x.columns().into_iter().enumerate() {
             let rank = independent.len();
+            poll_after(rows * (rank + 1));
             let (found, mut rest) = vectors.view_mut().split_at(Axis(0), rank);
             let mut vector = rest.row_mut(0);
             vector.assign(&column);
@@ -73,6 +75,7 @@ impl Basis {
     pub fn to_coefficients(&self) -> Array2<f64> {
         let mut inverse = Array2::zeros((self.coordinates.ncols(), self.rank()));
         for (i, &column) in self.independent.iter().enumerate().rev() {
+            poll_after(self.rank() * self.rank());
             let mut row = Array1::zeros(self.rank());
             row[i] = 1.0;
             for &later in &self.independent[i + 1..] {
@@ -108,6 +111,7 @@ impl Basis {
 
     /// `y` less its projection on the basis, and the coordinates of that projection.
     pub fn residual(&self, y: ArrayView1<'_, f64>) -> (Array1<f64>, Array1<f64>) {
+        poll_after(self.vectors.len());
         let (mut residual, mut coordinates) = (y.to_owned(), Array1::zeros(self.rank()));
         for _ in 0..2 {
             for (i, vector) in self.vectors.rows().into_iter().enumerate() {
@@ -165,6 +169,19 @@ pub fn symmetric_eigen(matrix: ArrayView2<'_, f64>) -> Result<(Array1<f64>, Arra
         .self_adjoint_eigen(Side::Lower)
         .map_err(|_| Error::Invalid("the eigenvalues of a matrix did not converge".into()))?;
     Ok((eigen.S().column_vector().iter().copied().collect(), from_faer(eigen.U())))
+}
+
+/// `dot` for matrices that may be large, in pieces between which Ctrl-C is heard.
+pub trait Times {
+    fn times(&self, right: &ArrayRef2<f64>) -> Array2<f64>;
+}
+
+impl Times for ArrayRef2<f64> {
+    fn times(&self, right: &ArrayRef2<f64>) -> Array2<f64> {
+        let work = self.len() * right.ncols();
+        poll_after(work);
+        if work <= PIECE_WORK { self.dot(right) } else { product(self.view(), right.view()) }
+    }
 }
 
 /// `left * right` in row-major order. Small factors skip the blocked kernel, whose set-up would

@@ -12,7 +12,23 @@ pub use cholesky::{
     cholesky, cholesky_semidefinite, invert_factor, log_determinant, solve, solve_lower,
     solve_upper,
 };
-pub use products::{add_combinations, dot, gram, inner_products, remove_span};
+pub use products::{add_combinations, dot, gram, in_pieces, inner_products, remove_span};
 
 /// From this many multiply-adds on, a blocked kernel repays its overhead.
 const BLOCKED_WORK: usize = 1 << 13;
+/// The multiply-adds of a blocked kernel that take about a tenth of a second.
+const PIECE_WORK: usize = 1 << 30;
+
+/// The same in a loop whose steps may also be very many.
+#[inline(always)]
+pub fn poll_in_loop(step: usize, work: usize) {
+    poll_after(if step % 256 == 255 { 256 * work } else { work });
+}
+
+/// Listens for Ctrl-C beside a step of this many multiply-adds, unless that would slow it.
+#[inline(always)]
+pub fn poll_after(work: usize) {
+    if work >= 1 << 13 {
+        crate::engine::poll();
+    }
+}

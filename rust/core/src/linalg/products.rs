@@ -5,7 +5,7 @@ use std::ops::Mul;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::BLOCKED_WORK;
+use super::{BLOCKED_WORK, PIECE_WORK, poll_after};
 use crate::simd::Lane;
 
 #[inline(always)]
@@ -172,5 +172,30 @@ fn view(values: &[f64], rows: usize, columns: usize) -> MatRef<'_, f64> {
 fn blocked(out: &mut [f64], accumulate: Accum, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     let (rows, columns) = (left.nrows(), right.ncols());
     let out = MatMut::from_row_major_slice_mut(&mut out[..rows * columns], rows, columns);
-    matmul(out, accumulate, left, right, 1.0, Par::Seq);
+    in_pieces(out, accumulate, left, right);
+}
+
+/// A blocked product, halved along its longest side until Ctrl-C need not wait for a piece.
+pub fn in_pieces(
+    mut out: MatMut<'_, f64>,
+    accumulate: Accum,
+    left: MatRef<'_, f64>,
+    right: MatRef<'_, f64>,
+) {
+    let (rows, inner, columns) = (left.nrows(), left.ncols(), right.ncols());
+    let work = rows * inner * columns;
+    if work <= PIECE_WORK {
+        poll_after(work);
+        matmul(out, accumulate, left, right, 1.0, Par::Seq);
+    } else if inner > rows.max(columns) {
+        let (left, right) = (left.split_at_col(inner / 2), right.split_at_row(inner / 2));
+        in_pieces(out.as_mut(), accumulate, left.0, right.0);
+        in_pieces(out, Accum::Add, left.1, right.1);
+    } else if rows >= columns {
+        let (out, left) = (out.split_at_row_mut(rows / 2), left.split_at_row(rows / 2));
+        in_pieces(out.0, accumulate, left.0, right);
+        in_pieces(out.1, accumulate, left.1, right);
+    } else {
+        in_pieces(out.transpose_mut(), accumulate, right.transpose(), left.transpose());
+    }
 }

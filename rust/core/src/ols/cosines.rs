@@ -18,6 +18,7 @@ pub fn projections(
     terms: usize,
 ) -> (Array2<f64>, Array1<f64>) {
     let (fourier, q, k) = (design.fourier(), &design.basis.vectors, design.columns());
+    crate::memory::reserve(8 * terms * (terms + k));
     let (mut plain, mut coloured) = (Array2::zeros((k, terms)), Array2::zeros((k, terms)));
     let mut inner = Array2::zeros((k, k));
     for (j, vector) in q.rows().into_iter().enumerate() {

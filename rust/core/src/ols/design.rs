@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use super::fourier::Fourier;
 use super::serial::{Calibration, raw_rho};
 use super::tall;
-use crate::linalg::dense::{Basis, length};
+use crate::linalg::dense::{Basis, Times, length};
 use crate::linalg::remove_span;
 use crate::{Error, Result};
 
@@ -134,7 +134,7 @@ impl Design {
     /// Each of these rows' share in each coefficient's variance, were the errors' variances equal.
     pub fn partial_leverage(&self, rows: &[usize]) -> Result<Array2<f64>> {
         Error::require(rows.iter().all(|&row| row < self.rows()), "there is no such row")?;
-        let weights = self.unit_rows().1.dot(&self.basis.vectors.select(Axis(1), rows));
+        let weights = self.unit_rows().1.times(&self.basis.vectors.select(Axis(1), rows));
         Ok(weights.t().mapv(|weight| weight * weight))
     }
 
@@ -163,7 +163,7 @@ impl Design {
 
     pub fn estimates(&self, fit: &Fit) -> Estimates {
         let (lengths, units) = self.unit_rows();
-        let spread = units.dot(&self.whole_middle(&fit.residuals)).dot(&units.t());
+        let spread = units.times(&self.whole_middle(&fit.residuals)).times(&units.t());
         let sd = spread.diag().mapv(|v| if v > NO_VARIANCE { v.sqrt() } else { f64::NAN });
         Estimates {
             coefficients: self.to_coefficients.dot(&(&fit.coordinates * fit.scale)),

@@ -7,6 +7,8 @@ use ndarray::Array1;
 pub use rustfft::num_complex::Complex64 as Complex;
 use rustfft::{Fft, FftPlannerScalar};
 
+use crate::linalg::poll_after;
+
 pub struct Fourier {
     n: usize,
     plan: Arc<dyn Fft<f64>>,
@@ -34,6 +36,7 @@ impl Fourier {
 
     /// The transform of the values, padded with zeros.
     pub fn transform<T: Into<Complex>>(&self, values: impl IntoIterator<Item = T>) -> Vec<Complex> {
+        poll_after(self.length());
         let mut buffer = Vec::with_capacity(self.length());
         buffer.extend(values.into_iter().map(Into::into));
         buffer.resize(self.length(), Complex::ZERO);

@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, Axis};
 use super::contrast::Contrast;
 use super::design::{Covariance, Design, Fit, NO_RESIDUAL};
 use super::tall::weighted_gram;
+use crate::linalg::dense::Times;
 use crate::linalg::remove_span;
 use crate::simd::Lane;
 
@@ -19,8 +20,8 @@ impl Design {
         let gram = weighted_gram(self.vectors(), &g);
         let own: f64 = g.iter().zip(&self.leverage).map(|(g, h)| g * g * (1.0 - 2.0 * h)).sum();
         let q = self.basis.vectors.select(Axis(1), &high);
-        let across = (gram.dot(&q) * &q).sum_axis(Axis(0)).dot(&g_high);
-        let among = (Array2::eye(high.len()) - q.t().dot(&q)).pow2().dot(&g_high).dot(&g_high);
+        let across = (gram.times(&q) * &q).sum_axis(Axis(0)).dot(&g_high);
+        let among = (Array2::eye(high.len()) - q.t().times(&q)).pow2().dot(&g_high).dot(&g_high);
         own + gram.pow2().sum() + 2.0 * across + among
     }
 }
@@ -80,7 +81,7 @@ impl<'a> TermEstimator<'a> {
         let design = &contrast.design;
         let (q, leverage) = (&design.basis.vectors, &design.leverage);
         let squares: Vec<f64> = contrast.direction(0).iter().map(|w| w * w).collect();
-        let mut spread = (weighted_gram(design.vectors(), &squares).dot(q) * q).sum_axis(Axis(0));
+        let mut spread = (weighted_gram(design.vectors(), &squares).times(q) * q).sum_axis(Axis(0));
         let mut bias = Vec::with_capacity(squares.len());
         for (t, square) in squares.iter().enumerate() {
             spread[t] += square * (1.0 - 2.0 * leverage[t]);

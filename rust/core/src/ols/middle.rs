@@ -61,7 +61,7 @@ impl Design {
             let squares = residuals.iter().zip(&self.inflation).map(|(e, by)| (e * by).powi(2));
             return weighted_gram(self.vectors(), &squares.collect::<Vec<_>>());
         }
-        let (mut middle, mut work) = (vec![0.0; k * k], vec![0.0; self.work_len(k)]);
+        let (mut middle, mut work) = (vec![0.0; k * k], f64::zeros(self.work_len(k)));
         self.middle(self.vectors(), &[], residuals, &mut work, &mut middle);
         matrix(&middle, k, k)
     }

@@ -7,9 +7,10 @@ use super::cosines::projections;
 use super::design::{Covariance, Design};
 use super::law::RatioLaw;
 use super::serial::{Sigma, correlate};
-use crate::linalg::dense::{matrix, symmetric_eigen};
+use crate::linalg::dense::{Times, matrix, symmetric_eigen};
 use crate::linalg::dot;
-use crate::{Error, Result};
+use crate::linalg::{poll_after, poll_in_loop};
+use crate::{Error, Result, memory};
 
 /// The most rows for which the all-lags moments are found under unequal variances.
 const DENSE_ROWS: usize = 2000;
@@ -47,7 +48,7 @@ impl Contrast {
     pub fn moments(&self, sigma: Sigma<'_>) -> Result<Vec<Moments>> {
         sigma.check(self.design.rows())?;
         let w = matrix(&self.directions, self.restrictions(), self.design.rows());
-        let lagged = w.slice(s![.., 1..]).dot(&w.slice(s![.., ..-1]).t());
+        let lagged = w.slice(s![.., 1..]).times(&w.slice(s![.., ..-1]).t());
         let (_, axes) = symmetric_eigen((&lagged + &lagged.t()).view())?;
         let along = |axis: ArrayView1<'_, f64>| self.moments_along(&combine(axis, &w), sigma);
         axes.columns().into_iter().map(along).collect()
@@ -100,6 +101,7 @@ impl Contrast {
     fn dense_law(&self, w: &[f64], sigma: Sigma<'_>) -> Result<RatioLaw> {
         // Row j is the response of the errors to innovation j.
         let (design, n) = (&self.design, w.len());
+        memory::reserve(10 * n * n);
         let mut responses = Array2::zeros((n, n));
         for j in 0..n {
             let mut response = if j == 0 { 1.0 } else { (1.0 - sigma.rho * sigma.rho).sqrt() };
@@ -111,8 +113,8 @@ impl Contrast {
         let loadings = responses.dot(&ArrayView1::from(w));
         let variance = loadings.dot(&loadings);
         let q = &design.basis.vectors;
-        let residuals = &responses - responses.dot(&q.t()).dot(q);
-        let form = Form::new(design, w).times(design, &residuals).dot(&residuals.t());
+        let residuals = &responses - responses.times(&q.t()).times(q);
+        let form = Form::new(design, w).times(design, &residuals).times(&residuals.t());
         let (weights, axes) = symmetric_eigen((form / variance).view())?;
         Ok(RatioLaw::new(weights.view(), (loadings.dot(&axes).pow2() / variance).view()))
     }
@@ -168,12 +170,13 @@ impl Form {
         };
         // Omega = Sigma + U C U', with U = [Q, Sigma Q] and C = [[Q'Sigma Q, -I], [-I, 0]].
         let (q, k) = (&design.basis.vectors, design.columns());
+        memory::reserve(10 * q.len() + 16 * k * k);
         let u = concatenate![Axis(0), *q, map_rows(q, |row| sigma.times(row))];
         let mut c = Array2::from_shape_fn((2 * k, 2 * k), |(i, j)| -f64::from(i.abs_diff(j) == k));
-        c.slice_mut(s![..k, ..k]).assign(&q.dot(&u.slice(s![k.., ..]).t()));
+        c.slice_mut(s![..k, ..k]).assign(&q.times(&u.slice(s![k.., ..]).t()));
         let gu = self.times(design, &u);
-        let e = c.dot(&u.dot(&gu.t()));
-        let cross = (gu.dot(&map_rows(&gu, |row| sigma.times(row)).t()) * c).sum();
+        let e = c.times(&u.times(&gu.t()));
+        let cross = (gu.times(&map_rows(&gu, |row| sigma.times(row)).t()) * c).sum();
         let f = f.insert_axis(Axis(0));
         let link = (self.times(design, &f) * f).sum();
         [link, first + e.diag().sum(), second + 2.0 * cross + (&e * &e.t()).sum()]
@@ -187,6 +190,7 @@ fn combine(weights: ArrayView1<'_, f64>, rows: &Array2<f64>) -> Vec<f64> {
 fn map_rows(rows: &Array2<f64>, map: impl Fn(&[f64]) -> Array1<f64>) -> Array2<f64> {
     let mut mapped = Array2::zeros(rows.dim());
     for (mut target, row) in mapped.rows_mut().into_iter().zip(rows.rows()) {
+        poll_after(row.len());
         target.assign(&map(&row.to_vec()));
     }
     mapped
@@ -212,9 +216,11 @@ fn bartlett(lag: usize, lags: usize) -> f64 {
 fn banded_traces(root: &[f64], lags: usize, rho: f64) -> [f64; 2] {
     let width = lags + 1;
     // The last `width` rows of P, from the diagonal to the edge of the band.
+    memory::reserve(width * width);
     let mut recent = vec![0.0; width * width];
     let (mut first, mut second, mut far, mut band) = (0.0, 0.0, 0.0, vec![0.0; 2 * lags + 1]);
     for i in 0..root.len() {
+        poll_in_loop(i, 8 * width);
         for (place, entry) in band.iter_mut().enumerate() {
             let other = (i + place).checked_sub(lags).and_then(|j| root.get(j)).unwrap_or(&0.0);
             *entry = root[i] * other * bartlett(place.abs_diff(lags), lags);

@@ -1,10 +1,10 @@
 //! Products and bases for many rows, where the time goes into passes over memory.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef};
 use ndarray::{Array2, ArrayView2};
 
-use crate::linalg::dense::{Basis, from_faer, lower_factor, to_faer};
+use crate::linalg::dense::{Basis, Times, from_faer, lower_factor, to_faer};
+use crate::linalg::in_pieces;
 
 /// The numbers in a block of rows, which stays in the cache.
 const BLOCK: usize = 16_384;
@@ -30,7 +30,7 @@ pub fn weighted_gram(vectors: &[f64], weight: &[f64]) -> Array2<f64> {
             }
         }
         let (left, right) = (block.subrows(0, len).transpose(), q.subrows(start, len));
-        matmul(&mut sum, Accum::Add, left, right, 1.0, Par::Seq);
+        in_pieces(sum.as_mut(), Accum::Add, left, right);
     }
     from_faer(sum.as_ref())
 }
@@ -42,7 +42,7 @@ pub fn basis(x: ArrayView2<'_, f64>) -> Option<Basis> {
     let x = MatRef::from_row_major_slice(x.to_slice().filter(|x| x.len() > 4 * BLOCK)?, n, k);
     let blocks = (0..n).step_by(block_rows(k)).map(|start| (start, block_rows(k).min(n - start)));
     let add_gram = |sum: &mut Mat<f64>, block: MatRef<'_, f64>| {
-        matmul(sum, Accum::Add, block.transpose(), block, 1.0, Par::Seq);
+        in_pieces(sum.as_mut(), Accum::Add, block.transpose(), block);
     };
     let mut gram = Mat::zeros(k, k);
     blocks.clone().for_each(|(start, len)| add_gram(&mut gram, x.subrows(start, len)));
@@ -52,16 +52,16 @@ pub fn basis(x: ArrayView2<'_, f64>) -> Option<Basis> {
     let mut q = MatMut::from_column_major_slice_mut(vectors.as_slice_mut()?, n, k);
     for (start, len) in blocks.clone() {
         let mut block = q.as_mut().subrows_mut(start, len);
-        matmul(&mut block, Accum::Replace, x.subrows(start, len), &inverse, 1.0, Par::Seq);
+        in_pieces(block.as_mut(), Accum::Replace, x.subrows(start, len), inverse.as_ref());
         add_gram(&mut gram, block.as_ref());
     }
     let (second, inverse) = factor(&gram)?;
     for (start, len) in blocks {
         let block = q.as_mut().subrows_mut(start, len);
         let rough = block.to_owned();
-        matmul(block, Accum::Replace, &rough, &inverse, 1.0, Par::Seq);
+        in_pieces(block, Accum::Replace, rough.as_ref(), inverse.as_ref());
     }
-    Some(Basis { vectors, coordinates: second.dot(&first), independent: (0..k).collect() })
+    Some(Basis { vectors, coordinates: second.times(&first), independent: (0..k).collect() })
 }
 
 /// The R of `gram = R'R` and its inverse, if the scaled columns are well conditioned.

@@ -12,7 +12,7 @@ pub use bootstrap::Null;
 pub use panel::Panel;
 
 use crate::ar1;
-use crate::linalg::dense::{Basis, flat, length, matrix};
+use crate::linalg::dense::{Basis, Times, flat, length, matrix};
 use crate::linalg::{dot, remove_span};
 use crate::resample::Layout;
 use crate::{Error, Result};
@@ -111,7 +111,7 @@ impl Model {
         self.refit(&identity, &mut work);
         let to_coefficients = &self.to_coefficients * size;
         let covariance =
-            to_coefficients.dot(&matrix(&work.covariance, k, k)).dot(&to_coefficients.t());
+            to_coefficients.times(&matrix(&work.covariance, k, k)).times(&to_coefficients.t());
         Ok(Fit {
             coefficients: to_coefficients.dot(&Array1::from(work.estimate)),
             covariance: (&covariance + &covariance.t()) / 2.0,
@@ -165,7 +165,7 @@ impl Model {
         let basis =
             ArrayView2::from_shape((k, panel.rows()), &self.basis).expect("the length fits");
         let bears_on = |vectors: ArrayView2<'_, f64>| {
-            combinations.dot(&vectors).fold(0.0, |sum, w| sum + w * w) > NEGLIGIBLE
+            combinations.times(&vectors).fold(0.0, |sum, w| sum + w * w) > NEGLIGIBLE
         };
         let units = self.saturated.iter().filter(|&&i| bears_on(basis.slice(s![.., panel.of(i)])));
         let indices: Vec<usize> = units.copied().collect();
@@ -198,11 +198,13 @@ fn lag_moments(basis: &Array2<f64>, panel: &Panel, rho: &Rho) -> Vec<[f64; 2]> {
     };
     let k = basis.nrows();
     let size = k * (k + 1) / 2;
+    crate::memory::reserve(2 * groups * size);
     let mut moments = vec![[0.0; 2]; groups * size];
     for unit in 0..panel.units {
         let part = basis.slice(s![.., panel.of(unit)]);
         let (lagged, first) = (part.slice(s![.., ..-1]), part.column(0));
-        let (cross, square) = (lagged.dot(&part.slice(s![.., 1..]).t()), lagged.dot(&lagged.t()));
+        let (cross, square) =
+            (lagged.times(&part.slice(s![.., 1..]).t()), lagged.times(&lagged.t()));
         let pairs = (0..k).flat_map(|a| (0..=a).map(move |b| (a, b)));
         for (entry, (a, b)) in moments[unit % groups * size..].iter_mut().zip(pairs) {
             entry[0] += cross[[a, b]] + cross[[b, a]];

@@ -49,6 +49,7 @@ impl Panel {
         }
         let mut pair_weights = vec![];
         if units <= periods || period_of.len() < units * periods {
+            crate::memory::reserve(units * units);
             let mut present = vec![0.0; units * periods];
             by_unit.iter().for_each(|&cell| present[cell] = 1.0);
             pair_weights.resize(units * units, 0.0);

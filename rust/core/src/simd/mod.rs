@@ -81,6 +81,7 @@ pub trait Lane:
 
     #[inline(always)]
     fn zeros(len: usize) -> Vec<Self> {
+        crate::memory::reserve(len.saturating_mul(Self::WIDTH));
         vec![Self::zero(); len]
     }
 

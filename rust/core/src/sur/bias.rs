@@ -9,7 +9,7 @@ use super::terms::{block_traces, by_block};
 use super::work::Work;
 use super::{Model, Rho, RhoEstimator, Sigma};
 use crate::ar1;
-use crate::linalg::dense::{matrix, product};
+use crate::linalg::dense::{Times, matrix, product};
 use crate::linalg::{cholesky, invert_factor};
 
 pub struct Biases {
@@ -73,7 +73,7 @@ fn sigma_bias(
             let w = match model.first_stage_restriction() {
                 Some(restriction) => {
                     let n = &restriction.directions;
-                    n.t().dot(&inverse(n.dot(&block_diagonal(&own)).dot(&n.t()))).dot(n)
+                    n.t().times(&inverse(n.times(&block_diagonal(&own)).times(&n.t()))).times(n)
                 }
                 None => block_diagonal(&own.into_iter().map(inverse).collect::<Vec<_>>()),
             };
@@ -117,7 +117,7 @@ fn rho_bias(
     let after_least_squares = || match model.first_stage_restriction() {
         _ if as_published => printed(0),
         Some(restriction) => {
-            let projection = restriction.directions.t().dot(&restriction.directions);
+            let projection = restriction.directions.t().times(&restriction.directions);
             least_squares_bias(design, work, sigma, 0..m, projection).collect::<Array1<f64>>()
         }
         None => (0..m)

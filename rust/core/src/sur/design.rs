@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::hypothesis::complement;
-use crate::linalg::dense::{Basis, flat};
+use crate::linalg::dense::{Basis, Times, flat};
 use crate::linalg::gram;
 use crate::simd::Lane;
 use crate::{Error, Result};
@@ -82,7 +82,7 @@ impl Design {
         let mut lagged = Vec::new();
         if serial {
             let z = ArrayView2::from_shape((size, periods), &z).expect("the length fits");
-            lagged = flat(z.slice(s![.., 1..]).dot(&z.slice(s![.., ..-1]).t()).view());
+            lagged = flat(z.slice(s![.., 1..]).times(&z.slice(s![.., ..-1]).t()).view());
         }
         let (to_coefficients, offset, restriction) = match restrictions {
             Some((matrix, values)) => restricted(&bases, &widths, matrix, values)?,
@@ -136,7 +136,7 @@ impl Design {
     /// Rows that act on gamma, as rows that act on theta.
     pub fn on_theta(&self, rows: Array2<f64>) -> Array2<f64> {
         match &self.restriction {
-            Some(restriction) => rows.dot(&restriction.directions),
+            Some(restriction) => rows.times(&restriction.directions),
             None => rows,
         }
     }
@@ -199,7 +199,7 @@ fn restricted(
     let null = null.select(Axis(1), &order);
     let coordinates: Vec<_> = bases.iter().map(|basis| basis.coordinates.clone()).collect();
     let to_theta = block_diagonal(&coordinates);
-    let free = Basis::of_columns(to_theta.dot(&null).view());
+    let free = Basis::of_columns(to_theta.times(&null).view());
     if let Some(columns) = free.dependent_set() {
         let is_used = |j: &usize| columns.iter().any(|&column| null[[*j, column]] != 0.0);
         let indices = (0..owners.len()).filter(is_used).collect();
@@ -214,7 +214,7 @@ fn restricted(
         directions: free.vectors.clone(),
         forbidden: OnceLock::new(),
     };
-    Ok((null.dot(&free.to_coefficients()), offset, Some(restriction)))
+    Ok((null.times(&free.to_coefficients()), offset, Some(restriction)))
 }
 
 /// Zeroes the entries of a null space that are rounding noise, which units could later magnify.

@@ -9,7 +9,7 @@ use super::wald::{Contrast, Wald};
 use super::work::{Work, add_means};
 use super::{Model, Sigma};
 use crate::engine::Run;
-use crate::linalg::dense::{flat, matrix};
+use crate::linalg::dense::{Times, flat, matrix};
 use crate::linalg::{
     cholesky, cholesky_semidefinite, dot, gram, invert_factor, log_determinant, solve, solve_lower,
 };
@@ -136,7 +136,7 @@ impl Fit {
         let to_user = &design.to_coefficients;
         Estimates {
             coefficients: to_user.dot(&ArrayView1::from(&work.gamma)) + &design.offset,
-            covariance: to_user.dot(&self.free_covariance()).dot(&to_user.t()),
+            covariance: to_user.times(&self.free_covariance()).times(&to_user.t()),
             s2: work.s2,
             rho: work.rho.clone().into(),
             raw_rho: work.raw_rho.clone().into(),

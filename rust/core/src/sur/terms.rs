@@ -154,6 +154,7 @@ impl Expansion {
         if equations * m * m > LARGEST_RHO_PART {
             return Err(Error::TooManyRestrictions);
         }
+        crate::memory::reserve(3 * equations * m * m);
         // Row i holds the m by m matrix a_i = U g_i.
         let mut a = Array2::zeros((equations, m * m));
         for (column, direction) in u.rows().into_iter().enumerate() {
