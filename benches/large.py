@@ -24,8 +24,9 @@ def exercise(fit: ts.Fit) -> None:
     """One test and a joint one by each method, and a short study."""
     width = len(fit.coef)
     for count in (1, max(width // 4, 2)):
-        for method in (m for m in ("uncorrected", "analytic", "bootstrap") if m in fit._methods):
+        for method in (m for m in ("uncorrected", "analytic", "sandwich", "auto") if m in fit._methods):
             fit.test((np.eye(width)[-count:], np.zeros(count)), method=method, draws=19)
+    fit.check(draws=19)
     fit.true_size((np.eye(width)[-1:], [0.0]), reps=4, methods=["uncorrected", "auto"], draws=19)
 
 

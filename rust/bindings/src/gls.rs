@@ -107,7 +107,7 @@ impl Design {
             detached(py, self.1.test_room(4, matrix.nrows()), |stop| {
                 let run = Run::idle(stop);
                 let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &run);
-                Ok(Null::new(&test, y, (0.0, 1.0))?.impose(&values, &run)?.fit)
+                Ok(Null::new(&test, y, Settings::default())?.impose(&values, &run)?.fit)
             })?;
         record!(py, score, ols_wald, converged, gamma = gamma.into_pyarray(py))
     }
@@ -118,13 +118,17 @@ impl Design {
         y: Vector<'py>,
         matrix: Matrix<'py>,
         values: Vec<f64>,
+        estimator: EstimatorSpec,
         centre: (f64, f64),
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
         let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
+        let settings = estimator.settings()?;
         question.answer(py, self.1.test_room(4, matrix.nrows()), |asked| {
             let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &asked.run);
-            asked.of(&mut [Null::new(&test, y, centre)?], &values)
+            let mut null = Null::new(&test, y, settings)?;
+            null.centre = centre;
+            asked.of(&mut [null], &values)
         })
     }
 
@@ -143,7 +147,7 @@ impl Design {
         let rows = detached(py, self.1.test_room(4, matrix.nrows()), |stop| {
             let study = Study { design, hypothesis: design.hypothesis(matrix)?, truth, effect };
             match nested {
-                Some(nested) => study.bootstrap(nested, &run.run(stop)),
+                Some(nested) => study.bootstrap(settings, nested, &run.run(stop)),
                 None => study.wald(settings, with_terms, &run.run(stop)),
             }
         })?;

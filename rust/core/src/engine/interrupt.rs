@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::panic;
 use std::ptr;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
@@ -52,23 +52,26 @@ pub(crate) fn ambient_room() -> usize {
 
 /// Asks the caller now and then whether to stop, and tells every worker.
 pub struct Interrupt<'a> {
-    should_stop: &'a (dyn Fn() -> bool + Sync),
+    should_stop: &'a (dyn Fn(u64) -> bool + Sync),
     /// Only this thread asks, because Python delivers signals to one thread.
     caller: ThreadId,
     last_asked: Mutex<Instant>,
     stopped: AtomicBool,
     /// The numbers that the call said it may allocate.
     room: usize,
+    /// The replications begun so far, which the caller is told.
+    pub(super) begun: AtomicU64,
 }
 
 impl<'a> Interrupt<'a> {
-    pub fn new(should_stop: &'a (dyn Fn() -> bool + Sync)) -> Self {
+    pub fn new(should_stop: &'a (dyn Fn(u64) -> bool + Sync)) -> Self {
         Self {
             should_stop,
             caller: thread::current().id(),
             last_asked: Mutex::new(Instant::now()),
             stopped: AtomicBool::new(false),
             room: 0,
+            begun: AtomicU64::new(0),
         }
     }
 
@@ -93,7 +96,8 @@ impl<'a> Interrupt<'a> {
             && let Ok(mut last_asked) = self.last_asked.lock()
             && last_asked.elapsed() >= POLL_INTERVAL
         {
-            self.stopped.fetch_or((self.should_stop)(), Ordering::Relaxed);
+            let begun = self.begun.load(Ordering::Relaxed);
+            self.stopped.fetch_or((self.should_stop)(begun), Ordering::Relaxed);
             *last_asked = Instant::now();
         }
         if self.stopped.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
