@@ -1,10 +1,13 @@
 """Every model on inputs that are large in each way that it can be."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
 import truesize as ts
+from truesize._base.errors import UntestableError
 
 Work = Callable[[], object]
 
@@ -23,8 +26,9 @@ def system(equations: int, rows: int, columns: int) -> list[tuple[np.ndarray, np
 def exercise(fit: ts.Fit) -> None:
     """One test and a joint one by each method, and a short study."""
     width = len(fit.coef)
-    for count in (1, max(width // 4, 2)):
-        for method in (m for m in ("uncorrected", "analytic", "sandwich", "auto") if m in fit._methods):
+    methods = [m for m in ("uncorrected", "analytic", "sandwich", "auto") if m in fit._methods]
+    for count, method in product((1, max(width // 4, 2)), methods):
+        with suppress(UntestableError):
             fit.test((np.eye(width)[-count:], np.zeros(count)), method=method, draws=19)
     fit.check(draws=19)
     fit.true_size((np.eye(width)[-1:], [0.0]), reps=4, methods=["uncorrected", "auto"], draws=19)

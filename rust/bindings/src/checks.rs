@@ -38,6 +38,9 @@ fn check<'py>(
     let sample = Sample { layout, regressions, rho, deviations, by_period: *by_period };
     let size =
         Size::of_all(&given.regressions.iter().map(|(_, x)| x.as_array()).collect::<Vec<_>>());
+    // The regressions are taken one at a time.
+    let widest = given.regressions.iter().map(|(_, x)| x.as_array().ncols()).max();
+    let size = Size { columns: widest.unwrap_or(0), ..size };
     let found = detached(py, size.room(4) + 2 * (starts.len() - 1) * span, |stop| {
         Checks::new(&sample)?.run(&wanted, &run.run(stop))
     })?;

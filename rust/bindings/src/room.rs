@@ -31,7 +31,7 @@ impl Size {
 
     /// The numbers in `copies` of the regressors, beside some vectors and square matrices.
     pub fn room(self, copies: usize) -> usize {
-        copies * self.cells + 16 * self.rows + 8 * self.columns.pow(2)
+        copies * self.cells + 16 * self.rows + 12 * self.columns.pow(2)
     }
 
     /// The same for a test, which holds some series for each restriction.

@@ -7,10 +7,11 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, stack};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use crate::engine::Run;
 use crate::linalg::dense::{Basis, flat, length};
+use crate::linalg::poll_after;
 use crate::linalg::{dot, remove_span};
 use crate::resample::{Layout, Process, Simulation, Statistic, Tally, tally, weigh};
 use crate::simd::Lane;
@@ -66,6 +67,7 @@ impl<'a> Checks<'a> {
             Error::require(y.len() == rows.len() && x.nrows() == y.len(), "the rows do not fit")?;
             let own = if count == 1 { layout } else { Layout::balanced(1, rows.len()) };
             let whitened = |column: ArrayView1<'_, f64>| {
+                poll_after(column.len());
                 let (mut column, rho) = (column.to_vec(), sample.rho.get(series.clone()));
                 weigh(&mut column, own, rho.unwrap_or_default(), &vec![1.0; own.periods]);
                 column.iter_mut().zip(sample.deviations).for_each(|(value, sd)| *value /= sd);
@@ -84,12 +86,13 @@ impl<'a> Checks<'a> {
                 periods[rows.clone()].iter().map(|t| (k as f64 * place(t)).cos()).collect()
             };
             let is_graded = |column: &ArrayView1<'_, f64>| {
+                poll_after(column.len());
                 let other = column.iter().find(|&&value| value != column[0]);
                 other.is_some_and(|&other| column.iter().any(|&v| v != column[0] && v != other))
             };
             let mut columns: Vec<_> = x.columns().into_iter().collect();
-            columns.sort_by_key(|column| !is_graded(column));
-            let leverage = basis.vectors.pow2().sum_axis(Axis(0));
+            columns.sort_by_cached_key(|column| !is_graded(column));
+            let leverage = basis.vectors.fold_axis(Axis(0), 0.0, |sum, q| sum + q * q);
             let spread = columns.into_iter().take(MOST_REGRESSORS).map(|column| column.to_owned());
             residuals.extend(&left / length(left.view()));
             regressions.push(Regression {
@@ -144,8 +147,12 @@ impl<'a> Checks<'a> {
 }
 
 fn span(columns: &[Array1<f64>]) -> Basis {
-    let views: Vec<_> = columns.iter().map(|column| column.view()).collect();
-    Basis::of_columns(stack(Axis(0), &views).expect("the columns have one length").t())
+    let mut stacked = Array2::zeros((columns.len(), columns[0].len()));
+    for (mut row, column) in stacked.rows_mut().into_iter().zip(columns) {
+        poll_after(column.len());
+        row.assign(column);
+    }
+    Basis::of_columns(stacked.t())
 }
 
 /// An orthonormal basis of what the columns add to a constant, with at most a third as many as rows.

@@ -118,7 +118,9 @@ class System:
         if self.restrictions is None or self.estimator.diagonal:
             return
         try:
-            core.Model([e.X for e in self.sample.equations], None, Estimator()).fit(responses)
+            core.Model([e.X for e in self.sample.equations], None, Estimator(), False).fit(
+                responses
+            )
         except causes.CoreError as error:
             # Anything else may well be what the restrictions are there to mend.
             df = len(self.sample.rows) - max(len(e.terms) for e in self.sample.equations)

@@ -3,7 +3,7 @@
 use std::f64::consts::SQRT_2;
 
 use super::design::{Link, Model};
-use crate::linalg::{cholesky, dot, solve};
+use crate::linalg::{cholesky, dot, poll_after, solve};
 use crate::simd::{Lane, exp, ln};
 
 /// Below, Q is the basis of X, `L L' = Q' diag(weight) Q`, `V = Q inv(L')`, U is V with its rows
@@ -220,6 +220,7 @@ impl<L: Lane> Regression<L> {
             for t in 0..rows {
                 self.spare[t] = self.axes[a * rows + t] * self.weight[t] * values[t];
             }
+            poll_after(a * rows);
             for b in 0..=a {
                 let sum = dot::<L, L>(&self.spare, &self.axes[b * rows..]);
                 (out[a * n + b], out[b * n + a]) = (sum, sum);

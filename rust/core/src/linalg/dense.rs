@@ -4,7 +4,7 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, s};
 
-use super::{PIECE_WORK, poll_after};
+use super::{PIECE_WORK, poll_after, poll_in_loop};
 use crate::{Error, Result};
 
 /// A column that keeps less than this share of its length is in the span of the earlier ones.
@@ -135,7 +135,15 @@ pub fn length(vector: ArrayView1<'_, f64>) -> f64 {
 
 /// The entries of a matrix in row-major order.
 pub fn flat(matrix: ArrayView2<'_, f64>) -> Vec<f64> {
-    matrix.as_slice().map_or_else(|| matrix.iter().copied().collect(), <[f64]>::to_vec)
+    if let Some(all) = matrix.as_slice().filter(|all| all.len() < 1 << 20) {
+        return all.to_vec();
+    }
+    let mut entries = Vec::with_capacity(matrix.len());
+    for (i, row) in matrix.rows().into_iter().enumerate() {
+        poll_in_loop(i, row.len());
+        entries.extend(row);
+    }
+    entries
 }
 
 /// The matrix with these entries in row-major order.
