@@ -17,9 +17,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")
 
 
 def printed():
-    """Standard errors and p-values, by R's name for them or by gretl's command."""
+    """Standard errors and p-values, by a script's name for them or by gretl's command."""
     found = {}
-    for line in Path(__file__).with_name("r.txt").read_text().splitlines()[1:]:
+    texts = (Path(__file__).with_name(name).read_text() for name in ("r.txt", "python.txt"))
+    for line in (line for text in texts for line in text.splitlines()[1:]):
         name, values = line.split(": ")
         found.setdefault(name.rpartition(" ")[0], []).append(np.array(values.split(), float))
     for table in Path(__file__).with_name("gretl.txt").read_text().split("? ")[1:]:
@@ -33,8 +34,8 @@ def table(fit, method="uncorrected", **options):
     return frame.std_error, frame.p_value
 
 
-def sur(**options):
-    return table(ts.sur({"a": "q ~ d + f + trend", "b": "p ~ d"}, KMENTA, **options))
+def sur(method="uncorrected", **options):
+    return table(ts.sur({"a": "q ~ d + f + trend", "b": "p ~ d"}, KMENTA, **options), method)
 
 
 def market(estimator, **options):
@@ -70,6 +71,9 @@ OURS = {
     ("nlme exp",): lambda: table(
         ts.gls(INVEST, THREE, variance="log(value)", link="exp", estimator="ml")
     ),
+    ("linearmodels",): lambda: sur("asymptotic", dof="none"),
+    ("linearmodels debiased",): lambda: sur(dof="geomean"),
+    ("statsmodels",): lambda: table(ts.ols("q ~ p + d", KMENTA), "asymptotic"),
     ("hc1",): lambda: table(ts.ols("q ~ p + d", KMENTA, cov="hc1")),
     ("newey",): lambda: student(
         ts.ols("q ~ p + d", KMENTA, cov="newey-west", lags=2), 17, (20 / 17) ** 0.5
@@ -125,7 +129,8 @@ def test_an_unbalanced_panel_differs_from_the_casewise_rule():
     bread = np.linalg.inv(np.einsum("tia,tib->ab", X, X))
 
     def errors(e):
-        sigma = e.fillna(0).T @ e.fillna(0) / (e.notna().T.astype(float) @ e.notna())
+        values, present = e.fillna(0).to_numpy(), e.notna().to_numpy(float)
+        sigma = values.T @ values / (present.T @ present)
         return np.diag(bread @ np.einsum("tia,ij,tjb->ab", X, sigma, X) @ bread) ** 0.5
 
     assert_allclose(fit.se, errors(resid))
