@@ -152,6 +152,9 @@ def test_an_index_of_several_levels_that_is_understood():
     quarters = DATA.assign(year=2000 + DATA.t // 4, quarter=1 + DATA.t % 4)
     assert len(equation("y ~ lag(x)", quarters.set_index(["year", "quarter"])).X) == ROWS - 1
     assert len(equation("y ~ x", shuffled).X) == ROWS
+    assert len(equation("y ~ lag(x)", PANEL[:16].set_index("date", append=True)).X) == 15
+    with pytest.warns(ts.TruesizeWarning, match="index goes from 20011 to 20013"):
+        equation("y ~ lag(x)", quarters.drop(5).set_index(["year", "quarter"]))
 
 
 @every_model

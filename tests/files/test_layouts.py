@@ -219,3 +219,10 @@ def test_flagged_numbers_never_make_dummies(cells):
 )
 def test_names_with_digits_are_categories(cells):
     assert len(single_sample("y ~ x", column(cells)).equations[0].terms) == 3
+
+
+def test_subtotals_of_one_row_and_of_rounded_figures():
+    groups = [["a,1.2,3.4", "b,5.6,7.8", "Subtotal,6.8,11.3"], ["c,2.5,3.5", "Subtotal,2.5,3.5"]]
+    groups.append(["d,9.1,4.4", "e,7.7,6.2", "Subtotal,16.9,10.7"])
+    with pytest.warns(ts.TruesizeWarning, match="Skipped what totals"):
+        assert list(read("\n".join(["plot,y,x", *np.concatenate(groups)])).iloc[:, 0]) == [*"abcde"]

@@ -65,7 +65,17 @@ def names_other_rows(index: pd.Index, rows: Array, periods: Array) -> bool:
 
 def _varying_levels(index: pd.Index) -> list[pd.Index]:
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    return levels if len(levels) == 1 else [level for level in levels if level.nunique() > 1]
+    if len(levels) == 1:
+        return levels
+    levels = [level for level in levels if level.nunique() > 1]
+    if all(level.is_unique for level in levels):
+        # Each is another name for the row.
+        return [level for level in levels if _ticks(level) is not None][-1:]
+    if len(levels) == 2 and all(level.dtype.kind in "iu" for level in levels):
+        year, part = (level.astype(np.int64) for level in levels)
+        if _PART.fullmatch(str(part.name).lower()) and year.min() >= 1500 and part.max() <= 53:
+            return [(year * (10 if part.max() <= 4 else 100) + part).rename("period")]
+    return levels
 
 
 def _check_one_series(levels: list[pd.Index]) -> None:

@@ -26,6 +26,8 @@ _STATISTICS: dict[str, Callable[[Floats], ArrayLike]] = {
 }
 _WORD = re.compile(rf"(?<![^\W_])(?:{'|'.join(_STATISTICS)})(?![^\W_])")
 _LONGEST_LABEL = 60
+_TRIALS = 20
+"""How many of a label's rows decide whether it marks summaries."""
 _MOST_GROUPS = 100
 """How many groups a total of totals may reach back over."""
 _KEY_COLUMNS = 3
@@ -44,17 +46,22 @@ def summary_rows(texts: Sequence[Coded], numbers: Sequence[Array], origin: Origi
     with np.errstate(all="ignore"):
         for (label, word), rows in labels.items():
             is_category = len(rows) > 1 and all(map(sheet.is_complete, rows))
-            if not all(sheet.summarises(row, word) for row in rows):
+            agreeing = [row for row in rows[:_TRIALS] if sheet.summarises(row, word)]
+            if 2 * len(agreeing) <= len(rows[:_TRIALS]):
                 is_total = word in TOTAL_WORDS and len(rows) == 1
                 is_apart = rows[-1] in sheet.tail or not any(map(sheet.is_complete, rows))
                 is_plain = _STATISTICS[word] in (np.sum, np.mean) and word not in ("all", "overall")
-                if is_plain and not is_category and (is_total or is_apart):
+                if word.startswith("sub") or (
+                    is_plain and not is_category and (is_total or is_apart)
+                ):
                     doubtful |= dict.fromkeys(rows, label)
             elif is_category and label.lower() in ("total", "all") and sheet.is_level(rows, label):
                 # As in Men, Women, Total: the user may be after these very rows.
                 doubtful |= dict.fromkeys(rows, label)
             else:
-                skipped |= dict.fromkeys(rows, label)
+                agreeing += [row for row in rows[_TRIALS:] if sheet.summarises(row, word)]
+                skipped |= dict.fromkeys(agreeing, label)
+                doubtful |= dict.fromkeys(rows, label)
         skipped |= dict.fromkeys(sheet.unlabelled_totals(), "no known label")
         if not skipped:
             doubtful |= dict.fromkeys(sheet.grand_totals(), "the sum of all others")
@@ -132,6 +139,10 @@ class _Sheet:
         if statistic is np.sum and row - 1 in self.suspects:
             # A total of totals follows the last of them.
             spans += [(start, cut, most) for start in self.cuts[:here][-_MOST_GROUPS:]]
+        # A group of one row is its own total.
+        is_alone = statistic is np.sum and here > 0 and cut - self.cuts[here - 1] == 1
+        if is_alone and len(filled) > 1 and all(c[row] == c[self.data[cut - 1]] for c in filled):
+            return True
         return any(
             sum(_agrees(c[row], c[self.data[start:stop]], statistic) for c in filled) >= enough
             for start, stop, enough in spans
@@ -185,5 +196,8 @@ def _agrees(shown: float, values: Floats, statistic: Callable[[Floats], ArrayLik
     if len(values) < 2 or (statistic not in (np.sum, len) and values.min() == values.max()):
         return False
     decimals = next((d for d in range(6) if round(shown, d) == shown), 6)
-    rounding = 0.0 if statistic is np.sum else min(0.51 * 10.0**-decimals, np.ptp(values) / 10)
+    rounding = min(0.51 * 10.0**-decimals, np.ptp(values) / 10)
+    if statistic is np.sum:
+        # The total was taken before its parts were rounded.
+        rounding = min(10.0**-decimals * len(values) ** 0.5, abs(shown) / 100) if decimals else 0
     return bool(np.abs(np.subtract(statistic(values), shown)) <= 1e-3 * abs(shown) + rounding)
