@@ -236,7 +236,14 @@ SIGNS = [
     "9" * 30,
 ]
 TERMS = ["x + z", "x * C(unit) + lag(z, 2)", "I(x / (z > 0)) + log(abs(x)):z", "(x + z + w)**2 - 1"]
-HYPOTHESES = ["x = 0", "2 * x - z / 3 = 1, z = 0", "x = z = 0", "[y]x + [y]z = 1", "x * z = 1"]
+HYPOTHESES = [
+    "x = 0",
+    "2 * x - z / 3 = 1, z = 0",
+    "x = z = 0",
+    "[y]x + [y]z = 1",
+    "x * z = 1",
+    "1e308 * x = 0",
+]
 
 
 @pytest.mark.parametrize("family", FAMILIES)

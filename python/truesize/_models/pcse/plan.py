@@ -6,6 +6,8 @@ import math
 import sys
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..._base.engine import Question
 from ..._base.errors import UntestableError
 from ..._base.types import Details
@@ -41,8 +43,11 @@ class PcsePlan(TestPlan):
                 f"{hypothesis.text!r:.200} cannot be tested: the estimated covariance of its "
                 "restrictions is not positive definite. Test fewer of them, or use more periods."
             )
-        variance = max(float(H[0] @ found.covariance @ H[0]), sys.float_info.min)
-        self.wald = Wald(statistic, len(h), float(H[0] @ found.coefficients), math.sqrt(variance))
+        # Huge multipliers may overflow these, which only an interval uses.
+        with np.errstate(over="ignore", invalid="ignore"):
+            variance = max(float(H[0] @ found.covariance @ H[0]), sys.float_info.min)
+            estimate = float(H[0] @ found.coefficients)
+        self.wald = Wald(statistic, len(h), estimate, math.sqrt(variance))
         self.auto, self.visible = model.auto, model.visible_share(H)
         self.warnings: tuple[str, ...] = ()
         if self.visible < _DIM:

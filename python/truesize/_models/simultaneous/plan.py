@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..._base.engine import Question
 from ..._base.errors import TruesizeError, UntestableError
 from ..._base.types import Details, Values
@@ -86,8 +88,10 @@ class SimultaneousPlan(TestPlan):
             self.observed = model.system.observe(self.spec)
         self.auto = model.auto(not self.observed.unidentified)
         row, m = hypothesis.H[0], len(hypothesis.h)
-        error = math.sqrt(max(row @ found.covariance @ row, 0.0))
-        self.wald = Wald(self._checked_statistic() / m, m, float(row @ found.coef), error)
+        # Huge multipliers may overflow these, which only an interval uses.
+        with np.errstate(over="ignore", invalid="ignore"):
+            error, estimate = math.sqrt(max(row @ found.covariance @ row, 0.0)), row @ found.coef
+        self.wald = Wald(self._checked_statistic() / m, m, float(estimate), error)
 
     def statistic(self, alternative: str) -> tuple[str, float]:
         name = "Wald" if self.is_wald else self.kind.upper()
