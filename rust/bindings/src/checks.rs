@@ -20,6 +20,7 @@ struct ResidualsSpec<'py> {
     #[pyo3(from_py_with = listed)]
     deviations: Vec<f64>,
     by_period: bool,
+    is_rho_estimated: bool,
 }
 
 /// `NAMES` for each regression in turn, and then for all together.
@@ -35,7 +36,14 @@ fn check<'py>(
     let layout =
         Layout { series: starts.len() - 1, periods: span, ragged: Some((starts, periods)) };
     let regressions = given.regressions.iter().map(|(y, x)| (y.as_array(), x.as_array())).collect();
-    let sample = Sample { layout, regressions, rho, deviations, by_period: *by_period };
+    let sample = Sample {
+        layout,
+        regressions,
+        rho,
+        deviations,
+        by_period: *by_period,
+        is_rho_estimated: given.is_rho_estimated,
+    };
     let size =
         Size::of_all(&given.regressions.iter().map(|(_, x)| x.as_array()).collect::<Vec<_>>());
     // The regressions are taken one at a time.

@@ -32,6 +32,8 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
 
 
 def is_finite(array: Floats) -> bool:
+    if array.size > _PIECE and len(array) > 1:
+        return all(map(is_finite, np.array_split(array, 2)))
     # Counting is several times quicker than `all` on a small array.
     return np.count_nonzero(np.isfinite(array)) == array.size
 

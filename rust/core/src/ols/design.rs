@@ -8,7 +8,7 @@ use super::fourier::Fourier;
 use super::serial::{Calibration, raw_rho};
 use super::tall;
 use crate::linalg::dense::{Basis, Times, length};
-use crate::linalg::remove_span;
+use crate::linalg::{poll_after, remove_span};
 use crate::{Error, Result};
 
 /// A row whose leverage is this close to one has no residual.
@@ -85,6 +85,7 @@ impl Design {
         let basis = tall::basis(x).map_or_else(|| Basis::full_rank(x, 0), Ok)?;
         let mut leverage = Array1::<f64>::zeros(n);
         for q in basis.vectors.rows() {
+            poll_after(n);
             leverage.zip_mut_with(&q, |sum, q| *sum += q * q);
         }
         let leverage = leverage.into_raw_vec_and_offset().0;
