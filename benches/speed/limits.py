@@ -46,6 +46,7 @@ def least_memory(work: Work) -> float:
     """The cap on further address space is raised by a third until the work stops raising."""
     # Libraries that are loaded, and set up their buffers, on first use cannot report a failure.
     import_module("scipy.stats")
+    import_module("pandas")
     np.linalg.cholesky(np.eye(300) @ np.eye(300))
     room = 8e6
     while True:
