@@ -22,6 +22,7 @@ def size(fit, true, tested, **settings):
     """The percent rejected by each method, and the most samples that failed."""
     rows = POSITIONS[tested]
     hypothesis = (np.eye(12)[rows], true["coef"][rows])
+    settings = {"resample": "normal", **settings}
     frame = fit.true_size(hypothesis, truth=true, levels=0.05, **settings).rejections
     return [f"{100 * rate:.1f}" for rate in frame["rate"]], frame["failed"].max()
 
@@ -40,7 +41,7 @@ def uncorrected():
 
 
 def default():
-    show("model", "T", "tested", "uncorrected", "analytic", "default", "failed")
+    show("model", "T", "tested", "uncorrected", "analytic", "bootstrap", "failed")
     for seed, cell in enumerate(CELLS):
         for tested in ("all", "[c]p" if cell.model == "static" else "[w1]x"):
             rates, failed = size(design(cell), truth(), tested, reps=10_000, draws=19, seed=seed)
@@ -48,7 +49,7 @@ def default():
 
 
 def loglinear():
-    show("model", "T", "tested", "uncorrected", "analytic", "default", "failed")
+    show("model", "T", "tested", "uncorrected", "analytic", "bootstrap", "failed")
     for seed, cell in enumerate(CELLS):
         fit = design(cell._replace(loglinear=True))
         for tested in ("all", "[c]p") if cell[1:3] == ("static", 21) else ("all",):
@@ -102,7 +103,7 @@ def static_sample(periods, generator):
 
 def refitted():
     """The tests that `true_size` does not take, by a new fit of each sample."""
-    show("static, T", "tested", "uncorrected", "default", "refused")
+    show("static, T", "tested", "uncorrected", "bootstrap", "refused")
     coef, reps = truth()["coef"], 4_000
     tests = {
         "over-identification": lambda fit, **run: fit.overidentification(**run),
@@ -115,7 +116,7 @@ def refitted():
             fit = model(static_sample(periods, generator))
             for place, test in enumerate(tests.values()):
                 with suppress(ts.TruesizeError):
-                    result = test(fit, draws=19, seed=seed, threads=1)
+                    result = test(fit, draws=19, seed=seed, threads=1, resample="normal")
                     usual = chi2.sf(result.statistic, getattr(result, "df", 1))
                     pvalues[place, :, seed] = usual, result.pvalue
         for name, found in zip(tests, pvalues, strict=True):

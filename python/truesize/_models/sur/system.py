@@ -69,9 +69,8 @@ class System:
             self._refuse_dependent_responses(responses)
             fit = model.fit(responses)
         found = fit.estimates()
-        variances = found.covariance.diagonal()
-        is_fixed = self.restrictions is not None and variances == 0
-        if not ((variances < 1e300) & ((variances > 1e-300) | is_fixed)).all():
+        variances = found.covariance.diagonal().tolist()
+        if not all(1e-300 < v < 1e300 or (v == 0 and self.restrictions) for v in variances):
             raise TruesizeError(
                 "A coefficient's variance is too large or too small to represent. Rescale the "
                 "responses and regressors."
@@ -91,8 +90,8 @@ class System:
             if law := self.exact_law(H):
                 return law
             raise UntestableError(
-                "method='exact' needs the same regressors in every equation, no ar1, restrictions "
-                "or diagonal, and a hypothesis about one combination of terms or of equations, "
+                "method='exact' needs a fit without ar1, restrictions or diagonal, the same "
+                "regressors in any equations, and one combination of terms or of equations, "
                 "such as 'Intercept = 0'. Use the default method."
             )
         df = {"uncorrected": self.uncorrected_df(H), "asymptotic": np.inf}.get(method)
