@@ -208,7 +208,8 @@ def test_ctrl_c_ends_a_long_study_without_a_traceback(tmp_path):
             assert b"Skipped" in process.stderr.readline()
             time.sleep(1)
             process.send_signal(signal.SIGINT)
-            assert process.wait(60) == 130
+            # After an interrupt inside an import, Python may end by the signal though we catch it.
+            assert process.wait(60) in (130, -signal.SIGINT)
             assert process.stderr.read() == b"truesize: error: Interrupted.\n"
         finally:
             process.kill()
