@@ -60,6 +60,7 @@ def names_other_rows(index: pd.Index, rows: Array, periods: Array) -> bool:
     if not ({labels.dtype.kind, periods.dtype.kind} <= {*"iuf"}):
         return False
     moved = periods[labels[rows] != periods]
+    moved = moved[(moved >= labels.min()) & (moved <= labels.max())]
     return bool(len(moved) and np.isin(moved, labels).any())
 
 

@@ -42,7 +42,9 @@ def missing_code(values: Floats, name: str) -> str | None:
     """A caution if the lowest or highest value is a code such as -999, far from all the others."""
     for extreme in (float(np.fmin.reduce(values)), float(np.fmax.reduce(values))):
         # Seven digits hide the rounding of single precision.
-        if not _MISSING_CODE.fullmatch(text := label_text(float(f"{extreme:.7g}"))):
+        if abs(extreme) < 9 or not _MISSING_CODE.fullmatch(
+            text := label_text(float(f"{extreme:.7g}"))
+        ):
             continue
         # Surveys use several codes side by side, such as -97, -98 and -99.
         others = values[np.abs(values - extreme) > 2]
