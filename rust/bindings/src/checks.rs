@@ -6,15 +6,18 @@ use truesize_core::resample::Layout;
 
 use crate::call::detached;
 use crate::engine::RunSpec;
-use crate::records::{Matrix, Record, Vector, columns};
+use crate::records::{Matrix, Record, Vector, columns, listed};
+use crate::room::Size;
 
 /// `truesize._results.checks.Residuals`.
 #[derive(FromPyObject)]
 struct ResidualsSpec<'py> {
     regressions: Vec<(Vector<'py>, Matrix<'py>)>,
     starts: Vec<usize>,
+    #[pyo3(from_py_with = listed)]
     periods: Vec<usize>,
     rho: Vec<f64>,
+    #[pyo3(from_py_with = listed)]
     deviations: Vec<f64>,
     by_period: bool,
     is_rho_estimated: bool,
@@ -41,7 +44,14 @@ fn check<'py>(
         by_period: *by_period,
         is_rho_estimated: given.is_rho_estimated,
     };
-    let found = detached(py, |stop| Checks::new(&sample)?.run(&wanted, &run.run(stop)))?;
+    let size =
+        Size::of_all(&given.regressions.iter().map(|(_, x)| x.as_array()).collect::<Vec<_>>());
+    // The regressions are taken one at a time.
+    let widest = given.regressions.iter().map(|(_, x)| x.as_array().ncols()).max();
+    let size = Size { columns: widest.unwrap_or(0), ..size };
+    let found = detached(py, size.room(4) + 2 * (starts.len() - 1) * span, |stop| {
+        Checks::new(&sample)?.run(&wanted, &run.run(stop))
+    })?;
     columns(py, found.reversed_axes(), &["statistic", "pvalue"])
 }
 

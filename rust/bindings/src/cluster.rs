@@ -10,17 +10,25 @@ use truesize_core::cluster::{self as core, Estimator, Factor, Simulated, Variant
 use truesize_core::engine::Run;
 use truesize_core::resample::Layout;
 
-use crate::call::{detached, exception, unknown};
+use crate::call::{detached, exception, reserve, unknown};
 use crate::engine::RunSpec;
 use crate::ols::RatioLaw;
 use crate::records::{Matrix, Record, Vector, columns, record};
 use crate::resample::{ErrorProcess, Question, Resampling, samples};
+use crate::room::Size;
 
 type Codes<'py> = PyReadonlyArray1<'py, u32>;
 type NewVector<'py> = Bound<'py, PyArray1<f64>>;
 
 fn factors(codes: &[Codes<'_>]) -> PyResult<Vec<Factor>> {
+    reserve(codes.iter().map(|own| 2 * own.as_array().len()).sum())?;
     codes.iter().map(|own| Factor::new(own.as_array().to_vec()).map_err(exception)).collect()
+}
+
+/// What a call may allocate for this many restrictions. The core adds what the effects need.
+fn room(sandwich: &core::Sandwich, restrictions: usize) -> usize {
+    let (rows, columns) = (sandwich.design.rows(), sandwich.design.columns());
+    Size { rows, periods: rows, columns, cells: rows * columns }.test_room(2, restrictions)
 }
 
 fn variant_of(name: &str) -> PyResult<Variant> {
@@ -73,7 +81,7 @@ impl Effects {
     #[new]
     fn new(codes: Vec<Codes<'_>>, weights: Vector<'_>) -> PyResult<Self> {
         let (py, codes, weights) = (weights.py(), factors(&codes)?, weights.as_slice()?);
-        Ok(Self(Arc::new(detached(py, |stop| {
+        Ok(Self(Arc::new(detached(py, 8 * weights.len() * (1 + codes.len()), |stop| {
             core::Effects::new(codes, weights, &Run::idle(stop))
         })?)))
     }
@@ -84,7 +92,7 @@ impl Effects {
 
     fn coefficients<'py>(&self, values: Vector<'py>) -> PyResult<Vec<NewVector<'py>>> {
         let (py, values) = (values.py(), values.as_array());
-        let found = detached(py, |_| self.0.coefficients(values))?;
+        let found = detached(py, 8 * values.len(), |_| self.0.coefficients(values))?;
         Ok(found.into_iter().map(|own| own.into_pyarray(py)).collect())
     }
 }
@@ -114,7 +122,7 @@ impl Sandwich {
             _ => return unknown(cov),
         };
         let (py, x, clusters) = (x.py(), x.as_array(), factors(&clusters)?);
-        detached(py, |stop| {
+        detached(py, Size::of(x).room(4), |stop| {
             let design = Arc::new(core::Design::new(effects.0.clone(), x)?);
             core::Sandwich::new(design, &clusters, estimator, &Run::idle(stop)).map(Arc::new)
         })
@@ -127,7 +135,7 @@ impl Sandwich {
 
     fn fit(&self, y: Vector<'_>) -> PyResult<Fit> {
         let (py, y) = (y.py(), y.as_array());
-        detached(py, |stop| {
+        detached(py, room(&self.0, 0), |stop| {
             let fit = self.0.design.solve(y)?;
             let middle = self.0.middle(&fit.residuals, &Run::idle(stop))?;
             Ok(Fit(fit, middle))
@@ -135,7 +143,7 @@ impl Sandwich {
     }
 
     fn estimates<'py>(&self, py: Python<'py>, fit: &Fit) -> PyResult<Record<'py>> {
-        let found = detached(py, |_| Ok(self.0.estimates(&fit.0, &fit.1)))?;
+        let found = detached(py, room(&self.0, 0), |_| Ok(self.0.estimates(&fit.0, &fit.1)))?;
         record!(
             py,
             coefficients = found.coefficients.into_pyarray(py),
@@ -144,8 +152,8 @@ impl Sandwich {
         )
     }
 
-    fn residuals<'py>(&self, py: Python<'py>, fit: &Fit) -> NewVector<'py> {
-        self.0.design.residuals(&fit.0).into_pyarray(py)
+    fn residuals<'py>(&self, py: Python<'py>, fit: &Fit) -> PyResult<NewVector<'py>> {
+        reserve(fit.0.residuals.len()).map(|()| self.0.design.residuals(&fit.0).into_pyarray(py))
     }
 
     fn supports<'py>(
@@ -154,7 +162,8 @@ impl Sandwich {
         matrices: Vec<Matrix<'py>>,
     ) -> PyResult<Vec<Record<'py>>> {
         let matrices: Vec<_> = matrices.iter().map(Matrix::as_array).collect();
-        let found = detached(py, |stop| {
+        let restrictions = matrices.iter().map(|matrix| matrix.nrows()).sum();
+        let found = detached(py, room(&self.0, restrictions), |stop| {
             let hypotheses = matrices.iter().map(|matrix| self.0.design.hypothesis(*matrix));
             self.0.supports(&hypotheses.collect::<Result<Vec<_>>>()?, &Run::idle(stop))
         })?;
@@ -166,7 +175,11 @@ impl Sandwich {
 
     fn contrast(&self, matrix: Matrix<'_>) -> PyResult<Contrast> {
         let (py, matrix) = (matrix.py(), matrix.as_array());
-        detached(py, |_| core::Contrast::new(self.0.clone(), matrix).map(Arc::new)).map(Contrast)
+        let room = room(&self.0, matrix.nrows());
+        Ok(Contrast(
+            Arc::new(detached(py, room, |_| core::Contrast::new(self.0.clone(), matrix))?),
+            room,
+        ))
     }
 
     fn placebo<'py>(
@@ -187,13 +200,15 @@ impl Sandwich {
             clusters: &factors(&clusters)?,
             periods: &factors(&[periods])?[0],
         };
-        let rows = detached(py, |stop| placebo.study(&self.0, matrix, test, &run.run(stop)))?;
+        let rows = detached(py, 2 * room(&self.0, matrix.nrows()), |stop| {
+            placebo.study(&self.0, matrix, test, &run.run(stop))
+        })?;
         columns(py, rows, &["statistic", "df", "mean", "pvalue"])
     }
 }
 
 #[pyclass(frozen, module = "truesize._core.cluster")]
-struct Contrast(Arc<core::Contrast>);
+struct Contrast(Arc<core::Contrast>, usize);
 
 #[pymethods]
 impl Contrast {
@@ -202,17 +217,20 @@ impl Contrast {
     }
 
     fn wald<'py>(&self, py: Python<'py>, fit: &Fit, values: Vec<f64>) -> PyResult<Record<'py>> {
-        let wald = detached(py, |_| self.0.wald(&fit.0, &fit.1, &values))?;
+        let wald = detached(py, self.1, |_| self.0.wald(&fit.0, &fit.1, &values))?;
         record!(py, statistic = wald.statistic, std_error = wald.std_error)
     }
 
     fn law(&self, py: Python<'_>) -> PyResult<RatioLaw> {
-        detached(py, |stop| self.0.law(&Run::idle(stop))).map(RatioLaw)
+        detached(py, self.1, |stop| self.0.law(&Run::idle(stop))).map(RatioLaw)
     }
 
     fn wild(&self, py: Python<'_>, variant: &str) -> PyResult<Wild> {
         let variant = variant_of(variant)?;
-        detached(py, |stop| core::Wild::new(self.0.clone(), variant, &Run::idle(stop))).map(Wild)
+        let wild = detached(py, 2 * self.1, |stop| {
+            core::Wild::new(self.0.clone(), variant, &Run::idle(stop))
+        })?;
+        Ok(Wild(wild, self.1))
     }
 
     fn study<'py>(
@@ -236,13 +254,14 @@ impl Contrast {
             correlation: truth.correlation,
             sd: truth.sd.as_array(),
         };
-        let rows = detached(py, |stop| self.0.study(&effect, &truth, test, &run.run(stop)))?;
+        let rows =
+            detached(py, 2 * self.1, |stop| self.0.study(&effect, &truth, test, &run.run(stop)))?;
         samples(py, rows, test.map(|test| test.nested), &["statistic"])
     }
 }
 
 #[pyclass(frozen, module = "truesize._core.cluster")]
-struct Wild(core::Wild);
+struct Wild(core::Wild, usize);
 
 #[pymethods]
 impl Wild {
@@ -254,13 +273,13 @@ impl Wild {
         is_webb: bool,
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
-        question.answer(py, |asked| {
+        question.answer(py, self.1, |asked| {
             asked.of(&mut [self.0.null(Cow::Borrowed(&fit.0), is_webb, &asked.run)?], &values)
         })
     }
 
     fn tilted(&self, py: Python<'_>, fit: &Fit, values: Vec<f64>, run: RunSpec) -> PyResult<f64> {
-        detached(py, |stop| {
+        detached(py, self.1, |stop| {
             let run = run.run(stop);
             Ok(self.0.null(Cow::Borrowed(&fit.0), true, &run)?.tilted(&values, &run)?.pvalue)
         })

@@ -13,7 +13,7 @@ use crate::records::Vector;
 pub struct RunSpec {
     seed: u64,
     first: u64,
-    count: usize,
+    pub count: usize,
     threads: usize,
     chosen: Option<Vec<usize>>,
     isa: Option<String>,
@@ -45,8 +45,12 @@ pub struct ErrorsSpec<'py> {
     pub residuals: Option<Vector<'py>>,
     pub volatility: Option<Vector<'py>>,
     pub persistence: f64,
-    pub runs: Option<(Vec<usize>, Vec<usize>)>,
+    pub runs: Option<Runs>,
 }
+
+/// Where each series starts, and each row's period.
+#[derive(FromPyObject)]
+pub struct Runs(pub Vec<usize>, #[pyo3(from_py_with = crate::records::listed)] pub Vec<usize>);
 
 impl ErrorsSpec<'_> {
     pub fn law(&self) -> PyResult<ErrorLaw<'_>> {
@@ -83,7 +87,7 @@ fn draw_errors<'py>(
     run: RunSpec,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let kernel = PlainErrors { law: errors.law()?, equations, periods };
-    Ok(detached(py, |interrupt| run.run(interrupt).collect(&kernel))?.into_pyarray(py))
+    Ok(detached(py, 0, |interrupt| run.run(interrupt).collect(&kernel))?.into_pyarray(py))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

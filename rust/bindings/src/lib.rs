@@ -12,6 +12,7 @@ mod ols;
 mod pcse;
 mod records;
 mod resample;
+mod room;
 mod sur;
 
 use pyo3::prelude::*;

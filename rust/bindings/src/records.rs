@@ -26,6 +26,12 @@ pub fn named<'py>(fields: &Bound<'py, PyDict>) -> PyResult<Record<'py>> {
     NAMESPACE.import(fields.py(), "types", "SimpleNamespace")?.call((), Some(fields))
 }
 
+/// A Python list with an entry for each row, copied only if there is room for it.
+pub fn listed<'py, T: FromPyObjectOwned<'py>>(values: &Bound<'py, PyAny>) -> PyResult<Vec<T>> {
+    crate::call::reserve(values.len()?)?;
+    values.extract()
+}
+
 /// Views of the columns, for as many of the names as there are columns.
 pub fn columns<'py>(py: Python<'py>, rows: Array2<f64>, names: &[&str]) -> PyResult<Record<'py>> {
     let (fields, columns) = (PyDict::new(py), rows.reversed_axes().into_pyarray(py));

@@ -10,8 +10,8 @@ use truesize_core::resample::{
     self, Layout, Nested, NullModel, Process, Sandwich, Scheme, Side, Verdict,
 };
 
-use crate::call::{exception, unknown, watched};
-use crate::engine::{ErrorsSpec, RunSpec};
+use crate::call::{exception, reserve, unknown, watched};
+use crate::engine::{ErrorsSpec, RunSpec, Runs};
 use crate::records::{Matrix, Record, Vector, columns, record};
 
 #[derive(FromPyObject)]
@@ -25,8 +25,10 @@ pub struct ErrorProcess<'py> {
 
 impl ErrorProcess<'_> {
     pub fn on<'a>(&'a self, mut layout: Layout<'a>) -> PyResult<Process<'a>> {
+        let mixing = self.sigma.as_ref().or(self.root.as_ref());
+        reserve(4 * layout.rows() + mixing.map_or(0, |matrix| 4 * matrix.as_array().len()))?;
         let (errors, mut rho) = (&self.errors, self.rho.clone());
-        if let (Some((starts, rows)), 1) = (&errors.runs, layout.series) {
+        if let (Some(Runs(starts, rows)), 1) = (&errors.runs, layout.series) {
             layout = Layout { series: starts.len() - 1, ragged: Some((starts, rows)), ..layout };
         }
         if errors.persistence > 0.0 || !rho.is_empty() {
@@ -178,12 +180,13 @@ impl<'py> Question<'py> {
     pub fn answer(
         &self,
         py: Python<'py>,
+        room: usize,
         work: impl FnOnce(&Asked<'_>) -> Result<Vec<Answer>> + Send,
     ) -> PyResult<Vec<Record<'py>>> {
         let (Nested { scheme, side, .. }, alpha, run) =
             (self.resampling.nested()?, self.alpha, &self.run);
         let shocks = self.shocks.as_ref().map(ErrorsSpec::law).transpose()?;
-        let answers = watched(py, self.progress.as_ref(), |stop| {
+        let answers = watched(py, room + 16 * run.count, self.progress.as_ref(), |stop| {
             work(&Asked { scheme, run: run.run(stop), side, alpha, shocks })
         })?;
         let named = |answer| {

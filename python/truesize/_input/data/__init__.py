@@ -3,7 +3,6 @@
 from .assembly import single_sample, system_sample
 from .effects import grouped_sample, split_effects
 from .names import resolve_name
-from .plain_columns import ColumnSample, column_sample
 from .prediction import NewRows, new_regressors
 from .sample import Equation, Sample
 from .table import column_names

@@ -1,5 +1,6 @@
 """Regressions given as arrays."""
 
+import sys
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeGuard
@@ -8,9 +9,11 @@ import numpy as np
 
 from ..._base.checks import MAX_COEFFICIENTS, within_limit
 from ..._base.errors import TruesizeError
-from ..._base.types import Floats
+from ..._base.types import Array, Floats
 from .columns import Labels, read_column
 from .table import shared_index
+
+_PIECE = 2**22
 
 
 def is_pair(value: object) -> TypeGuard[Sequence[object]]:
@@ -29,6 +32,8 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
 
 
 def is_finite(array: Floats) -> bool:
+    if array.size > _PIECE and len(array) > 1:
+        return all(map(is_finite, np.array_split(array, 2)))
     # Counting is several times quicker than `all` on a small array.
     return np.count_nonzero(np.isfinite(array)) == array.size
 
@@ -64,19 +69,34 @@ def read_matrix(values: object, what: str) -> Floats:
     return X
 
 
+def _copied(values: Array) -> Floats:
+    """In pieces, since NumPy does not hear Ctrl-C."""
+    copy, step = np.empty(values.shape), _PIECE * len(values) // max(values.size, 1) + 1
+    for start in range(0, len(values), step):
+        copy[start : start + step] = values[start : start + step]
+    return copy
+
+
 def _floats(values: object, what: str) -> Floats:
     if type(values) is np.ndarray and values.dtype.kind == "f":
-        return values.astype(np.float64, order="C")
+        return values.astype(np.float64, order="C") if values.size < _PIECE else _copied(values)
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, _floats(values.data, what))
+    polars = sys.modules.get("polars")
+    if polars is not None and isinstance(values, polars.Series | polars.DataFrame):
+        # Its widest integers have no form in NumPy.
+        frame = polars.DataFrame(values).cast({polars.selectors.integer(): polars.Float64})
+        values = frame if isinstance(values, polars.DataFrame) else frame.to_series()
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):
         raise TruesizeError(f"{what} is not a rectangular array of numbers.") from None
     if array.dtype.kind in "fiub":
-        return np.array(array, dtype=np.float64, order="C")
+        return _copied(array) if array.ndim else array.astype(np.float64)
     if array.dtype.kind == "O" and array.ndim:
         cells = read_column(array.ravel(), what)
+        if isinstance(cells, Labels) and cells.are_numbers:
+            cells = cells.spread(np.array(cells.levels, dtype=np.float64), np.nan)
         if not isinstance(cells, Labels) and cells.dtype.kind != "M":
             return cells.astype(np.float64).reshape(array.shape)
     found = next((cell for cell in array.flat if isinstance(cell, str)), None)

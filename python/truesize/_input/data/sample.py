@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..._base.errors import warn
 from ..._base.types import Array, Floats
 from ..._storage import storable
 from .design import Recipe
@@ -48,6 +49,8 @@ class Sample:
     weights: Floats | None = None
     """Analytic weights with a mean of one. The equations' arrays are not weighted."""
     weights_name: str | None = None
+    misaligned: bool = field(default=False, metadata={"no digest": True})
+    """True if the labels in `rows` name other rows in the index of the user's data."""
 
     def weighted(self, equation: Equation) -> Equation:
         """With each row multiplied by the root of its weight."""
@@ -59,3 +62,11 @@ class Sample:
 
     def unweighted(self, residuals: Floats) -> Floats:
         return residuals if self.weights is None else residuals / np.sqrt(self.weights)
+
+    def warn_if_misaligned(self, name: str) -> None:
+        if self.misaligned:
+            warn(
+                f"{name} is labelled by {self.time!r}, whose values name other rows in the data's "
+                "index, so pandas would align it with the wrong rows. To put it beside the data, "
+                f"use data.set_index({self.time!r})."
+            )

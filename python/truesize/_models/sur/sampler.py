@@ -44,7 +44,7 @@ class SurSampler(Sampler):
         return self.system.model.cost
 
     def reference(self, alternative: str) -> NamedLaw:
-        return t_or_f(len(self.H), self.system.model.df)
+        return t_or_f(len(self.H), self.system.uncorrected_df(self.H))
 
     def fixed_law(self, method: str) -> Law | None:
         return self.system.fixed_law(method, self.H)

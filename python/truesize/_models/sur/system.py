@@ -64,8 +64,10 @@ class System:
 
     def solve(self) -> Solved:
         model = self.model
+        responses = np.array([equation.y for equation in self.sample.equations])
         with self.explaining():
-            fit = model.fit(np.array([equation.y for equation in self.sample.equations]))
+            self._refuse_dependent_responses(responses)
+            fit = model.fit(responses)
         found = fit.estimates()
         variances = found.covariance.diagonal().tolist()
         if not all(1e-300 < v < 1e300 or (v == 0 and self.restrictions) for v in variances):
@@ -74,6 +76,14 @@ class System:
                 "responses and regressors."
             )
         return Solved(self, found, fit)
+
+    def uncorrected_df(self, H: Floats) -> int:
+        if self.estimator.residual_df == "equation":
+            widths = [len(equation.terms) for equation in self.sample.equations]
+            tested = np.unique(np.repeat(range(len(widths)), widths)[H.any(axis=0)])
+            if len(tested) == 1:
+                return len(self.sample.rows) - widths[tested[0]]
+        return self.model.df
 
     def fixed_law(self, method: str, H: Floats) -> Reference | None:
         if method == "exact":
@@ -84,7 +94,7 @@ class System:
                 "regressors in any equations, and one combination of terms or of equations, "
                 "such as 'Intercept = 0'. Use the default method."
             )
-        df = {"uncorrected": self.model.df, "asymptotic": np.inf}.get(method)
+        df = {"uncorrected": self.uncorrected_df(H), "asymptotic": np.inf}.get(method)
         return None if df is None else Reference(len(H), df)
 
     def exact_law(self, H: Floats) -> Reference | None:
@@ -101,6 +111,20 @@ class System:
         # had T.
         counted = 1 if as_published else equations
         return Terms(restrictions, df, len(self.sample.rows), xi1, xi2, counted, df / equations)
+
+    def _refuse_dependent_responses(self, responses: Floats) -> None:
+        """Restrictions that ignore an adding-up hide it from the first stage, but not from GLS."""
+        if self.restrictions is None or self.estimator.diagonal:
+            return
+        try:
+            core.Model([e.X for e in self.sample.equations], None, Estimator(), False).fit(
+                responses
+            )
+        except causes.CoreError as error:
+            # Anything else may well be what the restrictions are there to mend.
+            df = len(self.sample.rows) - max(len(e.terms) for e in self.sample.equations)
+            if isinstance(error, causes.SingularCovariance) and len(error.equations) <= df:
+                raise
 
     def _require_periods(self) -> None:
         equations, periods = self.sample.equations, len(self.sample.rows)

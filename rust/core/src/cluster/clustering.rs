@@ -8,6 +8,7 @@ use super::block::Block;
 use super::design::Design;
 use super::factor::{Factor, Members, NONE};
 use crate::engine::Run;
+use crate::memory::reserve;
 use crate::{Error, Result};
 
 /// Blocks with up to this many numbers in all are kept, so that each is decomposed once.
@@ -122,6 +123,7 @@ impl Clustering {
         if rows.len() * width > MOST_NUMBERS {
             return Err(Error::TooManyLevels { levels: width, limit: MOST_NUMBERS / rows.len() });
         }
+        reserve(4 * rows.len() * width);
         let (mut dense, mut entries) = (vec![0.0; rows.len() * width], vec![]);
         for (j, vector) in self.design.vectors.rows().into_iter().enumerate() {
             let vector = vector.to_slice().expect("a basis is row-major");

@@ -11,6 +11,7 @@ use super::sparse::{Sparse, times};
 use crate::engine::Run;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::symmetric_eigen;
+use crate::memory::reserve;
 use crate::ols::{RatioLaw, Wald, studentise};
 use crate::{Error, Result};
 
@@ -83,6 +84,7 @@ impl Contrast {
         if way.count() * way.dimension.max(way.count()) > MOST_NUMBERS {
             return Err(Error::TooManyRestrictions);
         }
+        reserve(way.count() * (way.dimension + 4 * way.count()));
         let (mut b, mut squares) = (Array2::zeros((way.count(), way.dimension)), vec![]);
         way.each(run, |g, block| {
             let v = block.directions(self.hypothesis.rows.view());

@@ -12,6 +12,7 @@ use super::factor::{Factor, NONE};
 use super::sparse::{Sparse, add_scaled};
 use crate::engine::Run;
 use crate::linalg::dense::{from_faer, to_faer};
+use crate::memory::reserve;
 use crate::{Error, Result};
 
 /// The most levels in one component.
@@ -306,6 +307,7 @@ impl Effects {
         {
             return Err(Error::TooManyLevels { levels, limit: MOST_LEVELS });
         }
+        reserve(4 * groups.iter().map(|group| group.len().pow(2)).sum::<usize>());
         // Rank does not depend on the weights, and counts show it more sharply.
         let counts = if self.others.len() > 1 { self.grams(&groups, false) } else { vec![] };
         for (c, (gram, squares)) in self.grams(&groups, true).into_iter().enumerate() {
@@ -335,8 +337,10 @@ impl Effects {
             return Err(Error::IllConditioned);
         }
         let ranks = self.ranks();
-        if self.owners.iter().map(|&owner| ranks[owner as usize]).sum::<usize>() <= MOST_MEANS {
-            let (mut means, mut starts) = (vec![], vec![]);
+        let needed: usize = self.owners.iter().map(|&owner| ranks[owner as usize]).sum();
+        if needed <= MOST_MEANS {
+            reserve(needed);
+            let (mut means, mut starts) = (Vec::with_capacity(needed), vec![]);
             for (l, &owner) in self.owners.iter().enumerate() {
                 starts.push(means.len());
                 means.resize(starts[l] + ranks[owner as usize], 0.0);

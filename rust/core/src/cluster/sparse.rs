@@ -1,5 +1,6 @@
 //! Sparse rows, and dense products at any size.
 
+use crate::memory::reserve;
 use std::ops::Range;
 
 use faer::linalg::matmul::matmul;
@@ -40,6 +41,7 @@ impl Sparse {
 /// `left * right`, without a copy of a factor that is contiguous in either order.
 pub fn times(left: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>) -> Array2<f64> {
     let (rows, columns) = (left.nrows(), right.ncols());
+    reserve(rows * columns);
     let mut out = vec![0.0; rows * columns];
     match (contiguous(left), contiguous(right)) {
         (Some(left), Some(right)) => {

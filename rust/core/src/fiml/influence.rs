@@ -55,6 +55,7 @@ impl Test<'_> {
         let restrictions = self.restrictions.values(coef);
         let (gaps, slopes) = restrictions.split_at(self.count);
         let covariance = definite_inverse(normal.view()).ok_or(singular)?;
+        crate::memory::reserve(3 * self.count * m * periods);
         let mut weights = vec![];
         for direction in product(matrix(slopes, p, self.count).t(), covariance.view()).rows() {
             let mut series = Array2::zeros((m, periods));

@@ -7,8 +7,8 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use super::fourier::Fourier;
 use super::serial::{Calibration, raw_rho};
 use super::tall;
-use crate::linalg::dense::{Basis, length};
-use crate::linalg::remove_span;
+use crate::linalg::dense::{Basis, Times, length};
+use crate::linalg::{poll_after, remove_span};
 use crate::{Error, Result};
 
 /// A row whose leverage is this close to one has no residual.
@@ -85,6 +85,7 @@ impl Design {
         let basis = tall::basis(x).map_or_else(|| Basis::full_rank(x, 0), Ok)?;
         let mut leverage = Array1::<f64>::zeros(n);
         for q in basis.vectors.rows() {
+            poll_after(n);
             leverage.zip_mut_with(&q, |sum, q| *sum += q * q);
         }
         let leverage = leverage.into_raw_vec_and_offset().0;
@@ -134,7 +135,7 @@ impl Design {
     /// Each of these rows' share in each coefficient's variance, were the errors' variances equal.
     pub fn partial_leverage(&self, rows: &[usize]) -> Result<Array2<f64>> {
         Error::require(rows.iter().all(|&row| row < self.rows()), "there is no such row")?;
-        let weights = self.unit_rows().1.dot(&self.basis.vectors.select(Axis(1), rows));
+        let weights = self.unit_rows().1.times(&self.basis.vectors.select(Axis(1), rows));
         Ok(weights.t().mapv(|weight| weight * weight))
     }
 
@@ -163,7 +164,7 @@ impl Design {
 
     pub fn estimates(&self, fit: &Fit) -> Estimates {
         let (lengths, units) = self.unit_rows();
-        let spread = units.dot(&self.whole_middle(&fit.residuals)).dot(&units.t());
+        let spread = units.times(&self.whole_middle(&fit.residuals)).times(&units.t());
         let sd = spread.diag().mapv(|v| if v > NO_VARIANCE { v.sqrt() } else { f64::NAN });
         Estimates {
             coefficients: self.to_coefficients.dot(&(&fit.coordinates * fit.scale)),

@@ -1,7 +1,7 @@
 //! How much each block bears on a hypothesis: the choice of scheme, and the sandwich test.
 
 use super::{Layout, NullModel, Scheme};
-use crate::linalg::{add_combinations, cholesky, dot, gram, solve_lower};
+use crate::linalg::{add_combinations, cholesky, dot, gram, poll_in_loop, solve_lower};
 use crate::{Error, Result};
 
 /// Signs have too few patterns with fewer blocks than this.
@@ -41,6 +41,7 @@ impl Influence<'_> {
         let (layout, Layout { series, periods, .. }) = (self.layout, self.layout);
         let m = self.weights.len() / layout.rows();
         let rank = if self.root.is_empty() { series } else { self.root.len() / series };
+        crate::memory::reserve(2 * m * (rank + 1) * periods + rank * rank);
         let (mut factors, mut grid) = (vec![0.0; m * rank * periods], vec![0.0; series * periods]);
         let each = factors.chunks_mut(rank * periods).zip(self.weights.chunks(layout.rows()));
         for (factor, weights) in each {
@@ -56,6 +57,7 @@ impl Influence<'_> {
         cholesky(&mut total, m);
         let (mut block, mut products, mut sum) = (vec![0.0; rank * m], vec![0.0; rank * rank], 0.0);
         for t in 0..periods {
+            poll_in_loop(t, rank * m * (m + rank));
             for (j, column) in block.chunks_mut(m).enumerate() {
                 for (r, entry) in column.iter_mut().enumerate() {
                     *entry = factors[(r * rank + j) * periods + t];

@@ -123,6 +123,7 @@ impl Fit {
         let free = directions.as_slice_mut().expect("a basis is row-major").chunks_mut(design.free);
         free.for_each(|row| solve(&work.factor, row));
         let directions = flat(design.on_theta(directions).view());
+        crate::memory::reserve(gaps.len() * rows);
         let (mut weights, mut series) = (vec![0.0; gaps.len() * rows], vec![0.0; rows]);
         for (own, theta) in weights.chunks_mut(rows).zip(directions.chunks(design.size)) {
             series.fill(0.0);
