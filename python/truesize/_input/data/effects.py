@@ -16,7 +16,8 @@ from .expressions import QUOTED, Tree, lag_depth, parse_expression
 from .formula import Formula, Variable, parse_formula
 from .groupings import Grouping, combined, labels_of
 from .layout import Layout
-from .names import folded, warn_of_lookalikes
+from .names import folded
+from .oddities import warn_of_labels
 from .sample import Equation, Sample
 from .selection import usable_rows
 from .table import shared_index
@@ -83,7 +84,7 @@ def grouped_sample(
     keys = {label: part for parts in (*effects, *clusters) for label, part in parts.items()}
     missing = dict(source.missing)
     for label, part in keys.items():
-        warn_of_lookalikes(part.levels, label)
+        warn_of_labels(part.levels, label)
         missing[label] = missing.get(label, False) | (part.codes < 0)
     weights_name, all_weights = _weights(layout, weights)
     if all_weights is not None:
