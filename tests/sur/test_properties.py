@@ -77,12 +77,15 @@ def test_row_order_layout_and_threads_change_nothing():
 @pytest.mark.parametrize("resample", ["normal", "signs"])
 def test_an_interval_ends_where_its_test_starts_to_reject(method, options, resample):
     fit, settings = firms(**options), {"method": method, "draws": 199, "resample": resample}
+    notes = fit.summary(level=0.9, **settings).notes
     for row, label in zip(
         fit.tidy(level=0.9, **settings).itertuples(), fit.coef.index, strict=True
     ):
         test = fit.test(label, **settings)
         assert (test.statistic, test.pvalue) == (row.statistic, row.p_value)
-        assert (row.p_value <= 0.1) == (not row.conf_low <= 0 <= row.conf_high)
+        # With signs, the rho under the hypothesis can jump, which leaves a hole that is flagged.
+        in_hole = resample == "signs" and any("a hole" in n and label in n for n in notes)
+        assert (row.p_value <= 0.1) == (in_hole or not row.conf_low <= 0 <= row.conf_high)
         for end, outward in [(row.conf_low, -row.std_error), (row.conf_high, row.std_error)]:
             # With signs an end is found to 1e-5 of its distance from the estimate.
             is_flipped = method == "bootstrap" and resample == "signs"
