@@ -113,3 +113,11 @@ def test_checks_allow_for_clusters_and_find_faults():
     assert not failed(data)
     assert "functional form" in failed(data.assign(y=data.y + data.x**2))
     assert "correlation across units" in failed(data.assign(y=data.y + data.year % 2 * 3))
+
+
+def test_the_checks_print_the_level_at_which_they_fail():
+    fit = ts.ols("log(invest) ~ log(value) | firm + year", ts.datasets.grunfeld(), cluster="firm")
+    checks = fit.check()
+    table = checks.tidy()
+    assert "0.03 / 4" in " ".join(repr(checks).split()) and len(table) < 4
+    assert (table.failed == (table.p_value <= 0.03 / 4)).all()

@@ -70,6 +70,8 @@ class Checks(Records):
     _draws: int
     _seed: int
     _is_exact: bool
+    _count: int
+    """Of the checks that share the level, with any that this sample leaves undefined."""
     _is_simulated = True
 
     def tidy(self) -> pd.DataFrame:
@@ -98,8 +100,8 @@ class Checks(Records):
             ]
             for own in totals
         ]
-        head = f"{self._source()} A check fails at {_LEVEL:g} / {len(totals)}."
-        notes, needed = self.notes() or ["No check failed."], math.ceil(len(totals) / _LEVEL)
+        head = f"{self._source()} A check fails at {_LEVEL:g} / {self._count}."
+        notes, needed = self.notes() or ["No check failed."], math.ceil(self._count / _LEVEL)
         if self._is_simulated and self._draws + 1 < needed:
             notes = [f"With so few draws no check can fail. Use at least {needed}."]
         grid = grid_of(["check", "statistic", "p-value", ""], cells)
@@ -152,7 +154,7 @@ def run_checks(
                 figure, failed = float(statistics[i, j]), has_failed and pvalue <= 0.05
                 findings.append(Finding(_TITLES[name], equation, figure, pvalue, advice, failed))
     is_exact = not (model.by_period and has_units) and not model.rho and model.deviations is None
-    return Checks(tuple(findings), run.count, run.seed, is_exact)
+    return Checks(tuple(findings), run.count, run.seed, is_exact, len(applicable))
 
 
 def finding(check: str, model: ErrorModel, found: tuple[float, float], count: int) -> Finding:

@@ -58,7 +58,7 @@ def run_checks(
     if "regressors" in found:
         findings[0] = findings[0]._replace(advice=_VARIANCE)
     defined = tuple(own for own in findings if not math.isnan(own.p_value))
-    return ClusterChecks(defined, run.count, run.seed, False)
+    return ClusterChecks(defined, run.count, run.seed, False, len(tests))
 
 
 def _index(model: Model) -> Floats:
