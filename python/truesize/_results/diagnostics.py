@@ -207,9 +207,10 @@ class Diagnostics(StudyMethods):
             self._sample.equations, self._responses(), residuals.T, strict=True
         ):
             X, y = equation.X, np.zeros(1) if y is None else y
-            is_dummy = ((X == 0) | (X == 1)).all(0)
-            has_constant = not X.size or not np.ptp(X, axis=0).all() or X[:, is_dummy].any(1).all()
-            weights, is_centred = self._sample.weights, bool(has_constant or self._sample.effects)
+            weights, is_centred = (
+                self._sample.weights,
+                bool(self._sample.effects) or _has_constant(X),
+            )
             size = abs(y).max() or 1.0
             squares = (y / size - np.average(y / size, weights=weights) * is_centred) ** 2
             total = np.sum(squares if weights is None else squares * weights)
@@ -223,3 +224,12 @@ class Diagnostics(StudyMethods):
         }
         named = map(" ".join, figures.items()) if len(figures) > 1 else figures.values()
         return f"R-squared: {listing(named, 12)}."
+
+
+def _has_constant(X: Floats) -> bool:
+    """As a column, or as dummies that cover every row. The first rows rule most columns out."""
+    head = X[:100]
+    if not X.size or any(not np.ptp(X[:, j]) for j in np.flatnonzero(np.ptp(head, axis=0) == 0)):
+        return True
+    likely = X[:, ((head == 0) | (head == 1)).all(0)]
+    return bool(likely[:, ((likely == 0) | (likely == 1)).all(0)].any(1).all())
