@@ -128,3 +128,12 @@ def covariance(
 def within_limit(what: str, count: int, limit: int) -> None:
     if count > limit:
         raise TruesizeError(f"There are {count:,} {what}; the limit is {limit:,}. Use fewer.")
+
+
+def representable(coefficients: Floats, std_errors: Floats) -> None:
+    """Refuse estimates whose variances would overflow or underflow."""
+    if ((std_errors > 1e150) | (std_errors < 1e-150) | ~np.isfinite(coefficients)).any():
+        raise TruesizeError(
+            "The coefficients' variances are too large or too small for floating point. "
+            "Rescale the response or the regressors."
+        )

@@ -199,6 +199,7 @@ class Diagnostics(StudyMethods):
         run = Run(options.seed, DRAWS, threads=options.threads)
         return line, self._checks(run, only).notes()
 
+    @cached_property
     def _r_squared(self) -> dict[str, float | None]:
         """Of each equation in levels, about the response's mean if it has a constant."""
         found: dict[str, float | None] = {}
@@ -219,9 +220,7 @@ class Diagnostics(StudyMethods):
         return found
 
     def _r_squared_line(self) -> str:
-        figures = {
-            name: "n/a" if r is None else f"{r:.3f}" for name, r in self._r_squared().items()
-        }
+        figures = {name: "n/a" if r is None else f"{r:.3f}" for name, r in self._r_squared.items()}
         named = map(" ".join, figures.items()) if len(figures) > 1 else figures.values()
         return f"R-squared: {listing(named, 12)}."
 

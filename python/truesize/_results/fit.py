@@ -214,7 +214,7 @@ class Fit(Diagnostics, MaketablesHooks):
             float(level),
             tuple(rows[len(table.rows) :]),
             tuple(dict.fromkeys((*notes, *(note for r in results for note in r.notes)))),
-            {"nobs": self.nobs, "r_squared": self._r_squared(), **self._facts()},
+            {"nobs": self.nobs, "r_squared": dict(self._r_squared), **self._facts()},
         )
 
     @checks.with_hints

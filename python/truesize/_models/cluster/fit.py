@@ -54,12 +54,7 @@ def cluster_fit(sample: Sample, cov: str, bootstrap: str) -> ClusterFit:
     model = Model(sample, cov, bootstrap)
     model.sandwich  # noqa: B018 (refuses collinear regressors now rather than at first use)
     if model.equation.y is not None:
-        errors, coefficients = model.estimates.std_errors, model.estimates.coefficients
-        if ((errors > 1e150) | (errors < 1e-150) | ~np.isfinite(coefficients)).any():
-            raise TruesizeError(
-                "The coefficients' variances are too large or too small for floating point. "
-                "Rescale the response or the regressors."
-            )
+        checks.representable(model.estimates.coefficients, model.estimates.std_errors)
     fit = ClusterFit(model)
     for message in (*wording.few_clusters(model), *fit._persistence()):
         warn(message)

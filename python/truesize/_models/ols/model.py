@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from ... import _storage
 from ..._base import checks
 from ..._base.causes import DependentRestrictions, LeverageOne
@@ -56,12 +54,7 @@ class Model:
         model = cls(sample, cov, _lags(cov, lags, n, k))
         model.design  # noqa: B018 (refuses collinear regressors now rather than at first use)
         if model.equation.y is not None:
-            errors, coefficients = model.estimates.std_errors, model.estimates.coefficients
-            if ((errors > 1e150) | (errors < 1e-150) | ~np.isfinite(coefficients)).any():
-                raise TruesizeError(
-                    "The coefficients' variances are too large or too small for floating point. "
-                    "Rescale the response or the regressors."
-                )
+            checks.representable(model.estimates.coefficients, model.estimates.std_errors)
         return model
 
     def __reduce__(self) -> _storage.Reduced:
