@@ -2,6 +2,7 @@
 
 from . import datasets, rothenberg
 from ._base.errors import TruesizeError, TruesizeWarning
+from ._core import __version__
 from ._input.files import read
 from ._models.cluster import ClusterFit
 from ._models.gls import GlsFit, gls
@@ -37,6 +38,7 @@ __all__ = [
     "TestResult",
     "TruesizeError",
     "TruesizeWarning",
+    "__version__",
     "datasets",
     "gls",
     "independence",

@@ -73,7 +73,9 @@ def test_results_equal_those_of_python(run, document):
         f"{command} --method bootstrap --draws 199 --seed 3 --level 0.9 --alternative less "
         "--test '[IBM]value = 0.15' --test -[IBM]capital=0"
     )
-    assert found["coefficients"] == fit.tidy(level=0.9, **options).to_dict("records")
+    assert found["coefficients"] == json.loads(
+        json.dumps(fit.tidy(level=0.9, **options).to_dict("records"))
+    )
     assert [test["p_value"] for test in found["tests"]] == [
         fit.test(text, alternative="less", **options).pvalue
         for text in ("[IBM]value = 0.15", "-[IBM]capital=0")

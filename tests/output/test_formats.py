@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import truesize as ts
+from truesize._inference import Interval
 from truesize._output import figures, text_table
 
 NAMES = ["a_b", "50% R&D", "<b>x</b>", "=1+1", "[x]|$y$ #{z}~^\\", "año β"]
@@ -120,3 +121,27 @@ def test_figures(value, text):
 def test_text_table():
     lines = text_table(["name", "rate"], [["a", 0.05], ["bb", None]]).splitlines()
     assert lines == ["name     rate", "-------------", "a     0.05000", "bb        n/a"]
+
+
+def test_every_format_shows_the_pieces_of_a_set():
+    sets = {"rays": [(3.5, np.inf), (-np.inf, -2.0), (-3.0, -1.5)], "none": []}
+    rows = []
+    for term, pieces in sets.items():
+        found = Interval.of(pieces)
+        ends = {"conf_low": found.low, "conf_high": found.high, "conf_set": found.pieces}
+        rows.append(row("y", term) | ends)
+    shown = dataclasses.replace(summary(), rows=tuple(rows), tests=())
+    lines = [line.split()[-3:] for line in str(shown).splitlines()]
+    assert ["or", "3.500", "inf"] in lines and ["<1e-300", "-inf", "-1.500"] in lines
+    assert ["<1e-300", "empty", "empty"] in lines
+    assert r"or & $3.500$ & $\infty$" in shown.to_latex()
+    assert "(-inf, -1.500] U [3.500, inf)" in shown.to_html(wide=True)
+    for wide in (False, True):
+        assert '"(-inf, -1.5] U [3.5, inf)"' in shown.to_csv(wide=wide)
+    document = json.loads(shown.to_json())["coefficients"]
+    assert [r["conf_set"] for r in document] == [[[None, -1.5], [3.5, None]], []]
+
+
+def test_a_long_name_stays_whole():
+    name = "market_value_of_the_firm_at_the_start_of_the_year"
+    assert f"\n  {name}\n" in str(summary(terms=[name]))

@@ -1,5 +1,6 @@
 """Type aliases shared by the package, and the values that each option may take."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -16,6 +17,8 @@ Values: TypeAlias = float | Floats
 Vector: TypeAlias = "pd.Series | Floats"
 """Labelled, unless the model came as arrays."""
 Matrix: TypeAlias = "pd.DataFrame | Floats"
+Pieces: TypeAlias = tuple[tuple[float, float], ...]
+"""A confidence set: disjoint (low, high) pairs in order. An end may be infinite."""
 Json: TypeAlias = "str | float | Sequence[Json] | Mapping[str, Json] | None"
 Details: TypeAlias = "dict[str, str | float | Floats]"
 """A test's own figures."""
@@ -33,6 +36,8 @@ Weights: TypeAlias = str | ArrayLike | None
 """A column's name, arithmetic on columns, or a number for each row."""
 ByName: TypeAlias = ArrayLike | Mapping[str, float]
 HypothesisLike: TypeAlias = str | Sequence[str] | tuple[ArrayLike, ArrayLike]
+TermsLike: TypeAlias = str | re.Pattern[str] | Sequence[str | re.Pattern[str]] | None
+"""Names of coefficients, patterns with `*` and `?`, or compiled regular expressions."""
 Truth: TypeAlias = Mapping[str, ByName]
 ErrorsLike: TypeAlias = str | tuple[str, float]
 

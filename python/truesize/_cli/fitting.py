@@ -29,7 +29,7 @@ def run(settings: dict[str, Any]) -> Report:
     has_study = bool(settings.keys() & _STUDIES)
     if fit._has_response or not has_study:
         tests = [fit.test(hypothesis, **options, **side) for hypothesis in hypotheses]
-        report.summary = fit.summary(tests=tests, **_given(settings, ["level"]), **options)
+        report.summary = fit.summary(tests=tests, **_given(settings, ["level", "terms"]), **options)
         if "compare" in settings:
             report.sections["comparisons"] = [Comparison(test) for test in tests]
     if "check" in settings:

@@ -57,6 +57,12 @@ TESTS = (
     Flag("compare", None, "show each --test under every method"),
     Flag("check", None, "check whether the residuals contradict the tests' assumptions"),
     Flag("stress", None, "simulate each --test's size on errors that the model does not assume"),
+    Flag(
+        "terms",
+        "A,B",
+        'show only these coefficients: names, or patterns such as "lag*"',
+        values.terms,
+    ),
     Flag("level", "LEVEL", "confidence level of the intervals (default 0.95)", values.number),
     *TEST_OPTIONS,
 )

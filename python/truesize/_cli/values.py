@@ -18,6 +18,11 @@ def items(text: str) -> list[str]:
     ]
 
 
+def terms(text: str) -> list[str]:
+    """As `items`, but a comma inside brackets, as in `lag(y, 2)`, is part of the name."""
+    return items(text) if '"' in text else [t.strip() for t in re.split(r",(?![^([]*[)\]])", text)]
+
+
 def count(text: str) -> int:
     """A whole number, also as 1e6."""
     try:

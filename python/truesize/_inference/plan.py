@@ -125,8 +125,7 @@ def scheme_words(options: Options) -> str:
 
 
 def hull(low: float, high: float, notes: tuple[str, ...] = ()) -> Interval:
-    unbounded = ("The data do not bound the interval",) * math.isinf(high - low)
-    return Interval(low, high, notes + unbounded)
+    return Interval.of([(low, high)], notes)
 
 
 @dataclass

@@ -1,15 +1,20 @@
 """The test of one hypothesis by one method, and the form that Wald tests share."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._base.types import Details, Values
+from .._base.types import Details, Pieces, Values
 from .laws import CORRECTIONS, Law, sided_pvalue
 
 METHODS = ("uncorrected", "asymptotic", *CORRECTIONS, "sandwich", "bootstrap")
+_UNBOUNDED = "The data do not bound the interval"
+_IN_PIECES = "The accepted values form several pieces, and those between them are rejected"
+_EMPTY = "Every value is rejected, so the confidence set is empty"
 
 
 class Options(NamedTuple):
@@ -48,17 +53,47 @@ def is_at_floor(pvalue: float, details: Details) -> bool:
 
 
 class Interval(NamedTuple):
+    """A confidence set: its hull, less any holes. An empty set has NaN at both ends."""
+
     low: float
     high: float
     notes: tuple[str, ...] = ()
     """Sentences for the summary. A table lists the coefficients that share one after it."""
+    holes: Pieces = ()
+    """The rejected stretches inside the hull, in order."""
+
+    @classmethod
+    def of(cls, pieces: Iterable[Sequence[float]], notes: tuple[str, ...] = ()) -> "Interval":
+        """The union of accepted (low, high) pieces, in any order, with a note on its shape."""
+        merged: list[list[float]] = []
+        for low, high in sorted((float(low), float(high)) for low, high in pieces):
+            if merged and low <= merged[-1][1]:
+                merged[-1][1] = max(merged[-1][1], high)
+            else:
+                merged.append([low, high])
+        if not merged:
+            return cls(math.nan, math.nan, (*notes, _EMPTY))
+        low, high = merged[0][0], merged[-1][1]
+        holes = tuple((left[1], right[0]) for left, right in pairwise(merged))
+        shape = (_UNBOUNDED,) * math.isinf(high - low) + (_IN_PIECES,) * bool(holes)
+        return cls(low, high, notes + shape, holes)
+
+    @property
+    def pieces(self) -> Pieces:
+        if math.isnan(self.low):
+            return ()
+        ends = [self.low, *(end for hole in self.holes for end in hole), self.high]
+        return tuple(zip(ends[::2], ends[1::2], strict=True))
+
+    def holds(self, value: float) -> bool:
+        return any(low <= value <= high for low, high in self.pieces)
 
 
 class Tester(Protocol):
     def test(self, alternative: str) -> Outcome: ...
 
     def interval(self, alpha: float) -> Interval:
-        """For one restriction: the hull of the values h whose two-sided p-value exceeds `alpha`."""
+        """Of one restriction: the h whose two-sided p-value exceeds `alpha`, or their hull."""
 
 
 class Wald(NamedTuple):

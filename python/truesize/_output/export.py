@@ -1,31 +1,54 @@
 """CSV and JSON, at full precision, for other programs."""
 
+from __future__ import annotations
+
 import csv
 import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import SupportsFloat
+from typing import TYPE_CHECKING, SupportsFloat
 
 import numpy as np
 
-from .grids import Contents, equations_of, one_line, terms_of
+from . import figures
+from .grids import Contents, equations_of, is_irregular, one_line, terms_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FIGURES = ("estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high")
-TIDY_COLUMNS = ("equation", "term", *_FIGURES, "method")
+TIDY_COLUMNS = ("equation", "term", *_FIGURES, "method", "p_uncorrected", "conf_set")
+
+
+def tidy_frame(
+    rows: Sequence[Mapping[str, object]], columns: Sequence[str] = TIDY_COLUMNS
+) -> pd.DataFrame:
+    import pandas as pd
+
+    cells = {name: [row[name] for row in rows] for name in columns}
+    numeric = [name for name in columns if name in (*_FIGURES, "p_uncorrected")]
+    return pd.DataFrame(cells | {name: np.array(cells[name], dtype=float) for name in numeric})
 
 
 def tidy_csv(summary: Contents) -> str:
     rows = [*summary.rows, *({**test, "term": test["hypothesis"]} for test in summary.tests)]
-    return _csv([TIDY_COLUMNS, *([row.get(key) for key in TIDY_COLUMNS] for row in rows)])
+    return _csv([TIDY_COLUMNS, *([_entry(row, key) for key in TIDY_COLUMNS] for row in rows)])
+
+
+def _entry(row: Mapping[str, object], key: str) -> object:
+    value = row.get(key)
+    if key == "conf_set" and isinstance(value, tuple):
+        return figures.confidence_set(value, repr)
+    return value
 
 
 def wide_csv(summary: Contents) -> str:
     equations = equations_of(summary)
     rows = [
-        [term, key, *(terms[term][key] if term in terms else None for terms in equations.values())]
+        [term, key, *(_entry(terms.get(term, {}), key) for terms in equations.values())]
         for term in terms_of(summary)
-        for key in _FIGURES
+        for key in (*_FIGURES, *["conf_set"] * any(map(is_irregular, summary.rows)))
     ]
     header = ["term", "quantity", *equations]
     if summary.tests:
@@ -39,7 +62,7 @@ def wide_csv(summary: Contents) -> str:
 
 
 def records_csv(records: Sequence[Mapping[str, object]]) -> str:
-    return _csv([list(records[0]), *(record.values() for record in records)])
+    return _csv([list(records[0]), *([_entry(row, key) for key in row] for row in records)])
 
 
 def summary_document(summary: Contents) -> dict[str, object]:
@@ -47,7 +70,7 @@ def summary_document(summary: Contents) -> dict[str, object]:
         "title": summary.title,
         "description": summary.description,
         "level": summary.level,
-        "coefficients": [{key: row[key] for key in TIDY_COLUMNS} for row in summary.rows],
+        "coefficients": [{key: row.get(key) for key in TIDY_COLUMNS} for row in summary.rows],
         "tests": summary.tests,
         "notes": summary.notes,
         "facts": summary.facts,

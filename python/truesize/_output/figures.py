@@ -1,8 +1,11 @@
 """Numbers as people read them."""
 
 import math
+from collections.abc import Callable
 
-ABSENT = "n/a"
+from .._base.types import Pieces
+
+ABSENT, EMPTY = "n/a", "empty"
 
 
 def figure(value: float | None) -> str:
@@ -30,3 +33,14 @@ def p_value(value: float | None, is_at_floor: bool = False) -> str:
     if value < 1e-300:
         return "<1e-300"
     return f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"
+
+
+def confidence_set(pieces: Pieces | None, written: Callable[[float], str] = figure) -> str:
+    """Such as `[1.2, 3.4]`, `(-inf, -1.2] U [3.4, inf)` or `empty`."""
+    if not pieces:
+        return ABSENT if pieces is None else EMPTY
+    return " U ".join(
+        f"{'(' if math.isinf(low) else '['}{written(low)}, "
+        f"{written(high)}{')' if math.isinf(high) else ']'}"
+        for low, high in pieces
+    )

@@ -1,7 +1,7 @@
 """A summary laid out as rows of cells, the same for every format that people read."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ from . import figures
 
 # Persian and Indic words are spelt with these.
 _JOINERS = "\u200c\u200d"
+_CHI_SQUARE = {"LR", "LM", "Wald"}
 
 
 class Figure(str):
@@ -69,6 +70,11 @@ def terms_of(summary: Contents) -> list[str]:
     return list(dict.fromkeys(str(row["term"]) for row in summary.rows))
 
 
+def is_irregular(row: Mapping[str, Any]) -> bool:
+    """Whether the row's confidence set is empty, or more than its two ends can say."""
+    return row.get("conf_set") is not None and len(row["conf_set"]) != 1
+
+
 def page_of(summary: Contents, wide: bool, most_equations: int | None = None) -> Page:
     """The coefficients and then the tests. A wide table is split after `most_equations`."""
     tables = []
@@ -87,7 +93,13 @@ def _footnotes(summary: Contents, wide: bool) -> list[str]:
         methods = "; ".join(f"{mark} {method}".strip() for method, mark in marks.items())
         lines.append(f"{'P-values' if wide else 'P-values and intervals'}: {methods}.")
     key = [" ".join(lines)] if lines else []
-    return [one_line(line) for line in (*key, *summary.notes)]
+    sets = [
+        f"The {100 * summary.level:.6g}% set of {row['term']} in {row['equation']}: "
+        f"{figures.confidence_set(row['conf_set'])}."
+        for row in summary.rows
+        if wide and is_irregular(row)
+    ]
+    return [one_line(line) for line in (*key, *sets, *summary.notes)]
 
 
 def _method_marks(summary: Contents) -> dict[str, str]:
@@ -103,10 +115,19 @@ def _p_value(row: dict[str, Any]) -> str:
     return figures.p_value(row["p_value"], row.get("is_at_floor", False))
 
 
+def _ends(row: dict[str, Any]) -> list[list[str]]:
+    """A line for each piece of the confidence set."""
+    pieces = row["conf_set"] if is_irregular(row) else [(row["conf_low"], row["conf_high"])]
+    ends: list[list[str]] = [[Figure(figures.figure(end)) for end in own] for own in pieces]
+    return ends or [[Figure(figures.EMPTY)] * 2]
+
+
 def _long(summary: Contents) -> Grid:
     marks = _method_marks(summary)
     percent = f"{100 * summary.level:.6g}%"
-    header = ["", "estimate", "std error", "statistic", "p-value", "uncorrected"]
+    names = {row.get("statistic_name") for row in summary.rows if row.get("method")}
+    statistic = "chi-square" if names and names <= _CHI_SQUARE else "statistic"
+    header = ["", "estimate", "std error", statistic, "p-value", "uncorrected"]
     header += [f"{percent} low", f"{percent} high"]
     groups: list[tuple[str | None, list[list[str]]]] = []
     for equation, rows in equations_of(summary).items():
@@ -118,12 +139,11 @@ def _long(summary: Contents) -> Grid:
                 figures.statistic(row["statistic"]),
                 _p_value(row),
                 figures.p_value(row.get("p_uncorrected")),
-                figures.figure(row["conf_low"]),
-                figures.figure(row["conf_high"]),
             ]
-            mark = [marks.get(row["method"], "")] if len(marks) > 1 else []
-            lines.append([one_line(term), *map(Figure, cells), *mark])
-        groups.append((one_line(equation), lines))
+            mark, (first, *others) = [marks.get(row["method"], "")] * (len(marks) > 1), _ends(row)
+            lines.append([one_line(term), *map(Figure, cells), *first, *mark])
+            lines += [[*[""] * len(cells), Figure("or"), *own, *[""] * len(mark)] for own in others]
+        groups.append((one_line(equation) or None, lines))
     if len(groups) > 2 and all(lines == groups[0][1] for _, lines in groups):
         groups = [(f"All {len(groups)} equations", groups[0][1])]
     return Grid([*header, ""] if len(marks) > 1 else header, groups)

@@ -89,12 +89,13 @@ def _cell(text: str) -> str:
     if not isinstance(text, Figure):
         # After a line break, a leading [ or * would be read as its argument.
         return "{}" * text.lstrip().startswith(("[", "*")) + escape(text)
-    return re.sub(r"[<>]? ?-?(?:\d[\d.]*(?:e[-+]\d+)?|inf)", _mathematics, text).replace("%", r"\%")
+    text = re.sub(r"(?:[<>]=? ?)?-?(?:\d[\d.]*(?:e[-+]\d+)?|inf)", _mathematics, text)
+    return text.replace("%", r"\%").replace(" U ", r" $\cup$ ")
 
 
 def _mathematics(number: re.Match[str]) -> str:
     text = re.sub(r"e([-+]\d+)", lambda m: rf"{{\times}}10^{{{int(m[1])}}}", number[0])
-    return "$" + text.replace("inf", r"\infty").replace("<", "{<}") + "$"
+    return "$" + text.replace("inf", r"\infty").replace("<=", r"{\leq}").replace("<", "{<}") + "$"
 
 
 def _tabular(grid: Grid) -> str:
@@ -119,5 +120,8 @@ def _tabular(grid: Grid) -> str:
 def _row(cells: list[str]) -> str:
     first, *rest = map(_cell, cells)
     if len(cells[0]) > _LONG_TEXT:
+        # TeX breaks only at spaces, which a long name may lack.
+        words = re.findall(rf".{{1,{_LONG_TEXT - 4}}}?(?:[_:(,\]] ?| |$)|.{{1,8}}", cells[0])
+        first = r"\allowbreak{}".join(map(_cell, words))
         first = rf"\parbox[t]{{0.24\linewidth}}{{\raggedright {first}\strut}}"
     return " & ".join([first, *rest]) + r" \\"

@@ -20,8 +20,9 @@ class Summary(Contents):
         What was estimated, and how it was tested.
     rows
         A dict per coefficient with `equation`, `term`, `estimate`, `std_error`, `statistic`,
-        `p_value`, `conf_low`, `conf_high`, `method` and `p_uncorrected`; and `resample` and
-        `is_at_floor`, which describe a bootstrap. None stands for a figure that does not exist.
+        `p_value`, `conf_low`, `conf_high`, `method`, `p_uncorrected`, `conf_set` (the accepted
+        pieces) and `statistic_name`; and `resample` and `is_at_floor`, which describe a bootstrap.
+        None stands for a figure that does not exist.
     level
         The intervals' confidence level, such as 0.95.
     tests

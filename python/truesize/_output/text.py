@@ -102,8 +102,12 @@ def _panels(widths: list[int], room: int) -> list[list[int]]:
 
 
 def _row(cells: list[str], layout: list[tuple[int, int, bool]], indent: str) -> list[str]:
-    stacks = [wrap(cells[i], width) for i, width, _ in layout]
     lines = []
+    if _width(cells[0]) > layout[0][1]:
+        # A long name takes a line of its own, and stays whole.
+        lines = [indent + line for line in wrap(cells[0], WIDTH - len(indent))]
+        cells = ["", *cells[1:]]
+    stacks = [wrap(cells[i], width) for i, width, _ in layout]
     for depth in range(max(map(len, stacks))):
         parts = []
         for stack, (_, width, right) in zip(stacks, layout, strict=True):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, ClassVar, cast
 
 import numpy as np
@@ -22,23 +22,24 @@ from .._base.types import (
     Matrix,
     Method,
     Resample,
+    TermsLike,
     Vector,
 )
-from .._inference import METHODS, Hypothesis, Options, TestPlan
+from .._inference import METHODS, Hypothesis, Options, TestPlan, coefficient_hypothesis
 from .._input.caveats import lagged_response
 from .._output import Summary
+from .._output.export import tidy_frame
 from .._study import FitExperiment, Request, Sampler
 from .._study.progress import ProgressBar
 from .diagnostics import Diagnostics
 from .maketables import MaketablesHooks
 from .prediction import by_row, linear_prediction
-from .table import Table, coefficient_table
+from .table import Row, Table, alpha_of, tested_row, untested_row
 from .test_result import TestResult
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TIDY_FIGURES = ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
 _TABLES_KEPT = 8
 
 
@@ -171,6 +172,7 @@ class Fit(Diagnostics, MaketablesHooks):
     def summary(
         self,
         *,
+        terms: TermsLike = None,
         level: float = 0.95,
         tests: HypothesisLike | TestResult | Sequence[HypothesisLike | TestResult] = (),
         method: Method = "auto",
@@ -185,11 +187,12 @@ class Fit(Diagnostics, MaketablesHooks):
     ) -> Summary:
         """The table of coefficients, to print or export.
 
-        `tests` lists further hypotheses, or results of `test`, to show under it. The other options
-        are those of `test`.
+        `terms` picks the rows, and the others are not computed. It takes names, patterns with `*`
+        and `?`, and compiled regular expressions. `tests` lists further hypotheses, or results of
+        `test`, to show under the table. The other options are those of `test`.
         """
         checked = self._options(locals())
-        table = self._table(checked, level)
+        table = self._table(checked, level, terms)
         is_pair = isinstance(tests, tuple) and len(tests) == 2 and hasattr(tests[0], "shape")
         is_list = isinstance(tests, Sequence) and not (is_pair or isinstance(tests, str))
         listed = cast(Sequence[object], tests if is_list else [tests])
@@ -210,7 +213,7 @@ class Fit(Diagnostics, MaketablesHooks):
         return Summary(
             title,
             tuple(description),
-            tuple(dict(row) for row in table.rows),
+            table.rows,
             float(level),
             tuple(rows[len(table.rows) :]),
             tuple(dict.fromkeys((*notes, *(note for r in results for note in r.notes)))),
@@ -221,6 +224,7 @@ class Fit(Diagnostics, MaketablesHooks):
     def tidy(
         self,
         *,
+        terms: TermsLike = None,
         level: float = 0.95,
         method: Method = "auto",
         draws: int | None = None,
@@ -232,19 +236,18 @@ class Fit(Diagnostics, MaketablesHooks):
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
     ) -> pd.DataFrame:
-        """A frame with a row per coefficient. The options are those of `summary`."""
-        import pandas as pd
+        """A frame with a row per coefficient. The options are those of `summary`.
 
-        rows = self._warned_table(self._options(locals()), level)
-        columns = {c: [r[c] for r in rows] for c in ("equation", "term", *_TIDY_FIGURES, "method")}
-        figures = {name: np.array(columns[name], dtype=float) for name in _TIDY_FIGURES}
-        return pd.DataFrame({**columns, **figures})
+        `conf_set` holds the accepted (low, high) pieces, and `conf_low` and `conf_high` their hull.
+        """
+        return tidy_frame(self._warned_table(self._options(locals()), level, terms))
 
     @checks.with_hints
     def confint(
         self,
         level: float = 0.95,
         *,
+        terms: TermsLike = None,
         method: Method = "auto",
         draws: int | None = None,
         seed: int = 0,
@@ -255,15 +258,19 @@ class Fit(Diagnostics, MaketablesHooks):
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
     ) -> Matrix:
-        """Each coefficient's interval: the values that `test`, with these options, accepts."""
+        """Each coefficient's interval: the values that `test`, with these options, accepts.
+
+        Where those form several pieces this is their hull, and `tidy` has the pieces.
+        """
         columns = ["conf_low", "conf_high"]
-        rows = self._warned_table(self._options(locals()), level)
+        rows = self._warned_table(self._options(locals()), level, terms)
         ends = np.array([[row[name] for name in columns] for row in rows], dtype=float)
         if not self._sample.labelled:
             return ends
         import pandas as pd
 
-        return pd.DataFrame(ends, index=list(self._names.labels), columns=columns)
+        labels = [self._names.labels[j] for j in self._names.select(terms)]
+        return pd.DataFrame(ends, index=labels, columns=columns)
 
     def predict(self, data: Data = None) -> Vector | Matrix:
         """X b on the fitted rows, or on new data in the form that the model was given."""
@@ -346,26 +353,39 @@ class Fit(Diagnostics, MaketablesHooks):
         return FitExperiment.of(sampler, request, self._methods)
 
     @cached_property
-    def _tables(self) -> dict[tuple[Options, float], Table]:
+    def _tables(self) -> dict[tuple[Options, float], dict[int, Row]]:
+        """The rows computed so far, by position."""
         return {}
 
-    def _table(self, options: Options, level: float) -> Table:
-        key = (options._replace(threads=0), checks.probability("level", level))
-        table = self._tables.get(key)
-        if table is None:
-            names, plans = self._names, self._table_plans(options)
-            with closing(ProgressBar(len(names), 0, None, "coefficients")) as bar:
-                table = coefficient_table(
-                    names, self._estimate, self._std_errors, plans, key[1], bar
-                )
-            if len(self._tables) >= _TABLES_KEPT:
-                self._tables.clear()
-            self._tables[key] = table
-        return table
+    def _table(self, options: Options, level: float, terms: object = None) -> Table:
+        return Table.of(self._rows(options, level, self._names.select(terms)))
 
-    def _warned_table(self, options: Options, level: float) -> list[dict[str, object]]:
+    def _rows(self, options: Options, level: float, positions: Sequence[int]) -> list[Row]:
+        key = (options._replace(threads=0), checks.probability("level", level))
+        if key not in self._tables and len(self._tables) >= _TABLES_KEPT:
+            self._tables.clear()
+        rows, names = self._tables.setdefault(key, {}), self._names
+        if missing := [j for j in positions if j not in rows]:
+            plans, estimate, errors = self._table_plans(options), self._estimate, self._std_errors
+            with closing(ProgressBar(len(missing), 0, None, "coefficients")) as bar:
+
+                def plan_of(position: int) -> TestPlan:
+                    plan = plans(position, coefficient_hypothesis(position, names))
+                    plan.progress = lambda _: bar.advance(0)
+                    return plan
+
+                for j in missing:
+                    place = (names.labels[j], names.equations[j], names.terms[j])
+                    row = untested_row(*place, estimate[j], errors[j])
+                    rows[j] = tested_row(row, partial(plan_of, j), alpha_of(key[1]))
+                    bar.advance(1)
+        return [rows[j] for j in positions]
+
+    def _warned_table(
+        self, options: Options, level: float, terms: object = None
+    ) -> tuple[dict[str, object], ...]:
         """The rows, for a result that has no place for the table's warnings."""
-        table = self._table(options, level)
+        table = self._table(options, level, terms)
         for message in table.warnings:
             warn(message)
-        return list(table.rows)
+        return table.rows

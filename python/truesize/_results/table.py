@@ -1,14 +1,22 @@
-"""The tests and intervals of all of a fit's coefficients."""
+"""The tests and intervals of a fit's coefficients."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._base.errors import UntestableError, listing
-from .._base.types import Floats
-from .._inference import Hypothesis, Names, TestPlan, coefficient_hypothesis, is_at_floor
-from .._study.progress import ProgressBar
+from .._inference import Interval, Outcome, TestPlan, is_at_floor
 
 _HOLE = "Zero is rejected although the interval spans it, because the accepted set has a hole"
+_TESTED = ("statistic", "p_value", "conf_low", "conf_high", "method", "p_uncorrected")
+
+
+class Row(NamedTuple):
+    """One line of a table, with what must be said of it."""
+
+    label: str
+    cells: dict[str, object]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class Table(NamedTuple):
@@ -16,49 +24,47 @@ class Table(NamedTuple):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "Table":
+        remarks: dict[str, list[str]] = {}
+        for row in rows:
+            for note in dict.fromkeys(row.notes):
+                remarks.setdefault(note, []).append(row.label)
+        notes = tuple(f"{note}: {listing(labels, 12)}." for note, labels in remarks.items())
+        warnings = dict.fromkeys(warning for row in rows for warning in row.warnings)
+        return cls(tuple(dict(row.cells) for row in rows), notes, tuple(warnings))
 
-def coefficient_table(
-    names: Names,
-    estimate: Floats,
-    errors: Floats,
-    plan_of: Callable[[int, Hypothesis], TestPlan],
-    level: float,
-    bar: ProgressBar,
-) -> Table:
-    # Rounded, so that a level of 0.9 and a simulated p-value of exactly 0.1 agree.
-    alpha = round(1 - level, 14)
-    rows, remarks, warnings = [], dict[str, list[str]](), list[str]()
 
-    def show(_: int) -> None:
-        bar.advance(0)
+def alpha_of(level: float) -> float:
+    """Rounded, so that a level of 0.9 and a simulated p-value of exactly 0.1 agree."""
+    return round(1 - level, 14)
 
-    for position, label in enumerate(names.labels):
-        bar.advance(position - bar.done)
-        row: dict[str, object] = {
-            "equation": names.equations[position],
-            "term": names.terms[position],
-            "estimate": float(estimate[position]),
-            "std_error": float(errors[position]) if errors[position] >= 0 else None,
-            **dict.fromkeys(["statistic", "p_value", "conf_low", "conf_high", "method"]),
-            **{"p_uncorrected": None, "resample": None, "is_at_floor": False},
-        }
-        rows.append(row)
-        try:
-            plan = plan_of(position, coefficient_hypothesis(position, names))
-            plan.progress = show
-            tester = plan.tester()
-            interval, outcome = tester.interval(alpha), tester.test("two-sided")
-        except UntestableError as error:
-            warnings.append(str(error))
-            continue
-        row.update(statistic=outcome.statistic, p_value=outcome.pvalue, method=outcome.method)
-        row.update(resample=outcome.details.get("resample"))
-        row.update(is_at_floor=is_at_floor(outcome.pvalue, outcome.details))
-        row.update(conf_low=interval.low, conf_high=interval.high)
-        row["p_uncorrected"] = plan.closed_form("uncorrected").test("two-sided").pvalue
-        in_hole = outcome.pvalue <= alpha and interval.low < 0 < interval.high
-        for note in (*outcome.notes, *interval.notes, *[_HOLE] * in_hole):
-            remarks.setdefault(note, []).append(label)
-        warnings += outcome.warnings
-    notes = tuple(f"{note}: {listing(labels, 12)}." for note, labels in remarks.items())
-    return Table(tuple(rows), notes, tuple(dict.fromkeys(warnings)))
+
+def untested_row(label: str, equation: str, term: str, estimate: float, error: float) -> Row:
+    cells: dict[str, object] = {"equation": equation, "term": term, "estimate": float(estimate)}
+    cells["std_error"] = float(error) if error >= 0 else None
+    cells |= dict.fromkeys((*_TESTED, "conf_set", "statistic_name", "resample"))
+    return Row(label, cells | {"is_at_floor": False})
+
+
+def tested_row(row: Row, plan_of: Callable[[], TestPlan], alpha: float) -> Row:
+    """With the test of zero and the interval, or else with the reason that there are none."""
+    try:
+        plan = plan_of()
+        tester = plan.tester()
+        interval, outcome = tester.interval(alpha), tester.test("two-sided")
+    except UntestableError as error:
+        return row._replace(warnings=(str(error),))
+    usual = plan.closed_form("uncorrected").test("two-sided").pvalue
+    return filled(row, outcome, interval, usual, alpha)
+
+
+def filled(row: Row, outcome: Outcome, interval: Interval, usual: float, alpha: float) -> Row:
+    figures = (outcome.statistic, outcome.pvalue, interval.low, interval.high, outcome.method)
+    cells = row.cells | dict(zip(_TESTED, (*figures, usual), strict=True))
+    cells |= {"conf_set": interval.pieces, "statistic_name": outcome.statistic_name}
+    cells["resample"] = outcome.details.get("resample")
+    cells["is_at_floor"] = is_at_floor(outcome.pvalue, outcome.details)
+    in_hole = outcome.pvalue <= alpha and any(low < 0 < high for low, high in interval.pieces)
+    notes = (*outcome.notes, *interval.notes, *[_HOLE] * in_hole)
+    return Row(row.label, cells, notes, outcome.warnings)

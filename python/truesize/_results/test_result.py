@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Protocol
 from .._base.errors import TruesizeError, warn
 from .._base.types import Details
 from .._inference import Hypothesis, Options, TestPlan, is_at_floor
+from .._output.export import strict_json
 from .._output.text import wrap
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .._inference.tester import Options
 
 
 class Tested(Protocol):
@@ -84,6 +83,11 @@ class TestResult:
             notes = [*result.warnings, *(f"{note}." for note in result.notes)]
             rows.append((name, result.statistic, result.pvalue, " ".join(notes)))
         return pd.DataFrame(rows, columns=["method", "statistic", "p_value", "note"])
+
+    def to_json(self) -> str:
+        """The test, its details and its notes as strict JSON text."""
+        names = ("hypothesis", "alternative", "details", "notes")
+        return strict_json(self._row() | {name: getattr(self, name) for name in names})
 
     def _row(self) -> dict[str, object]:
         """The test as a summary lists it."""
