@@ -104,7 +104,7 @@ def test_identities_and_named_coefficients(document):
         "--statistic wald --method uncorrected"
     )
     expected = fit.tidy(statistic="wald", method="uncorrected")
-    assert found["coefficients"] == expected.to_dict("records")
+    assert found["coefficients"] == json.loads(json.dumps(expected.to_dict("records")))
 
 
 def test_a_study_needs_no_test(document):
