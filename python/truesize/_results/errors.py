@@ -49,6 +49,10 @@ class ErrorModel:
         return int(self.periods.max()) + 1
 
     @property
+    def is_serial(self) -> bool:
+        return bool(self.rho) or self.allows_any_lags
+
+    @property
     def has_independent_units(self) -> bool:
         return len(self.starts) > 2 and not self.by_period
 

@@ -84,6 +84,13 @@ class Fit(Diagnostics, MaketablesHooks):
         """What to worry about, beyond the sample's own notes."""
         return ()
 
+    def _lag_cautions(self) -> list[str]:
+        """Of a response's lags that the tests take as fixed."""
+        if not (self._has_fixed_regressors and self._has_response):
+            return []
+        is_serial = self._sample.lags is not None and self._error_model.is_serial
+        return lagged_response(self._sample, is_serial)
+
     def _facts(self) -> dict[str, object]:
         """Plain values for the JSON export."""
         return {}
@@ -201,10 +208,9 @@ class Fit(Diagnostics, MaketablesHooks):
         rows = [*table.rows, *(result._row() for result in results)]
         assumed, failed_checks = self._assumptions(rows, checked)
         description += [self._r_squared_line(), assumed]
-        caveats = lagged_response(self._sample) if self._has_fixed_regressors else ()
         notes = (
             *self._sample.notes,
-            *caveats,
+            *self._lag_cautions(),
             *self._notes(checked),
             *table.warnings,
             *table.notes,

@@ -1,6 +1,7 @@
 """The samples of regression models, from whatever the user passed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from .columns import label_array, label_text
 from .design import check_size
 from .evaluation import Evaluator
 from .formula import Formula, parse_formula
+from .lags import Lags, find_lags
 from .layout import Layout, index_as_time
 from .sample import Equation, Sample
 from .selection import common_periods, usable_rows
@@ -46,10 +48,14 @@ def system_sample(
     if layout.units is None:
         rows = usable_rows(layout, {name: s.missing for name, s in sources.items()}, lag_depth)
         built, labels = _build(layout, sources, rows, serial), layout.labels(rows)
-        misaligned = layout.misaligns(rows)
+        misaligned, lags = layout.misaligns(rows), _lags(layout, specs.values(), built, rows)
     else:
-        misaligned = False
-        built, labels = _by_unit(layout, next(iter(sources.values())), serial)
+        built, rows = _by_unit(layout, next(iter(sources.values())), serial)
+        labels = layout.places[rows] if layout.periods is None else layout.labels(rows)
+        misaligned, lags = False, _lags(layout, specs.values(), built[:1], rows)
+        if lags:
+            links = [(i, own[1], i, *own[3:]) for i in range(len(built)) for own in lags.links]
+            lags = replace(lags, links=tuple(links))
     notes = tuple(layout.notes)
     return Sample(
         built,
@@ -59,6 +65,7 @@ def system_sample(
         layout.time,
         notes=notes,
         misaligned=misaligned,
+        lags=lags,
     )
 
 
@@ -105,7 +112,19 @@ def single_sample(
         extras={equation.name: equation for equation in rest},
         notes=tuple(layout.notes),
         misaligned=layout.misaligns(rows),
+        lags=_lags(layout, [main], [first], rows),
     )
+
+
+def _lags(
+    layout: Layout, specs: Iterable[_Spec], equations: Sequence[Equation], rows: Array
+) -> Lags | None:
+    formulas = [spec if isinstance(spec, Formula) else None for spec in specs]
+    if layout.table is None or not any(formula and formula.is_dated for formula in formulas):
+        return None
+    responses = [formula.response if formula else None for formula in formulas]
+    designs = [(equation.recipe, equation.X) for equation in equations]
+    return find_lags(responses, designs, layout.table.resolve, layout.ages[rows])
 
 
 def _spec(given: object, name: str) -> _Spec:
@@ -183,7 +202,7 @@ def _open(
     formulas = [spec for spec in everything.values() if isinstance(spec, Formula)]
     lengths = [len(spec[1]) for spec in everything.values() if not isinstance(spec, Formula)]
     table = Table(data) if formulas or data is not None else None
-    if time is None and (serial or any(formula.lag_depth for formula in formulas)):
+    if time is None and (serial or any(formula.is_dated for formula in formulas)):
         time = index_as_time(table, unit)
     layout = Layout(table, lengths[0] if table is None else table.count, unit, time, consecutive)
     evaluator = None if table is None else Evaluator(table, layout)
@@ -230,4 +249,4 @@ def _by_unit(layout: Layout, source: Source, serial: bool) -> tuple[tuple[Equati
         Equation(name, whole.response, whole.terms, None if y is None else y[i], X[i], whole.recipe)
         for i, name in enumerate(names)
     )
-    return equations, layout.places[grid[0]] if layout.periods is None else layout.labels(grid[0])
+    return equations, grid[0]

@@ -45,6 +45,13 @@ class Recipe:
     def _widths(self, block: tuple[tuple[int, bool], ...]) -> list[int]:
         return [len(self.factors[i].levels or [None]) - reduced for i, reduced in block]
 
+    def first_columns(self) -> list[tuple[int, list[Factor]]]:
+        """Where each block starts, and the factors that it multiplies."""
+        starts = itertools.accumulate((math.prod(self._widths(b)) for b in self.blocks), initial=0)
+        return list(
+            zip(starts, ([self.factors[i] for i, _ in b] for b in self.blocks), strict=False)
+        )
+
     def term_names(self) -> tuple[str, ...]:
         names = []
         for block in self.blocks:

@@ -9,10 +9,10 @@ import numpy as np
 from ..._base.checks import flag
 from ..._base.errors import TruesizeError, warn
 from ..._base.types import Array, Data, Floats
-from .assembly import _build, _open, _spec, single_sample
+from .assembly import _build, _lags, _open, _spec, single_sample
 from .columns import Labels, label_array
 from .evaluation import Evaluator
-from .expressions import QUOTED, Tree, lag_depth, parse_expression
+from .expressions import QUOTED, Tree, is_dated, parse_expression
 from .formula import Formula, Variable, parse_formula
 from .groupings import Grouping, combined, labels_of
 from .layout import Layout
@@ -95,9 +95,9 @@ def grouped_sample(
     (built,) = _build(layout, sources, rows, serial)
     chosen = slice(None) if len(rows) == layout.count and unit is None and time is None else rows
     trees = [tuple(part.tree for part in term) for term in terms]
-    units = layout.units
+    units, built = layout.units, replace(_without_intercept(built) if terms else built, name=name)
     return Sample(
-        (replace(_without_intercept(built) if terms else built, name=name),),
+        (built,),
         layout.labels(rows),
         isinstance(main, Formula),
         layout.unit,
@@ -108,6 +108,7 @@ def grouped_sample(
         weights=None if all_weights is None else _relative(all_weights[rows]),
         weights_name=weights_name,
         notes=tuple(layout.notes),
+        lags=_lags(layout, [main], [built], rows),
     )
 
 
@@ -129,7 +130,7 @@ def _effect_terms(text: str | None) -> list[list[Variable]]:
     if formula is None or not any(formula.terms):
         raise TruesizeError("No effect follows the |. Write it as 'y ~ x | state + year'.")
     for factor in formula.factors:
-        if lag_depth(factor.tree):
+        if is_dated(factor.tree):
             raise TruesizeError(
                 f"The effect {factor.label} holds a lag. Compute it as a column of the data."
             )

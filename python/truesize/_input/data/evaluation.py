@@ -8,7 +8,7 @@ from ..._base.errors import TruesizeError, suggestion, warn
 from ..._base.types import Array, Floats
 from .columns import Labels, as_labels, used_labels
 from .events import periods_since
-from .expressions import OPERATIONS, Tree, columns_in
+from .expressions import OPERATIONS, Tree, columns_in, is_dated, lag_depth
 from .layout import Layout
 from .oddities import missing_code
 from .spellings import FLAGGED, MAYBE_FLAGGED, NUMBER, NUMBER_LIKE, PLACEHOLDERS, to_float
@@ -33,6 +33,7 @@ class Evaluator:
         """Values that are finite wherever they are not missing."""
         if tree[0] == "column":
             return self._column(tree[1])
+        self.layout.lead_depth = max(self.layout.lead_depth, lag_depth(tree, "lead"))
         with np.errstate(all="ignore"):
             return self._finite(label, tree, self._evaluate(label, tree))
 
@@ -49,7 +50,7 @@ class Evaluator:
             state = "undefined" if np.isnan(values.content[row]) else "infinite"
             inputs = [(name, self._column(name).content) for name in columns_in(tree)]
             cells = {f"{n} is {c[row]:g}": None for n, c in inputs if not isinstance(c, Labels)}
-            where = "" if "lag(" in label else f", where {' and '.join(cells)}"
+            where = "" if is_dated(tree) else f", where {' and '.join(cells)}"
             raise TruesizeError(
                 f"{label} is {state} in {self.layout.describe(row)}{where}. "
                 "Change the transform, or leave out the rows where it does not apply."
@@ -81,8 +82,9 @@ class Evaluator:
                 periods, missing = self.numeric(label, time)
                 starts = self.numeric(label, start)[0]
                 return Values(periods_since(label, periods, starts, base, (first, last)), missing)
-            case ("lag", inner, lag):
-                return self._lagged(self._evaluate(label, inner), lag)
+            case ("lag" | "lead" as way, inner, periods):
+                shift = periods if way == "lag" else -periods
+                return self._lagged(self._evaluate(label, inner), shift)
             case ("apply", "equal" | "not_equal" as test, inner, ("text", text)) | (
                 "apply",
                 "equal" | "not_equal" as test,

@@ -13,8 +13,9 @@ from ..._base.checks import MAX_NESTING
 from ..._base.errors import TruesizeError, suggestion
 
 Tree: TypeAlias = tuple[Any, ...]
-"""("column", name), ("number", value), ("text", value), ("lag", tree, k), ("C", tree, base),
-("event", time, start, base, first, last), or ("apply", NumPy function name, *trees)."""
+"""("column", name), ("number", value), ("text", value), ("lag" or "lead", tree, k),
+("C", tree, base), ("event", time, start, base, first, last), or ("apply", NumPy function name,
+*trees)."""
 
 _NOT_IN_NAMES = r"\s`'\"~+\-*/^:,=<>!&|%(){}\[\]\\#;@$?"
 NAME = rf"[^\d.{_NOT_IN_NAMES}][^{_NOT_IN_NAMES}]*"
@@ -49,6 +50,9 @@ _OPERATORS: dict[type, str] = {
 }
 OPERATIONS = frozenset([*_ARITY, *_OPERATORS.values()])
 _CONSTANTS = {"np.pi": 3.141592653589793, "np.e": 2.718281828459045, "True": 1.0, "False": 0.0}
+_SHIFTS = ("lag", "lead", "diff")
+_MOST_COLUMNS = 4_000
+"""In one difference, since each doubles them."""
 _TREATMENT = ("Treatment", "contr.treatment")
 
 
@@ -63,7 +67,8 @@ def parse_expression(text: str) -> tuple[str, Tree]:
     except TruesizeError:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise reader.error("it is not a complete expression") from None
+        remedy = "A range such as lag(x, 1:4) must be a term of its own." * (":" in text)
+        raise reader.error("it is not a complete expression", remedy) from None
     tree = reader.tree(node, 0)
     if not columns_in(tree):
         raise reader.error("it uses no column")
@@ -76,10 +81,17 @@ def columns_in(tree: Tree) -> list[str]:
     return [name for part in tree[1:] if isinstance(part, tuple) for name in columns_in(part)]
 
 
-def lag_depth(tree: Tree) -> int:
-    """How many periods back the tree reaches."""
-    inner = max((lag_depth(part) for part in tree[1:] if isinstance(part, tuple)), default=0)
-    return inner + tree[2] if tree[0] == "lag" else inner
+def lag_depth(tree: Tree, way: str = "lag") -> int:
+    """How many periods back the tree reaches, or with `lead` how many ahead."""
+    inner = max((lag_depth(part, way) for part in tree[1:] if isinstance(part, tuple)), default=0)
+    if tree[0] not in ("lag", "lead"):
+        return inner
+    return max(0, inner + (tree[2] if tree[0] == way else -tree[2]))
+
+
+def is_dated(tree: Tree) -> bool:
+    """Whether it needs the rows' order in time."""
+    return tree[0] in ("lag", "lead") or any(is_dated(p) for p in tree if isinstance(p, tuple))
 
 
 class _Reader:
@@ -142,8 +154,8 @@ class _Reader:
         function = name.removeprefix("np.").removeprefix("numpy.")
         if name == "event":
             return self.event(node, depth)
-        if function not in _ARITY and name not in ("I", "C", "lag"):
-            hint = suggestion(function, ["I", "C", "lag", "event", *_ARITY])
+        if function not in _ARITY and name not in ("I", "C", *_SHIFTS):
+            hint = suggestion(function, ["I", "C", *_SHIFTS, "event", *_ARITY])
             raise self.error(f"{name!r} is not a function that formulas can call", hint)
         keywords = [self.word(keyword.arg)[1] for keyword in node.keywords]
         arguments = [*node.args, *(keyword.value for keyword in node.keywords)]
@@ -153,17 +165,27 @@ class _Reader:
             base = self.base_level(arguments[1], depth) if len(arguments) == 2 else None
             return ("C", self.tree(arguments[0], depth), base)
         trees = [self.tree(argument, depth) for argument in arguments]
-        if name == "lag":
-            match trees, keywords:
-                case [inner], []:
-                    return ("lag", inner, 1)
-                case [inner, ("number", k)], [] | ["k"] if k.is_integer() and k < 1e6:
-                    return ("lag", inner, int(k))
-            raise self.error("lag takes a column and a count of periods", "Write lag(x, 2).")
+        if name in _SHIFTS:
+            return self.shift(name, trees, keywords)
         arity = _ARITY.get(function, 1)
         if keywords or len(trees) != arity:
             raise self.error(f"{name} takes {arity} unnamed argument{'s' * (arity > 1)}")
         return trees[0] if name == "I" else ("apply", function, *trees)
+
+    def shift(self, name: str, trees: list[Tree], keywords: list[str]) -> Tree:
+        match trees, keywords:
+            case [inner], []:
+                periods = 1
+            case [inner, ("number", k)], [] | ["k"] if k.is_integer() and k < 1e6:
+                periods = int(k)
+            case _:
+                cause = f"{name} takes a column and a count of periods"
+                raise self.error(cause, f"Write {name}(x, 2).")
+        if name != "diff":
+            return (name, inner, periods)
+        if len(columns_in(inner)) > _MOST_COLUMNS:
+            raise self.error("it is too long", "Compute it as a column of the data.")
+        return ("apply", "subtract", inner, ("lag", inner, periods))
 
     def event(self, node: ast.Call, depth: int) -> Tree:
         usage = "Write event(year, start), or event(year, start, base=-1, first=-4, last=4)."

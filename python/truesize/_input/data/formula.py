@@ -7,12 +7,13 @@ from functools import cached_property, lru_cache
 from ..._base.checks import MAX_COEFFICIENTS, MAX_NESTING, MAX_TEXT_LENGTH, within_limit
 from ..._base.errors import TruesizeError
 from .algebra import Terms, expand_terms
-from .expressions import NAME, QUOTED, Tree, lag_depth, parse_expression
+from .expressions import NAME, QUOTED, Tree, is_dated, lag_depth, parse_expression
 
 _TOKEN = re.compile(
     rf"\s*(?:(?P<call>{NAME}\s*\(|\{{)|(?P<name>{NAME})|`(?P<quoted>[^`]*)`"
     r"|(?P<symbol>\*\*|[-+*/:^~()]|[0-9]{1,9}(?![\w.])))"
 )
+_RANGE = re.compile(r"(lag|lead)\s*\((.+),\s*(?:k\s*=\s*)?(\d{1,6})\s*:\s*(\d{1,6})\s*\)", re.S)
 _BRACKET = re.compile(rf"{QUOTED}|[(){{}}]")
 
 
@@ -30,8 +31,15 @@ class Formula:
 
     @cached_property
     def lag_depth(self) -> int:
-        variables = [*self.factors, *filter(None, [self.response])]
-        return max((lag_depth(variable.tree) for variable in variables), default=0)
+        return max(map(lag_depth, self._trees), default=0)
+
+    @cached_property
+    def is_dated(self) -> bool:
+        return any(map(is_dated, self._trees))
+
+    @property
+    def _trees(self) -> list[Tree]:
+        return [variable.tree for variable in (*self.factors, self.response) if variable]
 
 
 @lru_cache(maxsize=256)
@@ -92,13 +100,28 @@ def _tokens(text: str) -> list[Variable | str]:
         if match["call"]:
             position = _closing(text, position)
             source = text[match.start("call") : position]
-            tokens.append(Variable(*parse_expression(source.removeprefix("{").removesuffix("}"))))
+            tokens += _call(source.removeprefix("{").removesuffix("}"))
         elif match["symbol"]:
             tokens.append("**" if match["symbol"] == "^" else match["symbol"])
         else:
             name = match["name"] or match["quoted"]
             tokens.append(Variable(name, ("column", name)))
     return tokens
+
+
+def _call(source: str) -> list[Variable | str]:
+    """One variable, or for a range such as `lag(x, 1:4)` their sum in brackets."""
+    if not (span := _RANGE.fullmatch(source)):
+        return [Variable(*parse_expression(source))]
+    way, inner, first, last = span[1], span[2], int(span[3]), int(span[4])
+    if first > last:
+        raise _error(source, "its range runs backwards", f"Write {last}:{first}.")
+    within_limit(f"{way}s in the range", last - first + 1, MAX_COEFFICIENTS)
+    texts = {0: inner, 1: f"{way}({inner})"}
+    tokens: list[Variable | str] = []
+    for k in range(first, last + 1):
+        tokens += ["+", Variable(*parse_expression(texts.get(k, f"{way}({inner}, {k})")))]
+    return ["(", *tokens[1:], ")"]
 
 
 def _closing(text: str, start: int) -> int:

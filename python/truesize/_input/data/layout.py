@@ -36,6 +36,7 @@ class Layout:
         self.unplaced: dict[str, Array] = {}
         """The rows that lack a unit or a period, by the name of that column."""
         self.notes: list[str] = []
+        self.lead_depth = 0
         if unit is not None:
             self.unit, column = self.key_column("unit", unit)
             self.units = sorted_labels(as_labels(column))
@@ -138,12 +139,20 @@ class Layout:
         """For each row, the row `lag` periods before it in the same unit, or -1."""
         ages = self.ages[self.order]
         found = np.full(self.count, -1)
-        if len(ages) and lag <= ages.max():
+        if len(ages) and abs(lag) <= ages.max():
             keys = self.unit_codes[self.order] * (int(ages.max()) + 1) + ages
-            at = np.searchsorted(keys, keys - lag)
-            exists = (ages >= lag) & (keys[at] == keys - lag)
+            at = np.searchsorted(keys, keys - lag).clip(max=len(keys) - 1)
+            exists = (ages >= lag) & (ages - lag <= ages.max()) & (keys[at] == keys - lag)
             found[self.order[exists]] = self.order[at[exists]]
         return found
+
+    def is_last(self) -> Array:
+        """Whether a row is too near the end of its unit for the leads."""
+        if not self.lead_depth:
+            return np.zeros(self.count, dtype=bool)
+        ends = np.zeros(self.unit_codes.max() + 2, dtype=self.ages.dtype)
+        np.maximum.at(ends, self.unit_codes, self.ages)
+        return (self.ages >= 0) & (ends[self.unit_codes] - self.ages < self.lead_depth)
 
     def gaps(self, rows: Array) -> Array:
         """The positions in the sorted `rows` after which a unit skips a period."""

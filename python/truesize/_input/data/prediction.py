@@ -14,7 +14,7 @@ from .arrays import read_matrix
 from .columns import Labels, as_labels, label_text
 from .design import Factor, Recipe, check_size, level_codes
 from .evaluation import Evaluator
-from .expressions import lag_depth
+from .expressions import is_dated, lag_depth
 from .layout import Layout, index_as_time
 from .sample import Equation, Sample
 from .table import Table
@@ -39,18 +39,20 @@ def new_regressors(sample: Sample, data: Data) -> NewRows:
     if len(recipes) < len(sample.equations):
         return _from_arrays(sample.equations, data)
     table = Table(data)
-    depth = max((lag_depth(f.tree) for recipe in recipes for f in recipe.factors), default=0)
+    trees = [factor.tree for recipe in recipes for factor in recipe.factors]
+    depth, needs_time = max(map(lag_depth, trees), default=0), any(map(is_dated, trees))
     by_unit = sample.unit is not None and sample.units is None
     time = None
-    if depth:
+    if needs_time:
         is_column = sample.time is not None and (sample.time != "time" or "time" in table.names)
         time = sample.time if is_column else index_as_time(table, sample.unit)
-    unit = sample.unit if by_unit or depth else None
+    unit = sample.unit if by_unit or needs_time else None
     layout = Layout(table, table.count, unit, time, recipes[0].consecutive)
     for name, mask in layout.unplaced.items():
         raise _missing(name, layout, mask)
     evaluator = Evaluator(table, layout)
-    wanted = rows_with_lags(layout, depth)
+    layout.lead_depth = max((lag_depth(tree, "lead") for tree in trees), default=0)
+    wanted = rows_with_lags(layout, depth) & ~layout.is_last()
     rows = np.flatnonzero(wanted)
     if by_unit:
         X = recipe_matrix(recipes[0], evaluator, wanted)

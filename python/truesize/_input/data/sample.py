@@ -9,6 +9,7 @@ from ..._base.types import Array, Floats
 from ..._storage import storable
 from .design import Recipe
 from .groupings import Grouping
+from .lags import Lags
 
 
 @storable("equation")
@@ -51,6 +52,8 @@ class Sample:
     weights_name: str | None = None
     misaligned: bool = field(default=False, metadata={"no digest": True})
     """True if the labels in `rows` name other rows in the index of the user's data."""
+    lags: Lags | None = field(default=None, metadata={"no digest": True})
+    """The responses' past, if any is among the regressors."""
 
     def weighted(self, equation: Equation) -> Equation:
         """With each row multiplied by the root of its weight."""

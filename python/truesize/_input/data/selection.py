@@ -56,18 +56,23 @@ def common_periods(layout: Layout, missing: Mapping[str, Array], lag_depth: int)
 def _complete_rows(
     layout: Layout, missing: Mapping[str, Mapping[str, Array]], lag_depth: int
 ) -> tuple[Array, Array, str]:
-    """The sorted rows that lack nothing, those that only start the lags, and what others lack."""
+    """The sorted rows that lack nothing, those that only supply lags, and what others lack."""
     lost = np.zeros(layout.count, dtype=bool)
     for masks in (layout.unplaced, *missing.values()):
         for mask in masks.values():
             lost |= mask
     early = lost & (layout.ages >= 0) & (layout.ages < lag_depth) if lag_depth else lost & False
+    if layout.lead_depth:
+        early |= lost & layout.is_last()
     causes = _causes(layout, missing, lost & ~early) if (lost & ~early).any() else ""
     if not lost.all():
         return layout.order[~lost[layout.order]], early, causes
     if causes:
         raise TruesizeError(f"No row is complete: {causes}. Leave out the variables at fault.")
-    raise TruesizeError(f"A lag of {lag_depth:,} periods leaves no rows. Use a shorter lag.")
+    way, depth = (
+        ("lead", layout.lead_depth) if layout.lead_depth > lag_depth else ("lag", lag_depth)
+    )
+    raise TruesizeError(f"A {way} of {depth:,} periods leaves no rows. Use a shorter {way}.")
 
 
 def _causes(layout: Layout, missing: Mapping[str, Mapping[str, Array]], among: Array) -> str:
@@ -123,11 +128,11 @@ def _require_equal_counts(layout: Layout, names: list[str]) -> None:
 
 
 def _note_lags(layout: Layout, early: Array, lag_depth: int) -> None:
-    if early.any():
-        span = "period" if lag_depth == 1 else f"{lag_depth} periods"
-        scope = "" if layout.unit is None else f" of each {layout.unit}"
-        verb = "supplies" if lag_depth == 1 else "supply"
-        layout.notes.append(f"The first {span}{scope} only {verb} lagged values.")
+    scope = "" if layout.unit is None else f" of each {layout.unit}"
+    for end, depth, what in ("first", lag_depth, "lagged"), ("last", layout.lead_depth, "leading"):
+        if depth and early.any():
+            span, verb = ("period", "supplies") if depth == 1 else (f"{depth} periods", "supply")
+            layout.notes.append(f"The {end} {span}{scope} only {verb} {what} values.")
 
 
 def _report(layout: Layout, note: str) -> None:

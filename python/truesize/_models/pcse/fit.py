@@ -15,7 +15,6 @@ from ..._base.labelled import in_order
 from ..._base.types import Data, Floats, Labels, Matrix, Vector
 from ..._core import pcse as core
 from ..._inference import Hypothesis, Options, scheme_words
-from ..._input.caveats import lagged_response
 from ..._input.data import Equation, Sample, grouped_sample
 from ..._input.rho import rho_values
 from ..._results.effects import AbsorbingFit, with_dummies
@@ -60,9 +59,7 @@ def pcse_fit(
         estimates = Estimates(**vars(solver.fit(model.y)))
     _settle_variances(estimates.covariance, model.equation, panel)
     fit = PcseFit(sample, panel, ar1, estimates)
-    for caveat in lagged_response(sample) if ar1 else ():
-        warn(caveat)
-    for message in fit._bound_notes():
+    for message in (*fit._lag_cautions(), *fit._bound_notes()):
         warn(message)
     return fit
 

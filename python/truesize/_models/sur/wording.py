@@ -46,7 +46,7 @@ def description(system: System, found: Estimates, options: Options) -> tuple[str
 
 
 def warnings(system: System, found: Estimates) -> list[str]:
-    messages = [] if system.estimator.rho == "zero" else lagged_response(system.sample)
+    messages = [] if system.estimator.rho == "zero" else lagged_response(system.sample, True)
     if system.estimator.estimates_rho and abs(found.raw_rho).max() >= RHO_BOUND:
         estimates = zip(system.names, found.raw_rho, found.rho, strict=True)
         held = (
