@@ -15,6 +15,7 @@ from ._moved import keep_pickled_names as _keep_pickled_names
 from ._output import Summary
 from ._power import PowerFunction
 from ._replicate import Replication, replicate
+from ._results.estimates import Estimates
 from ._results.fit import Fit
 from ._results.test_result import TestResult
 from ._study import Study
@@ -24,6 +25,7 @@ _keep_pickled_names()
 __all__ = [
     "AR1Fit",
     "ClusterFit",
+    "Estimates",
     "Fit",
     "GlsFit",
     "Independence",

@@ -5,7 +5,7 @@ from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Array, Floats
 from .engine import Nested, Verdict
 
-__all__ = ["System"]
+__all__ = ["Functions", "System"]
 
 @final
 class System:
@@ -64,3 +64,17 @@ class Hull:
 class Samples(Nested):
     unconverged: Floats
     unsolved: Floats
+
+@final
+class Functions:
+    def __new__(
+        cls, steps: Sequence[tuple[str, float, float]], roots: Sequence[int], coefficients: int
+    ) -> Functions: ...
+    def at(self, coef: Floats) -> Floats: ...
+    def nearest(self, estimate: Floats, root: Floats, seed: int) -> Nearest | None: ...
+
+@type_check_only
+class Nearest:
+    coef: Floats
+    distance: float
+    stretch: float

@@ -26,12 +26,16 @@ from .._base.types import (
     Vector,
 )
 from .._inference import METHODS, Hypothesis, Options, TestPlan, coefficient_hypothesis
+from .._inference.curved import CurvedPlan, LinearTests
+from .._inference.nonlinear import NonlinearHypothesis, read_restrictions
 from .._input.caveats import lagged_response
 from .._output import Summary
 from .._output.export import tidy_frame
 from .._study import FitExperiment, Request, Sampler
 from .._study.progress import ProgressBar
 from .diagnostics import Diagnostics
+from .estimates import Estimates
+from .functions import function_row, named_functions
 from .maketables import MaketablesHooks
 from .prediction import by_row, linear_prediction
 from .table import Row, Table, alpha_of, tested_row, untested_row
@@ -41,6 +45,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TABLES_KEPT = 8
+_ESTIMATED = (
+    "Standard errors are the delta method's. An interval holds the values that the test accepts."
+)
 
 
 class Fit(Diagnostics, MaketablesHooks):
@@ -154,7 +161,8 @@ class Fit(Diagnostics, MaketablesHooks):
         ----------
         hypothesis
             Text such as `"[a]x = [b]x = 0, 2*[a]z = -1"`, or a pair `(H, h)` for H b = h. A bare
-            term in a system stands for that term in every equation.
+            term in a system stands for that term in every equation. The text may be nonlinear, as
+            for `estimate`. A one-sided test takes any denominator to have its estimated sign.
         method
             `auto`, `bootstrap`, `sandwich`, `exact`, `analytic`, `edgeworth`,
             `edgeworth-asymptotic`, `cornish-fisher`, `uncorrected` or `asymptotic`.
@@ -278,6 +286,51 @@ class Fit(Diagnostics, MaketablesHooks):
         labels = [self._names.labels[j] for j in self._names.select(terms)]
         return pd.DataFrame(ends, index=labels, columns=columns)
 
+    @checks.with_hints
+    def estimate(
+        self,
+        functions: str | Sequence[str] | Mapping[str, str],
+        *,
+        level: float = 0.95,
+        method: Method = "auto",
+        draws: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        as_published: bool = False,
+        resample: Resample = "auto",
+        statistic: FimlStatistic | None = None,
+        cov: FimlCovariance | None = None,
+        sigma_one: bool | None = None,
+    ) -> Estimates:
+        """Estimate functions of the coefficients, such as `"x / (1 - lag(y))"`.
+
+        The confidence set holds the values that `test` accepts. For a ratio with a weak
+        denominator it is two rays or the whole line.
+
+        Parameters
+        ----------
+        functions
+            Text with `+ - * / ^`, `log`, `exp` and `sqrt`; a list of such; or a dict that names
+            each. Bare terms in a system give a row for each equation.
+
+        The other options are those of `summary`.
+        """
+        options = self._options(locals())
+        level = checks.probability("level", level)
+        named, rows = list(named_functions(functions, self._names)), []
+        with closing(ProgressBar(len(named), 0, None, "functions")) as bar:
+            tests = self._linear_tests(options, lambda _: bar.advance(0))
+            for name, function in named:
+                rows.append(function_row(function, name, tests, alpha_of(level)))
+                bar.advance(1)
+        table = Table.of(rows)
+        for message in table.warnings:
+            warn(message)
+        title, *description = self._description(options)
+        notes = (*self._lag_cautions(), *table.warnings, *table.notes)
+        facts: dict[str, object] = {"nobs": self.nobs}
+        return Estimates(title, (*description, _ESTIMATED), table.rows, level, (), notes, facts)
+
     def predict(self, data: Data = None) -> Vector | Matrix:
         """X b on the fitted rows, or on new data in the form that the model was given."""
         self._require_response()
@@ -329,13 +382,13 @@ class Fit(Diagnostics, MaketablesHooks):
 
     def _test(self, given: object, options: Options, alternative: str = "two-sided") -> TestResult:
         alternative = checks.choice("alternative", alternative, checks.ALTERNATIVES)
-        hypothesis = self._hypothesis(given)
+        hypothesis = read_restrictions(given, self._names, self._hypothesis, self._estimate)
         if alternative != "two-sided" and len(hypothesis.h) > 1:
             raise TruesizeError(
                 f"A one-sided test takes one restriction, and {hypothesis.text!r:.200} has "
                 f"{len(hypothesis.h)}. Test them one at a time, or leave out alternative=."
             )
-        plan = self._plan(hypothesis, options)
+        plan = self._any_plan(hypothesis, options)
         if options.method in ("auto", "bootstrap"):
             with closing(ProgressBar(options.draws, 0, None, "draws")) as bar:
                 plan.progress = lambda begun: bar.advance(begun - bar.done)
@@ -347,11 +400,26 @@ class Fit(Diagnostics, MaketablesHooks):
         return TestResult(
             hypothesis.text,
             alternative,
-            len(hypothesis.h),
+            plan.restrictions() if isinstance(plan, CurvedPlan) else len(hypothesis.h),
             *outcome[:5],
             notes=(*hypothesis.notes, *outcome.warnings, *(f"{note}." for note in outcome.notes)),
             _source=(self, hypothesis, options),
         )
+
+    def _any_plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
+        if isinstance(hypothesis, NonlinearHypothesis):
+            return CurvedPlan(self._linear_tests(options), hypothesis)
+        return self._plan(hypothesis, options)
+
+    def _linear_tests(
+        self, options: Options, progress: Callable[[int], object] | None = None
+    ) -> LinearTests:
+        def plan_of(hypothesis: Hypothesis, own: Options) -> TestPlan:
+            plan = self._any_plan(hypothesis, own)
+            plan.progress = progress
+            return plan
+
+        return LinearTests(self._estimate, self._covariance, self._hypothesis, plan_of, options)
 
     def _experiment(self, request: Request) -> FitExperiment:
         request = self._drawn(request)

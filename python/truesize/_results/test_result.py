@@ -21,7 +21,7 @@ class Tested(Protocol):
     @property
     def _has_both_schemes(self) -> bool: ...
 
-    def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan: ...
+    def _any_plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan: ...
 
     def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]: ...
 
@@ -73,7 +73,7 @@ class TestResult:
         while pending:
             name, own = pending.pop(0)
             try:
-                result = fit._plan(hypothesis, own).tester().test(self.alternative)
+                result = fit._any_plan(hypothesis, own).tester().test(self.alternative)
             except TruesizeError as error:
                 warn(f"The comparison leaves out method={name!r}. {error}")
                 continue
@@ -92,7 +92,7 @@ class TestResult:
     def _row(self) -> dict[str, object]:
         """The test as a summary lists it."""
         fit, hypothesis, options = self._source
-        usual = fit._plan(hypothesis, options).closed_form("uncorrected")
+        usual = fit._any_plan(hypothesis, options).closed_form("uncorrected")
         sided = "" if self.alternative == "two-sided" else f" (against {self.alternative})"
         return {
             "hypothesis": self.hypothesis + sided,

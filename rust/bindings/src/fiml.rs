@@ -1,5 +1,7 @@
 //! Bindings of the simultaneous-equations family.
 
+mod functions;
+
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use truesize_core::engine::Run;
@@ -338,5 +340,6 @@ struct Observed {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<functions::Functions>()?;
     module.add_class::<System>()
 }

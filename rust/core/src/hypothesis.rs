@@ -1,5 +1,7 @@
 //! The reduction of `H b = h` to an orthonormal basis, free of the data's units.
 
+pub mod nonlinear;
+
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
 
 use crate::linalg::dense::{Basis, Times, length};

@@ -10,10 +10,11 @@ from ..._base import checks
 from ..._base.errors import TruesizeError
 from ..._base.types import Data, Floats, Matrix, Resample, Vector
 from ..._inference import Hypothesis, Names, Options, Reference, question, scheme_words
-from ..._inference.nonlinear import read_restrictions
+from ..._inference.curved import by_wald
 from ..._input.data import Sample
 from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
+from ..._results.test_result import TestResult
 from ..._storage import storable
 from ..._study import Request
 from .estimate import COVARIANCES, ROBUST, Estimate, kurtosis, sandwich_warnings
@@ -63,8 +64,7 @@ class SimultaneousFit(Fit):
     Its `test`, `summary`, `tidy`, `confint`, `true_size` and `power` take two further options.
 
     statistic : {"lr", "wald", "lm"}
-        The likelihood ratio, Wald or score statistic. Estimators other than FIML, and nonlinear
-        hypotheses, use Wald's.
+        The likelihood ratio, Wald or score statistic. Estimators other than FIML use Wald's.
     cov : str
         The covariance of FIML's Wald statistic, if not the fit's own.
     """
@@ -217,9 +217,6 @@ class SimultaneousFit(Fit):
         plain = Names.of(self._sample.equations, True)
         return _Names(plain.equations, plain.terms, True, self._structure.named)
 
-    def _hypothesis(self, given: object) -> Hypothesis:
-        return read_restrictions(given, self._names)
-
     @property
     def _methods(self) -> tuple[str, ...]:
         return (
@@ -277,6 +274,15 @@ class SimultaneousFit(Fit):
         if self._estimator == "fiml":
             options.update(statistic=("lr", "wald", "lm"), cov=(self._cov, *COVARIANCES))
         return options
+
+    def _test(self, given: object, options: Options, alternative: str = "two-sided") -> TestResult:
+        """With a nonlinear hypothesis, `cov=` alone asks for Wald's statistic."""
+        if options.own.get("cov", self._cov) != self._cov:
+            try:
+                self._hypothesis(given)
+            except TruesizeError:
+                options = by_wald(options)
+        return super()._test(given, options, alternative)
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> SimultaneousPlan:
         return SimultaneousPlan(self._model, self._fitted, hypothesis, options)

@@ -14,7 +14,6 @@ from ..._base.errors import TruesizeError
 from ..._base.labelled import in_order
 from ..._base.types import Floats
 from ..._inference import Auto, Hypothesis, Law, Names
-from ..._inference.nonlinear import NonlinearHypothesis
 from ..._input.data import resolve_name
 from ..._storage import storable
 from ..._study import NamedLaw, Request, Sampler, Samples, released
@@ -109,8 +108,6 @@ class SimultaneousSampler(Sampler):
 def sampler(
     model: Model, found: Estimate | None, names: Names, hypothesis: Hypothesis, request: Request
 ) -> SimultaneousSampler:
-    if isinstance(hypothesis, NonlinearHypothesis):
-        raise TruesizeError("A study takes a linear hypothesis. Write it without products.")
     statistic = chosen_statistic(model, found, hypothesis, request.options)
     for method in request.methods or ():
         require_method(method, statistic)
