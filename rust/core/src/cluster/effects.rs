@@ -12,7 +12,9 @@ use super::factor::{Factor, NONE};
 use super::sparse::{Sparse, add_scaled};
 use crate::engine::Run;
 use crate::linalg::dense::{from_faer, to_faer};
+use crate::linalg::{add_combinations, dot, inner_products, poll_in_loop};
 use crate::memory::reserve;
+use crate::simd::Lane;
 use crate::{Error, Result};
 
 /// The most levels in one component.
@@ -125,52 +127,93 @@ impl Effects {
     /// Takes the effects out of `width` weighted columns in row-major order. Returns the
     /// coefficients of the swept levels and of the others, a row for each level.
     pub(super) fn remove(&self, values: &mut [f64], width: usize) -> [Vec<f64>; 2] {
+        let mut found = vec![0.0; self.spare_length() * width];
         // A copy for one column loses its inner loops.
-        if width == 1 { self.remove_from(values, 1) } else { self.remove_from(values, width) }
+        if width == 1 {
+            self.remove_lanes(values, &mut found);
+        } else {
+            self.remove_from(values, width, &mut found);
+        }
+        let others = found[self.totals.len() * width..][..self.places.len() * width].to_vec();
+        found.truncate(self.totals.len() * width);
+        [found, others]
+    }
+
+    /// The numbers that [`Self::remove_lanes`] works in.
+    pub fn spare_length(&self) -> usize {
+        self.totals.len() + 4 * self.places.len()
+    }
+
+    /// Takes the effects out of one weighted column in each lane.
+    #[inline(always)]
+    pub fn remove_lanes<L: Lane>(&self, values: &mut [L], spare: &mut [L]) {
+        self.remove_from(values, 1, spare);
     }
 
     #[inline(always)]
-    fn remove_from(&self, values: &mut [f64], width: usize) -> [Vec<f64>; 2] {
-        let Some(swept) = self.swept() else { return [vec![], vec![]] };
-        let at = |level: usize| level * width..(level + 1) * width;
-        let mut means = vec![0.0; swept.levels * width];
-        let mut sums = vec![0.0; self.places.len() * width];
+    fn remove_from<L: Lane>(&self, values: &mut [L], width: usize, spare: &mut [L]) {
+        let Some(swept) = self.swept() else { return };
+        spare.fill(L::zero());
+        let (means, rest) = spare.split_at_mut(swept.levels * width);
+        let (others, rest) = rest.split_at_mut(self.places.len() * width);
+        let (sums, rest) = rest.split_at_mut(self.places.len() * width);
         for (row, values) in values.chunks_exact(width).enumerate() {
             let weight = self.root_weights[row];
-            add_scaled(&mut means[at(swept.at(row))], weight, values);
-            self.levels_at(row).for_each(|level| add_scaled(&mut sums[at(level)], weight, values));
-        }
-        for (l, total) in self.totals.iter().enumerate() {
-            for (level, share) in self.profiles.row(l) {
-                add_scaled(&mut sums[at(level)], -share, &means[at(l)]);
+            add_to(&mut means[swept.at(row) * width..], weight, values);
+            for level in self.levels_at(row) {
+                add_to(&mut sums[level * width..], weight, values);
             }
-            means[at(l)].iter_mut().for_each(|sum| *sum /= total);
         }
-        let (mut others, mut coordinates) = (vec![0.0; sums.len()], vec![]);
+        for (l, (means, &total)) in means.chunks_exact_mut(width).zip(&self.totals).enumerate() {
+            for (level, share) in self.profiles.row(l) {
+                add_to(&mut sums[level * width..], -share, means);
+            }
+            for sum in means {
+                *sum = *sum / total;
+            }
+        }
         for Component { levels, root } in &self.components {
-            let root = root.as_slice().expect("a root is row-major");
-            let rows = || levels.iter().zip(root.chunks_exact(levels.len().max(1)));
+            let (root, rank) = (root.as_slice().expect("a root is row-major"), levels.len());
+            let (own, coordinates) = rest[..2 * rank].split_at_mut(rank);
             for column in 0..width {
-                coordinates.clear();
-                coordinates.resize(levels.len(), 0.0);
-                rows().for_each(|(l, u)| add_scaled(&mut coordinates, sums[l * width + column], u));
-                let found = ArrayView1::from(&coordinates);
-                rows().for_each(|(l, u)| {
-                    others[l * width + column] = found.dot(&ArrayView1::from(u))
-                });
+                for (entry, level) in own.iter_mut().zip(levels) {
+                    *entry = sums[level * width + column];
+                }
+                coordinates.fill(L::zero());
+                add_combinations::<L, f64>(coordinates, own, root, [1, rank, rank]);
+                inner_products::<L, f64>(own, coordinates, root, [1, rank, rank]);
+                for (&entry, level) in own.iter().zip(levels) {
+                    others[level * width + column] = entry;
+                }
             }
         }
-        for l in 0..swept.levels {
+        for (l, means) in means.chunks_exact_mut(width).enumerate() {
             for (level, share) in self.profiles.row(l) {
-                add_scaled(&mut means[at(l)], -share, &others[at(level)]);
+                add_to(means, -share, &others[level * width..][..width]);
             }
         }
         for (row, values) in values.chunks_exact_mut(width).enumerate() {
             let weight = -self.root_weights[row];
-            add_scaled(values, weight, &means[at(swept.at(row))]);
-            self.levels_at(row).for_each(|level| add_scaled(values, weight, &others[at(level)]));
+            add_to(values, weight, &means[swept.at(row) * width..][..width]);
+            for level in self.levels_at(row) {
+                add_to(values, weight, &others[level * width..][..width]);
+            }
         }
-        [means, others]
+    }
+
+    /// Each row's leverage on the dummies.
+    pub fn leverages(&self) -> Vec<f64> {
+        let Some(swept) = self.swept() else { return vec![0.0; self.rows()] };
+        let (ranks, mut entries) = (self.ranks(), vec![]);
+        let leverage = |row: usize| {
+            let level = swept.at(row);
+            entries.clear();
+            entries.resize(self.component_of(level).map_or(0, |own| ranks[own]), 0.0);
+            poll_in_loop(row, entries.len());
+            self.basis_row(row, level, &mut entries);
+            self.swept_entry(row, level).powi(2) + dot(&entries, &entries)
+        };
+        (0..self.rows()).map(leverage).collect()
     }
 
     /// For each factor, its levels' coefficients in the weighted regression of `values` on all the
@@ -349,6 +392,13 @@ impl Effects {
             self.means = (means, starts);
         }
         Ok(())
+    }
+}
+
+#[inline(always)]
+fn add_to<L: Lane>(sums: &mut [L], weight: f64, values: &[L]) {
+    for (sum, &value) in sums[..values.len()].iter_mut().zip(values) {
+        *sum += value * weight;
     }
 }
 

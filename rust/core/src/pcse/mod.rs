@@ -9,7 +9,7 @@ mod restricted;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 
 pub use bootstrap::Null;
-pub use panel::Panel;
+pub use panel::{Panel, Sandwich};
 
 use crate::ar1;
 use crate::linalg::dense::{Basis, Times, flat, length, matrix};

@@ -24,6 +24,8 @@ pub enum Counting {
     AmongDefined,
     /// By magnitude for both sides, and by signed value for one.
     Signed,
+    /// By signed value, for a law that is skewed. Both sides get twice the smaller tail.
+    EqualTailed,
 }
 
 /// How many replications of one output reached a threshold.
@@ -105,6 +107,10 @@ pub fn test<N: NullModel>(
 impl<S: Statistic> Simulation<'_, S> {
     /// Ranks `observed` among the draws' first outputs.
     pub fn test(&self, observed: f64, side: Side, run: &Run<'_>) -> Result<Verdict> {
+        if self.statistic.counting() == Counting::EqualTailed {
+            let rows = run.collect(self)?.into_raw_vec_and_offset().0;
+            return Ok(self.test_by_tails(&rows, observed, side, run));
+        }
         let sign = if side == Side::Less { -1.0 } else { 1.0 };
         let is_signed = side != Side::Both && self.statistic.counting() == Counting::Signed;
         let rank = |j, value: f64| if is_signed && j == 0 { sign * value } else { value.abs() };
@@ -130,6 +136,9 @@ impl<S: Statistic> Simulation<'_, S> {
         observed: f64,
         run: &Run<'_>,
     ) -> Verdict {
+        if self.statistic.counting() == Counting::EqualTailed {
+            return self.test_by_tails(rows, observed, Side::Both, run);
+        }
         let outputs = self.statistic.outputs();
         let column = |j: usize| rows[j..].iter().step_by(outputs);
         let mut tally = Tally::default();
@@ -137,6 +146,21 @@ impl<S: Statistic> Simulation<'_, S> {
         let marked = |j: usize| column(j).filter(|&&flag| flag > 0.5).count() as u64;
         let flagged = (1..=S::FLAGS).map(marked).collect();
         self.verdict(tally, flagged, run)
+    }
+
+    fn test_by_tails(&self, draws: &[f64], observed: f64, side: Side, run: &Run<'_>) -> Verdict {
+        let [less, greater] = [-1.0, 1.0].map(|sign| {
+            let (mut tally, threshold) = (Tally::default(), sign * observed - TIE * observed.abs());
+            draws.iter().for_each(|&value| tally.add(sign * value, threshold));
+            self.verdict(tally, vec![], run)
+        });
+        let pvalue = match side {
+            _ if observed.is_nan() => f64::NAN,
+            Side::Less => less.pvalue,
+            Side::Greater => greater.pvalue,
+            Side::Both => (2.0 * less.pvalue.min(greater.pvalue)).min(1.0),
+        };
+        Verdict { pvalue, ..less }
     }
 
     fn verdict(&self, tally: Tally, flagged: Vec<u64>, run: &Run<'_>) -> Verdict {
