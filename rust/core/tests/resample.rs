@@ -134,7 +134,7 @@ fn an_interval_agrees_with_its_test_on_any_threads_and_lanes() {
 fn hull(critical: impl Fn(f64) -> f64) -> [f64; 2] {
     let mut trial = |value: f64, _| {
         let (observed, critical) = (value.abs(), critical(value));
-        Ok(Trial { observed, critical, is_provisional: false, is_stepwise: false })
+        Ok(Trial { observed, critical, is_provisional: false, is_stepwise: false, turn: None })
     };
     Search::iterative(0.0, 1.0).hull(0.0, &mut trial).unwrap()
 }

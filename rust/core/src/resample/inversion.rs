@@ -1,21 +1,12 @@
 //! Intervals from inverting the bootstrap, on as few draws as each value's verdict needs.
-//!
-//! Every value is tested on the same random numbers, and each end is confirmed with all of them.
 
 use std::collections::HashMap;
 
 use super::counting::needed_to_accept;
+use super::standings::{Trials, ranked};
 use super::{Counting, Imposed, NullModel, Simulation, Statistic, Trial, Verdict};
 use crate::engine::Run;
 use crate::{Error, Result};
-
-/// Early looks at the draws: how many should exceed the critical value, and the rank that then
-/// bounds it from above about 199 times in 200.
-const LOOKS: [(f64, usize); 2] = [(5.0, 1), (24.0, 12)];
-/// A look settles a value whose statistic is this many times that bound.
-const SETTLED: f64 = 1.1;
-/// Within this share of a fully simulated value's distance, only its largest draws are run.
-const NEAR: f64 = 0.2;
 
 #[derive(Clone, Debug)]
 pub struct Interval {
@@ -38,28 +29,36 @@ pub fn intervals<N: NullModel>(
     let impose = |(model, &value): (&mut N, &f64)| model.impose(&[value], run);
     let tested = models.iter_mut().zip(values).map(impose).collect::<Result<Vec<_>>>()?;
     let observed = tested.iter().map(|imposed| imposed.observed).collect();
-    let mut draws = Draws { alpha, run: *run, observed, laws: HashMap::new(), largest: vec![] };
+    let mut draws = Draws { alpha, run: *run, observed, laws: HashMap::new(), trials: None };
     let invert = |(member, (model, tested)): (usize, (&mut N, Imposed<N::Fit>))| {
         let (search, value) = (model.search(), values[member]);
-        (draws.run, draws.largest) = (model.patterns(run), vec![]);
-        let (test, critical) = draws.all(model, member, &tested, value - search.centre)?;
+        (draws.run, draws.trials) = (model.patterns(run), None);
+        let (test, critical) = draws.all(model, member, &tested)?;
         if let Some(ends) = model.hull(draws.needed(draws.run.count), &draws.run)? {
             return Ok(Interval { test, ends, at_bound: false });
         }
+        // The values tried that have draws of their own, and whether rho is at its bound there.
+        let mut tried = vec![];
         let ends = search.hull(value, &mut |trial, be_sure| {
             run.check()?;
             if trial == value {
                 return Ok(tested.trial(critical));
             }
             let attempt = model.impose(&[trial], run).and_then(|imposed| {
-                draws.enough(model, member, &imposed, trial - search.centre, be_sure)
+                tried.extend(imposed.law.is_none().then_some((trial, imposed.at_bound)));
+                draws.enough(model, member, (trial, &imposed), be_sure)
             });
             Trial::or_rejected(attempt)
         })?;
         let mut is_held = |&end: &f64| {
-            end.is_finite() && model.impose(&[end], run).is_ok_and(|imposed| imposed.at_bound)
+            let near = 2.0 * search.tolerance * (end - search.centre).abs();
+            match tried.iter().rfind(|(trial, _)| (trial - end).abs() <= near) {
+                Some(&(_, at_bound)) => at_bound,
+                None => model.impose(&[end], run).is_ok_and(|imposed| imposed.at_bound),
+            }
         };
-        Ok(Interval { test, ends, at_bound: N::HAS_BOUND && ends.iter().any(&mut is_held) })
+        let at_bound = N::HAS_BOUND && ends.iter().any(|end| end.is_finite() && is_held(end));
+        Ok(Interval { test, ends, at_bound })
     };
     models.iter_mut().zip(tested).enumerate().map(invert).collect()
 }
@@ -67,7 +66,7 @@ pub fn intervals<N: NullModel>(
 impl<F> Imposed<F> {
     pub fn trial(&self, critical: f64) -> Trial {
         let (observed, is_stepwise) = (self.observed.abs(), self.law.is_some());
-        Trial { observed, critical, is_provisional: false, is_stepwise }
+        Trial { observed, critical, is_provisional: false, is_stepwise, turn: None }
     }
 }
 
@@ -89,8 +88,8 @@ struct Draws<'a> {
     observed: Vec<f64>,
     /// Under each named law, every model's test of that statistic and its critical value.
     laws: HashMap<Vec<i32>, Vec<(Verdict, f64)>>,
-    /// For each fully simulated value, its offset from the centre and its largest draws.
-    largest: Vec<(f64, Vec<usize>)>,
+    /// What the values tried have shown of the draws, where each value has its own.
+    trials: Option<Trials>,
 }
 
 impl Draws<'_> {
@@ -100,7 +99,6 @@ impl Draws<'_> {
         model: &N,
         member: usize,
         imposed: &Imposed<N::Fit>,
-        offset: f64,
     ) -> Result<(Verdict, f64)> {
         if let Some(known) = imposed.law.as_ref().and_then(|law| self.laws.get(law)) {
             return Ok(known[member].clone());
@@ -112,9 +110,15 @@ impl Draws<'_> {
             (simulation.test_among(&rows, output, observed, &self.run), critical)
         };
         let Some(law) = &imposed.law else {
-            let found = verdict(0, self.observed[member]);
-            self.keep_largest(offset, magnitudes(&simulation, &rows, 0));
-            return Ok(found);
+            // Unless all draws are counted, some of them do not tell how many are needed.
+            if self.trials.is_none() && simulation.statistic.counting() != Counting::AmongDefined {
+                let sizes = magnitudes(&simulation, &rows, 0);
+                let found = verdict(0, self.observed[member]);
+                let (centre, needed) = (model.search().centre, self.needed(self.run.count));
+                self.trials = Some(Trials::new(sizes, centre, self.alpha, needed));
+                return Ok(found);
+            }
+            return Ok(verdict(0, self.observed[member]));
         };
         let verdicts = self.observed.iter().enumerate().map(|(j, &own)| verdict(j, own)).collect();
         Ok(self.laws.entry(law.clone()).or_insert(verdicts)[member].clone())
@@ -125,51 +129,19 @@ impl Draws<'_> {
         &mut self,
         model: &N,
         member: usize,
-        imposed: &Imposed<N::Fit>,
-        offset: f64,
+        (value, imposed): (f64, &Imposed<N::Fit>),
         be_sure: bool,
     ) -> Result<Trial> {
         if imposed.observed.is_nan() {
             return Ok(imposed.trial(0.0));
-        } else if imposed.law.is_some() {
-            return Ok(imposed.trial(self.all(model, member, imposed, offset)?.1));
         }
-        let simulation = model.simulation(&imposed.fit)?;
-        let needed = self.needed(self.run.count);
-        let gap = |known: &&(f64, Vec<usize>)| (known.0 / offset - 1.0).abs();
-        let nearest = self.largest.iter().min_by(|a, b| gap(a).total_cmp(&gap(b)));
-        let near = nearest.filter(|known| gap(known) < NEAR);
-        // Unless all draws are counted, the largest few do not tell how many are needed.
-        let is_all_counted = simulation.statistic.counting() != Counting::AmongDefined;
-        let be_sure = be_sure || !is_all_counted;
-        if let Some((_, chosen)) = near.filter(|_| !be_sure) {
-            let sizes = magnitudes(&simulation, &rows(&simulation, &self.run.only(chosen))?, 0);
-            let critical = ranked(sizes, needed);
-            return Ok(Trial { is_provisional: true, ..imposed.trial(critical) });
-        }
-        let (mut drawn, mut done) = (vec![], 0);
-        let mut draw_to = |count: usize, drawn: &mut Vec<f64>| {
-            let run = Run { first: self.run.first + done as u64, count: count - done, ..self.run };
-            done = count;
-            rows(&simulation, &run).map(|rows| drawn.extend(rows))
+        let (Some(trials), None) = (&mut self.trials, &imposed.law) else {
+            return Ok(imposed.trial(self.all(model, member, imposed)?.1));
         };
-        for (expected, rank) in LOOKS {
-            let count = (expected / self.alpha) as usize;
-            if !be_sure && count <= self.run.count / 2 {
-                draw_to(count, &mut drawn)?;
-                let sizes = magnitudes(&simulation, &drawn, 0);
-                let bound = ranked(sizes.clone(), rank);
-                if imposed.observed.abs() > SETTLED * bound {
-                    return Ok(Trial { is_provisional: true, ..imposed.trial(bound) });
-                } else if needed <= count && imposed.observed.abs() <= ranked(sizes.clone(), needed)
-                {
-                    return Ok(imposed.trial(ranked(sizes, needed.min(expected as usize))));
-                }
-            }
-        }
-        draw_to(self.run.count, &mut drawn)?;
-        self.keep_largest(offset, magnitudes(&simulation, &drawn, 0));
-        Ok(imposed.trial(self.critical(&simulation, &drawn, 0)))
+        let simulation = model.simulation(&imposed.fit)?;
+        trials.next(value, imposed.observed.abs(), be_sure, &|chosen| {
+            Ok(magnitudes(&simulation, &rows(&simulation, &self.run.only(chosen))?, 0))
+        })
     }
 
     fn needed(&self, draws: usize) -> usize {
@@ -189,15 +161,6 @@ impl Draws<'_> {
         let needed = self.needed(sizes.len());
         ranked(sizes, needed)
     }
-
-    fn keep_largest(&mut self, offset: f64, sizes: Vec<f64>) {
-        let kept = 3 * self.needed(sizes.len()) + 10;
-        let mut order: Vec<usize> = (0..sizes.len()).collect();
-        if kept < order.len() {
-            order.select_nth_unstable_by(kept, |&a, &b| sizes[b].total_cmp(&sizes[a]));
-            self.largest.push((offset, order[..kept].to_vec()));
-        }
-    }
 }
 
 fn rows<S: Statistic>(simulation: &Simulation<'_, S>, run: &Run<'_>) -> Result<Vec<f64>> {
@@ -208,10 +171,4 @@ fn rows<S: Statistic>(simulation: &Simulation<'_, S>, run: &Run<'_>) -> Result<V
 fn magnitudes<S: Statistic>(from: &Simulation<'_, S>, rows: &[f64], output: usize) -> Vec<f64> {
     let column = rows[output..].iter().step_by(from.statistic.outputs());
     column.map(|value| value.abs().min(f64::INFINITY)).collect()
-}
-
-/// The `rank`th largest, and infinity for rank zero.
-fn ranked(mut sizes: Vec<f64>, rank: usize) -> f64 {
-    let place = sizes.len() - rank;
-    if rank == 0 { f64::INFINITY } else { *sizes.select_nth_unstable_by(place, f64::total_cmp).1 }
 }

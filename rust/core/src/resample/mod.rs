@@ -10,6 +10,7 @@ mod inversion;
 mod process;
 mod reml;
 mod search;
+mod standings;
 mod study;
 mod weighted;
 

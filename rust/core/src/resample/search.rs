@@ -9,7 +9,7 @@ use super::counting::TIE;
 use crate::Result;
 
 /// The search starts where the statistic is this many times its critical value.
-const CLEARLY_REJECTED: f64 = 1.2;
+const CLEARLY_REJECTED: f64 = 1.35;
 /// Where the safe step is short, a step goes no further in than this share of the distance.
 const BOLDEST: f64 = 0.85;
 /// After this many steps in a row that fail to halve the bracket, the next one bisects it.
@@ -25,11 +25,19 @@ pub struct Trial {
     pub is_provisional: bool,
     /// Whether the critical value stays the same from here to some other value.
     pub is_stepwise: bool,
+    /// The value at which the verdict should turn, if the draws' own trends tell.
+    pub turn: Option<f64>,
 }
 
 impl Trial {
     fn accepts(&self) -> bool {
         self.observed * (1.0 - TIE) <= self.critical
+    }
+
+    /// Whether a rejection at `x` is so near its turn that no trial need confirm it.
+    fn turns_within(&self, x: f64, width: f64) -> bool {
+        let is_level = (self.observed - self.critical) / self.observed <= width / x;
+        is_level && self.turn.is_some_and(|turn| x - turn <= width)
     }
 }
 
@@ -71,8 +79,12 @@ impl Search {
         let (own, mut ends) = (trial(tested, true)?, [0.0; 2]);
         for (end, side) in ends.iter_mut().zip([-1.0, 1.0]) {
             let value = |distance: f64| self.centre + side * distance * self.std_error;
-            let known = (side * (tested - self.centre) / self.std_error, own);
-            *end = value(self.reach(known, &mut |x, be_sure| trial(value(x), be_sure))?);
+            let distance = |value: f64| side * (value - self.centre) / self.std_error;
+            let mut trial = |x, be_sure| {
+                let found = trial(value(x), be_sure)?;
+                Ok(Trial { turn: found.turn.map(distance), ..found })
+            };
+            *end = value(self.reach((distance(tested), own), &mut trial)?);
         }
         Ok(ends)
     }
@@ -110,26 +122,36 @@ impl Search {
                 let is_between = inner < tested && tested < outer;
                 return Ok(if is_between { inner } else { (inner + outer) / 2.0 });
             }
+            let mut x = last.1.turn.unwrap_or_else(|| next_distance(previous, last));
+            let is_last_outer = last.0 == outer && !at_outer.is_provisional;
+            if is_last_outer && at_outer.turns_within(outer, width) && (tested - x).abs() > width {
+                return Ok(x.max(inner));
+            }
+            // The draws left out of a rejection are run once it alone holds the search back.
+            let is_doubted =
+                at_outer.is_provisional && (is_closed || (last.0 == inner && x > outer));
             (halved_from, idle) = match outer - inner {
                 bracket if bracket <= halved_from / 2.0 => (bracket, 0),
                 _ => (halved_from, idle + 1),
             };
-            let mut x = next_distance(previous, last);
             if !is_bracketed {
                 let is_slow = !last.1.is_stepwise || idle > 4 * PATIENCE;
-                let bold = if x < outer && idle <= PATIENCE { x } else { 0.0 }.max(BOLDEST * outer);
+                let is_trusted =
+                    idle <= PATIENCE || (last.1.turn.is_some() && idle <= 4 * PATIENCE);
+                let bold = if x < outer && is_trusted { x } else { 0.0 }.max(BOLDEST * outer);
                 let safe = next_distance(None, last);
                 x = if is_slow { safe.min(bold) } else { safe };
             }
-            if is_closed {
+            if is_doubted {
                 x = rejected.pop().map_or(outer, |(x, _)| x);
             } else if inner < x && x <= outer && !(is_bracketed && idle > PATIENCE) {
                 // Keeping off the ends closes the bracket once the root is found.
-                x = x.max(inner + width / 2.0).min(outer - width / 2.0);
+                let outward = if last.1.turn.is_some() { width / 2.0 } else { 0.0 };
+                x = (x + outward).max(inner + width / 2.0).min(outer - width / 2.0);
             } else {
                 x = (inner + outer) / 2.0;
             }
-            let found = trial(x, is_closed)?;
+            let found = trial(x, is_doubted)?;
             if !found.accepts() {
                 rejected.push((x, found));
             } else if found.is_stepwise && found.critical <= found.observed * (1.0 + TIE) {
@@ -137,7 +159,7 @@ impl Search {
             } else {
                 (inner, is_bracketed) = (x, true);
             }
-            if is_closed {
+            if is_doubted {
                 halved_from = f64::INFINITY;
             }
             (previous, last) = (Some(last), (x, found));
