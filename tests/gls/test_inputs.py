@@ -29,7 +29,7 @@ def data():
         ("y ~ x", {"variance": "z", "groups": "g"}, "exactly one of"),
         ("y ~ x", {"variance": "z", "ar1": True}, "exactly one of"),
         ("y ~ x", {"variance": "z", "rho": 0.5}, "rho belongs"),
-        ("y ~ x", {"ar1": True, "estimator": "ml"}, "rho='ml'"),
+        ("y ~ x", {"ar1": True, "estimator": "gq"}, "estimator='reml'"),
         ("y ~ x", {"ar1": True, "unit": "g"}, "use sur"),
         ("y ~ x", {"variance": "z", "estimator": "amemya"}, "Did you mean 'amemiya'"),
         ("y ~ x", {"variance": "z", "estimator": "twostep"}, "needs link='exp'"),

@@ -50,6 +50,7 @@ Resample: TypeAlias = Literal["auto", "signs", "normal"]
 RhoEstimator: TypeAlias = Literal[
     "ls", "dw", "gl", "pw", "ml", "reml", "regress", "regress-iterated", "parks"
 ]
+SurEstimator: TypeAlias = Literal["twostep", "reml", "ml"]
 SigmaEstimator: TypeAlias = Literal["rl", "ul", "gl", "ig", "ml"]
 Divisor: TypeAlias = Literal["scaled", "none", "geomean"]
 FirstStage: TypeAlias = Literal["restricted", "free"]

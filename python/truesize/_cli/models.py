@@ -45,6 +45,7 @@ MODELS = {
             _TIME,
             _CONSECUTIVE,
             _AR1,
+            Flag("estimator", "NAME", "twostep (default), or reml or ml with a likelihood ratio"),
             _RHO,
             _COMMON_RHO,
             Flag(
@@ -73,7 +74,12 @@ MODELS = {
             Flag("variance", "TERMS", 'what the variance depends on, such as "z1 + z2"'),
             Flag("link", "NAME", "how it depends on them: linear (default) or exp"),
             Flag("groups", "COLUMN", "one variance for each value of this column"),
-            Flag("estimator", "NAME", "preml (default), gq, amemiya, iterated, ml or twostep"),
+            Flag(
+                "estimator",
+                "NAME",
+                "preml (default), gq, amemiya, iterated, ml or twostep; with --ar1 "
+                "twostep (default), reml or ml",
+            ),
             Flag("iterations", "N", "steps of --estimator iterated (default 1)", values.count),
             Flag("floor", "SHARE", "least fitted variance, as a share of the mean", values.number),
             _AR1,

@@ -5,8 +5,9 @@ from .._base.engine import ErrorProcess, Question, Resampling, Run
 from .._base.types import Floats
 from .engine import Nested, Verdict
 
-__all__ = ["RHO_BOUND", "Fit", "Model"]
+__all__ = ["LIKELIHOOD_BOUND", "RHO_BOUND", "Fit", "Likelihood", "Model"]
 
+LIKELIHOOD_BOUND: float
 RHO_BOUND: float
 
 @final
@@ -42,6 +43,32 @@ class Fit:
     def bootstrap(
         self, matrices: list[Floats], values: Floats, question: Question
     ) -> list[Verdict]: ...
+
+@final
+class Likelihood:
+    def __new__(cls, model: Model, is_reml: bool) -> Likelihood: ...
+    @property
+    def cost(self) -> float: ...
+    def fit(self, response: Floats) -> Fit: ...
+    def ratio(self, fit: Fit, matrix: Floats, values: Floats) -> Ratio: ...
+    def bootstrap(
+        self, fit: Fit, tested: tuple[Floats, Floats], is_worst: bool, question: Question
+    ) -> list[Verdict]: ...
+    def study(
+        self,
+        tested: tuple[Floats, Floats],
+        truth: ErrorProcess,
+        nested: Resampling | None,
+        is_worst: bool,
+        run: Run,
+    ) -> Samples: ...
+
+@type_check_only
+class Ratio:
+    statistic: float
+    lr: float
+    wald: float
+    rho: Floats
 
 @type_check_only
 class Estimates:

@@ -29,6 +29,16 @@ class Law(Tail, Protocol):
         """Details of a test at this magnitude, and warnings about it."""
 
 
+@dataclass(frozen=True)
+class Simulated:
+    """Stands for the law of a test whose p-values the core has found."""
+
+    found: Values
+
+    def pvalue(self, magnitude: Values) -> Values:
+        return self.found
+
+
 def sided_pvalue(two_sided: Values, t: Values, alternative: str) -> Values:
     """The p-value of a symmetric statistic against `greater`, `less` or `two-sided`."""
     if alternative == "two-sided":

@@ -1,5 +1,7 @@
 //! Bindings of seemingly unrelated regressions.
 
+mod likelihood;
+
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
@@ -60,6 +62,12 @@ impl EstimatorSpec {
 #[pyclass(frozen, module = "truesize._core.sur")]
 struct Model(Arc<sur::Model>, Size);
 
+impl Model {
+    fn holding(&self, fit: sur::Fit) -> Fit {
+        Fit { model: self.0.clone(), size: self.1, fit, expansions: Default::default() }
+    }
+}
+
 #[pymethods]
 impl Model {
     #[new]
@@ -95,7 +103,7 @@ impl Model {
         let response = response.as_array();
         let fit =
             detached(py, self.1.room(0), |interrupt| self.0.fit(response, &Run::idle(interrupt)))?;
-        Ok(Fit { model: self.0.clone(), size: self.1, fit, expansions: Default::default() })
+        Ok(self.holding(fit))
     }
 
     /// The rows of R and the columns of C, if H has the form `R B C` on shared regressors.
@@ -113,7 +121,7 @@ impl Model {
     fn assume(&self, py: Python<'_>, rho: Vec<f64>, sigma: Matrix<'_>) -> PyResult<Fit> {
         let sigma = sigma.as_array();
         let fit = detached(py, self.1.room(0), |_| self.0.assume(&rho, sigma))?;
-        Ok(Fit { model: self.0.clone(), size: self.1, fit, expansions: Default::default() })
+        Ok(self.holding(fit))
     }
 
     /// `tested` is H and the true `H b - h`. With `as_published` given, the terms come too.
@@ -218,6 +226,7 @@ impl Fit {
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("RHO_BOUND", sur::RHO_BOUND)?;
+    likelihood::register(module)?;
     module.add_class::<Model>()?;
     module.add_class::<Fit>()
 }

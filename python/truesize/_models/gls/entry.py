@@ -1,11 +1,19 @@
 """The entry point `gls`."""
 
 from numbers import Real
-from typing import Literal, overload
+from typing import Literal, get_args, overload
 
 from ..._base import checks
 from ..._base.errors import TruesizeError, warn
-from ..._base.types import Data, GammaEstimator, Labels, Link, Regression, RhoEstimator
+from ..._base.types import (
+    Data,
+    GammaEstimator,
+    Labels,
+    Link,
+    Regression,
+    RhoEstimator,
+    SurEstimator,
+)
 from ..._input.data import single_sample
 from ..sur import AR1Fit, ar1_regression
 from .fit import GlsFit
@@ -21,6 +29,7 @@ def gls(
     data: Data = ...,
     *,
     ar1: Literal[True],
+    estimator: SurEstimator = ...,
     rho: RhoEstimator | float = ...,
     time: Labels = ...,
     consecutive: bool = ...,
@@ -48,7 +57,7 @@ def gls(
     variance: Labels = None,
     link: Link = "linear",
     groups: Labels = None,
-    estimator: GammaEstimator = "preml",
+    estimator: GammaEstimator | SurEstimator = "preml",
     iterations: int | None = None,
     floor: float | None = None,
     ar1: bool = False,
@@ -78,6 +87,7 @@ def gls(
     estimator : str
         For gamma: `preml` (penalised REML) or `ml`; with the linear link also `gq`
         (Goldfeld-Quandt), `amemiya` or `iterated`; with the exponential link also `twostep`.
+        With `ar1`: `twostep` (the default), or `reml` or `ml` and their likelihood-ratio test.
     iterations : int, optional
         The steps that `iterated` takes beyond `amemiya`; 1 by default.
     floor : float, optional
@@ -86,7 +96,7 @@ def gls(
     ar1 : bool
         Fit AR(1) errors, as `sur` does for one equation.
     rho : str or float
-        With `ar1`: `ls`, `dw`, `gl`, `pw`, `ml`, `reml`, or a known value.
+        With `ar1`: a known value, or the two-step `ls`, `dw`, `gl`, `pw`, `ml` or `reml`.
     unit, time : str, optional
         Columns that put the rows in order, and that `lag()` follows. `unit` is for a stacked panel,
         and does not go with `ar1`.
@@ -112,18 +122,22 @@ def gls(
             "ar1=True. For errors of unknown form, use ols()."
         )
     checks.choice("link", link, ("linear", "exp"))
-    name = checks.choice("estimator", estimator, ESTIMATORS)
+    name = checks.choice("estimator", estimator, (*ESTIMATORS, *["reml"] * ar1))
     if ar1:
-        if (link, name) != ("linear", "preml") or iterations is not None or floor is not None:
+        name = "twostep" if name == "preml" else name
+        is_own = link == "linear" and name in get_args(SurEstimator)
+        if not is_own or iterations is not None or floor is not None:
             raise TruesizeError(
-                "link, estimator, iterations and floor belong to a model of the variance. With "
-                "ar1=True, leave them out and choose the estimator with rho=, as in rho='ml'."
+                "link, iterations, floor and most estimators belong to a model of the variance. "
+                "With ar1=True, leave them out, or use estimator='reml' or 'ml'."
             )
         if unit is not None:
             raise TruesizeError(
                 "gls(ar1=True) fits one series. For several units, use sur(..., unit=, ar1=True)."
             )
-        return ar1_regression(formula, data, rho=rho, time=time, consecutive=consecutive)
+        return ar1_regression(
+            formula, data, estimator=name, rho=rho, time=time, consecutive=consecutive
+        )
     if not (isinstance(rho, str) and rho == "ls"):
         raise TruesizeError("rho belongs to AR(1) errors. Leave it out, or fit with ar1=True.")
 

@@ -15,12 +15,14 @@ from ..._base.types import (
     ResidualDf,
     RhoEstimator,
     SigmaEstimator,
+    SurEstimator,
 )
 from ..._inference import Names
 from ..._input.data import Sample, single_sample, system_sample
 from ..._input.rho import rho_values
-from .estimator import Estimator, checked_estimator
+from .estimator import Estimator, checked_estimator, with_likelihood
 from .fit import AR1Fit, SurFit
+from .likelihood import AR1LikelihoodFit, LikelihoodFit
 from .restrictions import imposed_restrictions
 from .system import System
 
@@ -32,6 +34,7 @@ def sur(
     unit: Labels = None,
     time: Labels = None,
     ar1: bool = False,
+    estimator: SurEstimator = "twostep",
     rho: RhoEstimator | ByName = "ls",
     common_rho: bool = False,
     sigma: SigmaEstimator = "rl",
@@ -44,7 +47,7 @@ def sur(
     first_stage: FirstStage = "restricted",
     consecutive: bool = False,
 ) -> SurFit:
-    """Fit seemingly unrelated regressions by feasible GLS, with or without AR(1) errors.
+    """Fit seemingly unrelated regressions by GLS, with or without AR(1) errors.
 
     Parameters
     ----------
@@ -58,11 +61,14 @@ def sur(
         The columns that name the equation and the period of each row.
     ar1
         Whether each equation's errors follow an AR(1) process.
+    estimator
+        `twostep` estimates rho and then Sigma, and its tests are Wald tests. `reml` and `ml`
+        estimate them jointly, and their default test, a likelihood ratio, has more power.
     rho
-        Its estimator: `ls`, `dw`, `gl`, `pw`, `ml`, `reml`, `regress`, `regress-iterated` or
-        `parks`. Or known values, as one number, a list or a dict by equation, which imply `ar1`.
+        Its two-step estimator: `ls`, `dw`, `gl`, `pw`, `ml`, `reml`, `regress`, `regress-iterated`
+        or `parks`. Or known values, as one number, a list or a dict by equation, which imply `ar1`.
     common_rho
-        Use the mean of the equations' estimates of rho for all of them.
+        Use one rho for all equations: in two steps, the mean of their estimates.
     sigma
         The residuals that estimate the errors' covariance: `rl` (each equation's own least
         squares), `ul` (on all regressors), or GLS after one round (`gl`), after `steps` rounds
@@ -97,30 +103,34 @@ def sur(
     >>> fit.test("[IBM]value = [Chrysler]value").method
     'bootstrap'
     """
-    estimator = checked_estimator(
+    two_step = checked_estimator(
         ar1, rho, common_rho, sigma, steps, dof, diagonal, first_stage, residual_df
     )
-    serial = estimator.rho != "zero"
+    chosen = with_likelihood(two_step, estimator)
+    serial = chosen.rho != "zero"
     sample = system_sample(
         equations, data, unit=unit, time=time, serial=serial, consecutive=consecutive
     )
     imposed = None
     if restrict is not None or common is not None:
         imposed = imposed_restrictions(restrict, common, Names.of(sample.equations, system=True))
-    return SurFit(System(sample, _with_known(estimator, rho, sample), imposed))._checked()
+    system = System(sample, _with_known(chosen, rho, sample), imposed)
+    return (LikelihoodFit if chosen.likelihood else SurFit)(system)._checked()
 
 
 def ar1_regression(
     formula: Regression,
     data: Data = None,
     *,
+    estimator: str = "twostep",
     rho: RhoEstimator | ByName = "ls",
     time: Labels = None,
     consecutive: bool = False,
 ) -> AR1Fit:
-    estimator = checked_estimator(True, rho)
+    chosen = with_likelihood(checked_estimator(True, rho), estimator)
     sample = single_sample(formula, data, time=time, serial=True, consecutive=consecutive)
-    fit = AR1Fit(System(sample, _with_known(estimator, rho, sample)))
+    system = System(sample, _with_known(chosen, rho, sample))
+    fit = (AR1LikelihoodFit if chosen.likelihood else AR1Fit)(system)
     fit._checked()
     return fit
 

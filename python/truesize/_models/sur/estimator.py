@@ -1,11 +1,18 @@
 """The checked options of a SUR estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 from ..._base import checks
 from ..._base.errors import TruesizeError
-from ..._base.types import Divisor, FirstStage, ResidualDf, RhoEstimator, SigmaEstimator
+from ..._base.types import (
+    Divisor,
+    FirstStage,
+    ResidualDf,
+    RhoEstimator,
+    SigmaEstimator,
+    SurEstimator,
+)
 from ..._storage import storable
 
 RHO_ESTIMATORS, SIGMA_ESTIMATORS = get_args(RhoEstimator), get_args(SigmaEstimator)
@@ -26,6 +33,8 @@ class Estimator:
     diagonal: bool = False
     first_stage: str = "restricted"
     residual_df: str = "system"
+    likelihood: str = ""
+    """`reml` or `ml`. Then `rho` says only whether that is estimated, and `sigma` is idle."""
 
     @property
     def estimates_rho(self) -> bool:
@@ -70,3 +79,21 @@ def checked_estimator(
         checks.choice("first_stage", first_stage, get_args(FirstStage)),
         checks.choice("residual_df", residual_df, get_args(ResidualDf)),
     )
+
+
+def with_likelihood(two_step: Estimator, estimator: object) -> Estimator:
+    name = checks.choice("estimator", estimator, get_args(SurEstimator))
+    if name == "twostep":
+        return two_step
+    idle = {
+        "rho": two_step.estimates_rho and two_step.rho != "ls",
+        "sigma": two_step.sigma != "rl",
+        "dof": two_step.dof == "geomean",
+        "first_stage": two_step.first_stage == "free",
+    }
+    if option := next((option for option, is_named in idle.items() if is_named), None):
+        raise TruesizeError(
+            f"{option}={getattr(two_step, option)!r} belongs to the two-step estimator, and "
+            f"estimator={name!r} estimates rho and Sigma jointly. Drop one of them."
+        )
+    return replace(two_step, likelihood=name)

@@ -105,7 +105,7 @@ def table_plans(
 ) -> Callable[[int, Hypothesis], TestPlan]:
     """Plans of single coefficients that share their simulations."""
     covariance = solved.estimates.covariance
-    twin = _first_twins(solved.estimates.coefficients, covariance)
+    twin = first_twins(solved.estimates.coefficients, covariance)
     distinct = [j for j in sorted(set(twin)) if covariance[j, j] > 0]
 
     @cache
@@ -125,7 +125,7 @@ def table_plans(
     return plan
 
 
-def _first_twins(estimate: Floats, covariance: Floats) -> list[int]:
+def first_twins(estimate: Floats, covariance: Floats) -> list[int]:
     """For each coefficient, the first that the restrictions make equal to it."""
     firsts: dict[str, int] = {}
     twins = []

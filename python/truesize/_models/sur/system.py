@@ -23,6 +23,13 @@ _ALTERNATIVES = (
     "Use fewer equations or diagonal=True. ols(cov='pcse') and the LM test of "
     "truesize.independence() also work with more equations than periods."
 )
+_PERIOD_EFFECTS = (
+    "The formula has an effect for every period. An equation's own would fit it exactly, and "
+    "common ones make each period's residuals sum to zero, so that GLS cannot invert their "
+    "covariance. Least squares fits them: use ols('y ~ x + C(year)', cov='pcse', ar1=True, ...), "
+    "or ols('y ~ x | unit + year', cluster='unit', ...). Here, Sigma already allows for shocks "
+    "that all units share, and a trend can stand for their drift."
+)
 
 
 @storable("sur system")
@@ -62,8 +69,12 @@ class System:
                 [e.X for e in self.sample.equations], imposed, self.estimator, self.is_ordered
             )
 
+    @property
+    def likelihood(self) -> core.Likelihood:
+        return core.Likelihood(self.model, self.estimator.likelihood == "reml")
+
     def solve(self) -> Solved:
-        model = self.model
+        model = self.likelihood if self.estimator.likelihood else self.model
         responses = np.array([equation.y for equation in self.sample.equations])
         with self.explaining():
             self._refuse_dependent_responses(responses)
@@ -135,6 +146,8 @@ class System:
             )
         for equation in equations:
             needed = len(equation.terms) + 1 + self.estimator.estimates_rho
+            if periods < needed and len(equations) > 1 and _has_period_effects(equation.X):
+                raise TruesizeError(_PERIOD_EFFECTS)
             if periods < needed:
                 raise TruesizeError(
                     f"Equation {equation.name!r} has {len(equation.terms)} regressors and needs at "
@@ -171,6 +184,16 @@ class System:
                     f"The response of {equations[i].name!r} is too large or too small for its "
                     "squares to be represented. Rescale it."
                 )
+            case causes.NoConvergence() if self.estimator.likelihood == "ml":
+                return (
+                    "estimator='ml' found no maximum. With few periods for so many equations the "
+                    "likelihood is unbounded. Use estimator='reml', whose penalty gives it one."
+                )
+            case causes.NoConvergence() if self.estimator.likelihood:
+                return (
+                    "estimator='reml' did not converge. Look for nearly dependent equations, or "
+                    "use the two-step estimator."
+                )
             case causes.NoConvergence(iterations=rounds):
                 return (
                     f"sigma='ml' found no maximum in {rounds} rounds. With few periods for so many "
@@ -187,6 +210,12 @@ class System:
                     "fewer, or use method='uncorrected' or method='bootstrap'."
                 )
         return None
+
+
+def _has_period_effects(X: Floats) -> bool:
+    """Whether all periods, but for a base period, have a dummy of their own."""
+    is_dummy = np.count_nonzero(X, axis=0) == 1
+    return bool(X[:, is_dummy].any(axis=1).sum() >= max(len(X) - 1, 2))
 
 
 class Solved(NamedTuple):

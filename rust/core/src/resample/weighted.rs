@@ -55,7 +55,7 @@ impl<'a> WeightedNull<'a> {
         for _ in 0..if self.is_settled() { 0 } else { ROUNDS } {
             let Residuals { free, imposed } = refit(&rho, &roots)?;
             if self.is_ordered {
-                roots = root_weights(layout, &free);
+                roots = layout.root_weights(&free);
             }
             match &self.reml {
                 Some(reml) => rho = reml.estimate(layout, imposed, &rho, &roots),
@@ -151,27 +151,31 @@ impl<'a> LeastSquares<'a> {
     }
 }
 
-/// One over the root of each period's variance, smoothed by a normal kernel of a tenth of the span.
-fn root_weights(layout: Layout<'_>, residuals: &[f64]) -> Vec<f64> {
-    let (periods, bins) = (layout.periods, layout.periods.min(BINS));
-    let variance = |i: usize| {
-        let own = &residuals[layout.of(i)];
-        dot(own, own) / own.len() as f64
-    };
-    let variances: Vec<f64> = (0..layout.series).map(variance).collect();
-    let (mut squares, mut counts) = (vec![0.0; bins], vec![0.0; bins]);
-    layout.each_row(|i, row, t| {
-        if variances[i] > 0.0 {
-            squares[t * bins / periods] += residuals[row] * residuals[row] / variances[i];
-            counts[t * bins / periods] += 1.0;
-        }
-    });
-    let distance = |lag: usize| lag as f64 / bins as f64;
-    let kernel: Vec<f64> = (0..bins).map(|lag| libm::exp(-50.0 * distance(lag).powi(2))).collect();
-    let near = |t: usize, of: &[f64]| (0..bins).map(|s| kernel[t.abs_diff(s)] * of[s]).sum::<f64>();
-    let smooth: Vec<f64> = (0..bins).map(|t| near(t, &squares) / near(t, &counts)).collect();
-    let mean = smooth.iter().sum::<f64>() / bins as f64;
-    (0..periods).map(|t| (mean / smooth[t * bins / periods]).min(HEAVIEST).sqrt()).collect()
+impl Layout<'_> {
+    /// One over the root of each period's variance, smoothed by a normal kernel of a tenth of the span.
+    pub fn root_weights(self, residuals: &[f64]) -> Vec<f64> {
+        let (periods, bins) = (self.periods, self.periods.min(BINS));
+        let variance = |i: usize| {
+            let own = &residuals[self.of(i)];
+            dot(own, own) / own.len() as f64
+        };
+        let variances: Vec<f64> = (0..self.series).map(variance).collect();
+        let (mut squares, mut counts) = (vec![0.0; bins], vec![0.0; bins]);
+        self.each_row(|i, row, t| {
+            if variances[i] > 0.0 {
+                squares[t * bins / periods] += residuals[row] * residuals[row] / variances[i];
+                counts[t * bins / periods] += 1.0;
+            }
+        });
+        let distance = |lag: usize| lag as f64 / bins as f64;
+        let kernel: Vec<f64> =
+            (0..bins).map(|lag| libm::exp(-50.0 * distance(lag).powi(2))).collect();
+        let near =
+            |t: usize, of: &[f64]| (0..bins).map(|s| kernel[t.abs_diff(s)] * of[s]).sum::<f64>();
+        let smooth: Vec<f64> = (0..bins).map(|t| near(t, &squares) / near(t, &counts)).collect();
+        let mean = smooth.iter().sum::<f64>() / bins as f64;
+        (0..periods).map(|t| (mean / smooth[t * bins / periods]).min(HEAVIEST).sqrt()).collect()
+    }
 }
 
 /// One stacked regression under a hypothesis, for the bootstrap with signs.

@@ -28,6 +28,7 @@ mod bootstrap;
 mod design;
 mod estimate;
 mod fit;
+pub mod likelihood;
 mod multivariate;
 mod null;
 mod rho;
