@@ -26,7 +26,7 @@ fn factors(codes: &[Codes<'_>]) -> PyResult<Vec<Factor>> {
 }
 
 /// What a call may allocate for this many restrictions. The core adds what the effects need.
-fn room(sandwich: &core::Sandwich, restrictions: usize) -> usize {
+pub fn room(sandwich: &core::Sandwich, restrictions: usize) -> usize {
     let (rows, columns) = (sandwich.design.rows(), sandwich.design.columns());
     Size { rows, periods: rows, columns, cells: rows * columns }.test_room(2, restrictions)
 }
@@ -64,13 +64,34 @@ impl SimulatedTest {
 
 /// The record of this name in `truesize._models.cluster.sampler`.
 #[derive(FromPyObject)]
-struct ClusteredErrors<'py> {
+pub struct ClusteredErrors<'py> {
     process: ErrorProcess<'py>,
     starts: Vec<usize>,
     order: Codes<'py>,
     shared: Vec<Codes<'py>>,
     correlation: f64,
     sd: Vector<'py>,
+}
+
+impl ClusteredErrors<'_> {
+    pub fn with<T>(&self, work: impl FnOnce(&core::Truth<'_>) -> PyResult<T>) -> PyResult<T> {
+        let starts = &self.starts[..];
+        let (series, periods) = (starts.len() - 1, starts[starts.len() - 1]);
+        let each_its_own: Vec<usize> = (0..periods).collect();
+        let layout = Layout { series, periods, ragged: Some((starts, &each_its_own)) };
+        work(&core::Truth {
+            process: self.process.on(layout)?,
+            order: self.order.as_slice()?,
+            shared: &factors(&self.shared)?,
+            correlation: self.correlation,
+            sd: self.sd.as_array(),
+        })
+    }
+}
+
+pub fn support_record(py: Python<'_>, support: core::Support) -> PyResult<Record<'_>> {
+    let core::Support { df, is_bound, mean, largest, blind } = support;
+    record!(py, df, is_bound, mean, largest, blind)
 }
 
 #[pyclass(frozen, module = "truesize._core.cluster")]
@@ -98,10 +119,10 @@ impl Effects {
 }
 
 #[pyclass(frozen, module = "truesize._core.cluster")]
-struct Sandwich(Arc<core::Sandwich>);
+pub struct Sandwich(pub Arc<core::Sandwich>);
 
 #[pyclass(frozen, module = "truesize._core.cluster")]
-struct Fit(core::Fit, core::Middle);
+pub struct Fit(pub core::Fit, pub core::Middle);
 
 #[pymethods]
 impl Sandwich {
@@ -156,21 +177,21 @@ impl Sandwich {
         reserve(fit.0.residuals.len()).map(|()| self.0.design.residuals(&fit.0).into_pyarray(py))
     }
 
+    #[pyo3(signature = (matrices, is_exact = true))]
     fn supports<'py>(
         &self,
         py: Python<'py>,
         matrices: Vec<Matrix<'py>>,
+        is_exact: bool,
     ) -> PyResult<Vec<Record<'py>>> {
         let matrices: Vec<_> = matrices.iter().map(Matrix::as_array).collect();
         let restrictions = matrices.iter().map(|matrix| matrix.nrows()).sum();
         let found = detached(py, room(&self.0, restrictions), |stop| {
             let hypotheses = matrices.iter().map(|matrix| self.0.design.hypothesis(*matrix));
-            self.0.supports(&hypotheses.collect::<Result<Vec<_>>>()?, &Run::idle(stop))
+            let supports = if is_exact { core::Sandwich::supports } else { core::Sandwich::bounds };
+            supports(&self.0, &hypotheses.collect::<Result<Vec<_>>>()?, &Run::idle(stop))
         })?;
-        let named = |core::Support { df, is_bound, mean, largest, blind }| {
-            record!(py, df, is_bound, mean, largest, blind)
-        };
-        found.into_iter().map(named).collect()
+        found.into_iter().map(|own| support_record(py, own)).collect()
     }
 
     fn contrast(&self, matrix: Matrix<'_>) -> PyResult<Contrast> {
@@ -240,22 +261,10 @@ impl Contrast {
         test: Option<SimulatedTest>,
         run: RunSpec,
     ) -> PyResult<Record<'py>> {
-        let (py, test, starts) = (truth.sd.py(), SimulatedTest::of(test)?, &truth.starts[..]);
-        let (series, periods) = (starts.len() - 1, starts[starts.len() - 1]);
-        let each_its_own: Vec<usize> = (0..periods).collect();
-        let truth = core::Truth {
-            process: truth.process.on(Layout {
-                series,
-                periods,
-                ragged: Some((starts, &each_its_own)),
-            })?,
-            order: truth.order.as_slice()?,
-            shared: &factors(&truth.shared)?,
-            correlation: truth.correlation,
-            sd: truth.sd.as_array(),
-        };
-        let rows =
-            detached(py, 2 * self.1, |stop| self.0.study(&effect, &truth, test, &run.run(stop)))?;
+        let (py, test) = (truth.sd.py(), SimulatedTest::of(test)?);
+        let rows = truth.with(|truth| {
+            detached(py, 2 * self.1, |stop| self.0.study(&effect, truth, test, &run.run(stop)))
+        })?;
         samples(py, rows, test.map(|test| test.nested), &["statistic"])
     }
 }

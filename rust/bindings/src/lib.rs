@@ -8,6 +8,7 @@ mod engine;
 mod fiml;
 mod gls;
 mod independence;
+mod iv;
 mod ols;
 mod pcse;
 mod records;
@@ -23,13 +24,14 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let py = module.py();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    let parts: [(&str, Register); 9] = [
+    let parts: [(&str, Register); _] = [
         ("checks", checks::register),
         ("cluster", cluster::register),
         ("engine", engine::register),
         ("fiml", fiml::register),
         ("gls", gls::register),
         ("independence", independence::register),
+        ("iv", iv::register),
         ("ols", ols::register),
         ("pcse", pcse::register),
         ("sur", sur::register),

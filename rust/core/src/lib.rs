@@ -2,7 +2,7 @@
 //!
 //! Each model is a module that fits, computes correction terms, and supplies the two parts of a
 //! bootstrap that [`resample`] leaves open. Models do not use each other, but [`cluster`] extends
-//! [`ols`].
+//! [`ols`], and [`iv`] builds on [`cluster`].
 
 /// The body of a lane-generic function, compiled once for the lane type `L`.
 macro_rules! outlined {
@@ -23,12 +23,14 @@ pub mod fiml;
 pub mod gls;
 pub mod hypothesis;
 pub mod independence;
+pub mod iv;
 pub mod linalg;
 pub mod memory;
 pub mod ols;
 pub mod pcse;
 pub mod resample;
 pub mod simd;
+mod special;
 pub mod sur;
 
 pub use error::{Error, Result};

@@ -1,6 +1,6 @@
 //! A design cut into clusters, whose blocks are built one at a time.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::Array2;
 
@@ -25,11 +25,11 @@ pub(super) struct Clustering {
     level_columns: Vec<u32>,
     component_columns: Vec<u32>,
     ranks: Vec<usize>,
-    kept: Vec<Block>,
+    kept: OnceLock<Vec<Block>>,
 }
 
 impl Clustering {
-    pub fn new(design: Arc<Design>, clusters: &Factor, run: &Run<'_>) -> Result<Self> {
+    pub fn new(design: Arc<Design>, clusters: &Factor) -> Result<Self> {
         Error::require(clusters.codes.len() == design.rows(), "every row needs a cluster")?;
         let (effects, ranks) = (&design.effects, design.effects.ranks());
         // The first cluster met, and whether there is another.
@@ -55,15 +55,8 @@ impl Clustering {
         let component_columns =
             components.iter().zip(&ranks).map(|(c, &r)| number(c.1, r)).collect();
         let level_columns = levels.iter().map(|level| number(level.1, 1)).collect();
-        let (members, kept) = (clusters.members(), vec![]);
-        let mut own =
-            Self { design, members, dimension, level_columns, component_columns, ranks, kept };
-        if own.design.rows() * dimension.max(20) <= KEPT_NUMBERS {
-            let mut places = vec![NONE; dimension];
-            let block = |g| run.check().and_then(|()| own.block(g, &mut places));
-            own.kept = (0..own.count()).map(block).collect::<Result<_>>()?;
-        }
-        Ok(own)
+        let (members, kept) = (clusters.members(), OnceLock::new());
+        Ok(Self { design, members, dimension, level_columns, component_columns, ranks, kept })
     }
 
     pub fn count(&self) -> usize {
@@ -81,17 +74,23 @@ impl Clustering {
         run: &Run<'_>,
         mut visit: impl FnMut(usize, &Block) -> Result<()>,
     ) -> Result<()> {
-        if !self.kept.is_empty() {
-            return self.kept.iter().enumerate().try_for_each(|(g, block)| visit(g, block));
+        if let Some(kept) = self.kept.get() {
+            return kept.iter().enumerate().try_for_each(|(g, block)| visit(g, block));
         }
-        let (mut places, mut unchecked) = (vec![NONE; self.dimension], 0);
+        let is_small = self.design.rows() * self.dimension.max(20) <= KEPT_NUMBERS;
+        let (mut places, mut unchecked, mut kept) = (vec![NONE; self.dimension], 0, vec![]);
         for g in 0..self.count() {
             unchecked += self.members.of(g).len();
             if unchecked > 200 {
                 unchecked = 0;
                 run.check()?;
             }
-            visit(g, &self.block(g, &mut places)?)?;
+            let block = self.block(g, &mut places)?;
+            visit(g, &block)?;
+            kept.extend(is_small.then_some(block));
+        }
+        if is_small {
+            self.kept.get_or_init(|| kept);
         }
         Ok(())
     }

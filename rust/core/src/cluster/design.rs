@@ -17,9 +17,9 @@ const ABSORBED: f64 = 1e-9;
 pub struct Design {
     pub effects: Arc<Effects>,
     /// Q', for the weighted regressors less their effects, QR.
-    pub(super) vectors: Array2<f64>,
+    pub(crate) vectors: Array2<f64>,
     /// The inverse of R.
-    pub(super) to_coefficients: Array2<f64>,
+    pub(crate) to_coefficients: Array2<f64>,
 }
 
 #[derive(Clone)]
@@ -28,7 +28,7 @@ pub struct Fit {
     pub scale: f64,
     /// Weighted, and divided by `scale` like the coordinates.
     pub residuals: Vec<f64>,
-    pub(super) coordinates: Array1<f64>,
+    pub(crate) coordinates: Array1<f64>,
 }
 
 impl Design {
@@ -82,7 +82,7 @@ impl Design {
     }
 
     /// A second pass removes what rounding left of a large fitted part. Pure errors have none.
-    pub(super) fn solve_weighted(&self, mut residuals: Vec<f64>, passes: usize) -> Result<Fit> {
+    pub(crate) fn solve_weighted(&self, mut residuals: Vec<f64>, passes: usize) -> Result<Fit> {
         let (k, before) = (self.columns(), length(ArrayView1::from(&residuals)));
         let (mut coordinates, mut removed) = (Array1::zeros(k), vec![0.0; k]);
         let vectors = self.vectors.as_slice().expect("a basis is row-major");
@@ -114,7 +114,7 @@ impl Design {
 
 impl Fit {
     /// H b - h along the hypothesis's rows. The bound keeps its square finite.
-    pub(super) fn gap(&self, hypothesis: &Hypothesis, values: &[f64]) -> Result<Vec<f64>> {
+    pub(crate) fn gap(&self, hypothesis: &Hypothesis, values: &[f64]) -> Result<Vec<f64>> {
         let null = hypothesis.convert(values)?.mapv(|v| (v / self.scale).clamp(-1e100, 1e100));
         Ok((hypothesis.rows.dot(&self.coordinates) - null).to_vec())
     }

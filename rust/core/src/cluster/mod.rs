@@ -5,8 +5,8 @@
 //! its score in a cluster is `a_g'e_g`, with `a_g = (I - H_g)^(-nu) v_g`. The power nu is 0 for CR0
 //! and CR1, 1/2 for CR2 (Bell and McCaffrey, 2002) and 1 for CR3, the jackknife.
 //!
-//! A [`Sandwich`] needs only a [`Design`] and residuals, so an instrumental-variables fit can give
-//! it the projected regressors and the structural residuals.
+//! A [`Sandwich`] needs only a [`Design`] and residuals, so [`crate::iv`] gives it the projected
+//! regressors and the structural residuals.
 
 mod block;
 mod clustering;
@@ -15,6 +15,7 @@ mod design;
 mod effects;
 mod factor;
 mod interval;
+mod leverages;
 mod sandwich;
 mod sparse;
 mod study;
@@ -29,3 +30,4 @@ pub use sandwich::{Estimator, Middle, Sandwich};
 pub use study::{Placebo, Simulated, Truth};
 pub use support::Support;
 pub use wild::{Null, Variant, Wild};
+pub(crate) use {sparse::times, study::unless_fatal};

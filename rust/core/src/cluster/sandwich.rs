@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::linalg::kron;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use super::clustering::Clustering;
 use super::design::{Design, Fit};
 use super::effects::Effects;
 use super::factor::Factor;
+use super::leverages::Leverages;
 use super::sparse::times;
 use crate::engine::Run;
 use crate::linalg::dense::length;
@@ -29,11 +31,14 @@ pub enum Estimator {
 
 pub struct Sandwich {
     pub design: Arc<Design>,
-    pub(super) estimator: Estimator,
+    pub estimator: Estimator,
+    pub clusters: Vec<Factor>,
     /// One way, or two and their cells, each with its small-sample factor.
     pub(super) ways: Vec<(Clustering, f64)>,
     /// The coefficients that CR1's factor counts.
     pub counted: usize,
+    /// Without clusters or effects, the rows' leverages stand for all the blocks.
+    pub(super) leverages: Option<Leverages>,
 }
 
 /// For each way, the estimated covariance of a fit's coordinates, or of some combinations of them.
@@ -70,11 +75,12 @@ impl Sandwich {
             [first, second] => Some(first.cells(second)),
             _ => None,
         };
-        let way = |way: &Factor| {
-            Ok((Clustering::new(design.clone(), way, run)?, factor(way.levels as f64)))
-        };
+        let way =
+            |way: &Factor| Ok((Clustering::new(design.clone(), way)?, factor(way.levels as f64)));
         let ways = clusters.iter().chain(&further).map(way).collect::<Result<_>>()?;
-        Ok(Self { design, estimator, ways, counted })
+        let is_plain = clusters.is_empty() && design.effects.rank() == 0;
+        let leverages = is_plain.then(|| Leverages::of(design.clone()));
+        Ok(Self { design, estimator, clusters: clusters.to_vec(), ways, counted, leverages })
     }
 
     pub(super) fn nu(&self) -> f64 {
@@ -87,28 +93,46 @@ impl Sandwich {
 
     /// From weighted residuals with a mean square of one.
     pub fn middle(&self, residuals: &[f64], run: &Run<'_>) -> Result<Middle> {
-        let k = self.design.columns();
-        let of = |(way, factor): &(Clustering, f64)| {
-            if self.estimator == Estimator::Classical {
-                return Ok(Array2::eye(k) * *factor);
-            }
-            let mut scores = Array2::zeros((way.count(), k));
-            if self.nu() == 0.0 {
-                for ((g, j), score) in scores.indexed_iter_mut() {
-                    let term =
-                        |&i: &u32| self.design.vectors[[j, i as usize]] * residuals[i as usize];
-                    *score = way.members.of(g).iter().map(term).sum();
-                }
-            } else {
-                way.each(run, |g, block| {
-                    let adjusted = block.power(way.part(g, residuals).view(), self.nu())?.0;
-                    scores.row_mut(g).assign(&block.coordinates(adjusted.view()).slice(s![0, ..k]));
-                    Ok(())
-                })?;
-            }
-            Ok(times(scores.t(), scores.view()) * *factor)
+        let of = |way: usize| match self.estimator {
+            Estimator::Classical => Ok(Array2::eye(self.design.columns()) * self.ways[way].1),
+            _ => self.joint(way, ArrayView1::from(residuals).insert_axis(Axis(0)), run),
         };
-        self.ways.iter().map(of).collect::<Result<_>>().map(Middle)
+        (0..self.ways.len()).map(of).collect::<Result<_>>().map(Middle)
+    }
+
+    /// One way's covariance of the coordinates of several responses, one response after another.
+    /// `residuals` has a row for each.
+    pub(crate) fn joint(
+        &self,
+        way: usize,
+        residuals: ArrayView2<'_, f64>,
+        run: &Run<'_>,
+    ) -> Result<Array2<f64>> {
+        let ((way, factor), k) = (&self.ways[way], self.design.columns());
+        if self.estimator == Estimator::Classical {
+            let products = times(residuals, residuals.t()) / self.design.df() as f64;
+            return Ok(kron(&products, &Array2::eye(k)));
+        } else if let Some(leverages) = &self.leverages {
+            return Ok(leverages.joint(residuals, self.nu()) * *factor);
+        }
+        let mut scores = Array2::zeros((way.count(), residuals.nrows() * k));
+        if self.nu() == 0.0 {
+            for ((g, at), score) in scores.indexed_iter_mut() {
+                let (q, e) = (self.design.vectors.row(at % k), residuals.row(at / k));
+                *score = way.members.of(g).iter().map(|&i| q[i as usize] * e[i as usize]).sum();
+            }
+        } else {
+            way.each(run, |g, block| {
+                let rows = way.members.of(g);
+                let shape = (residuals.nrows(), rows.len());
+                let part = Array2::from_shape_fn(shape, |(a, i)| residuals[[a, rows[i] as usize]]);
+                let found = block.coordinates(block.power(part.view(), self.nu())?.0.view());
+                let own = found.slice(s![.., ..k]);
+                scores.row_mut(g).iter_mut().zip(own).for_each(|(score, value)| *score = *value);
+                Ok(())
+            })?;
+        }
+        Ok(times(scores.t(), scores.view()) * *factor)
     }
 
     /// The covariance of some combinations. Two ways give `V_a + V_b - V_ab` (Cameron, Gelbach and

@@ -53,7 +53,14 @@ pub struct Truth<'a> {
 }
 
 impl Truth<'_> {
-    fn errors(&self, drawn: &[f64]) -> Vec<f64> {
+    pub(crate) fn check(&self, rows: usize) -> Result<()> {
+        let shocks: usize = self.shared.iter().map(|factor| factor.levels).sum();
+        let fits = [self.order.len(), self.sd.len()] == [rows; 2]
+            && self.process.layout.rows() == rows + shocks;
+        Error::require(fits, "every row and every cluster needs an error")
+    }
+
+    pub(crate) fn errors(&self, drawn: &[f64]) -> Vec<f64> {
         let (own, common) =
             ((1.0 - self.correlation).sqrt(), (self.correlation / self.shared.len() as f64).sqrt());
         let mut errors: Vec<f64> = self.order.iter().map(|&i| own * drawn[i as usize]).collect();
@@ -71,7 +78,7 @@ impl Truth<'_> {
 }
 
 /// A sample's own failure leaves NaN in its row.
-fn unless_fatal(outcome: Result<()>) -> Result<()> {
+pub fn unless_fatal(outcome: Result<()>) -> Result<()> {
     match outcome {
         Err(Error::Interrupted | Error::Invalid(_) | Error::TooManyRestrictions) => outcome,
         _ => Ok(()),
@@ -93,10 +100,8 @@ impl Contrast {
         test: Option<Simulated>,
         run: &Run<'_>,
     ) -> Result<Array2<f64>> {
-        let (design, shocks) = (&self.sandwich.design, truth.shared.iter().map(|f| f.levels));
-        let fits = [truth.order.len(), truth.sd.len()] == [design.rows(); 2]
-            && truth.process.layout.rows() == design.rows() + shocks.sum::<usize>();
-        Error::require(fits, "every row and every cluster needs an error")?;
+        let design = &self.sandwich.design;
+        truth.check(design.rows())?;
         let values: Vec<f64> = effect.iter().map(|value| -value).collect();
         let wild = test.map(|test| Wild::new(self.clone(), test.variant, run)).transpose()?;
         let cost = self.cost() * test.map_or(1.0, |test| 8.0 + test.nested.draws as f64 / 8.0);

@@ -39,14 +39,45 @@ pub struct Support {
     pub blind: Option<(f64, usize, usize)>,
 }
 
+impl Support {
+    /// Notes a cluster's share of the information, and the part of that which is blind.
+    pub(super) fn meet(&mut self, share: f64, unseen: f64, way: usize, cluster: usize) {
+        if share > self.largest.0 * (1.0 + 1e-9) {
+            self.largest = (share, way, cluster);
+        }
+        if unseen > self.blind.map_or(BLIND, |most| most.0) {
+            self.blind = Some((unseen, way, cluster));
+        }
+    }
+}
+
 impl Sandwich {
     /// With two ways, each figure is the less favourable of theirs.
     pub fn supports(&self, hypotheses: &[Hypothesis], run: &Run<'_>) -> Result<Vec<Support>> {
+        self.supports_within(EXACT_WORK, hypotheses, run)
+    }
+
+    /// The same with a lower bound for `df`, which costs far less.
+    pub fn bounds(&self, hypotheses: &[Hypothesis], run: &Run<'_>) -> Result<Vec<Support>> {
+        self.supports_within(0.0, hypotheses, run)
+    }
+
+    fn supports_within(
+        &self,
+        work: f64,
+        hypotheses: &[Hypothesis],
+        run: &Run<'_>,
+    ) -> Result<Vec<Support>> {
+        if let Some(leverages) = &self.leverages {
+            let bias = (self.nu() == 0.0).then_some(self.ways[0].1);
+            let of = |h: &Hypothesis| run.check().map(|()| leverages.support(h, bias, work));
+            return hypotheses.iter().map(of).collect();
+        }
         let mut all = Vec::new();
         for batch in hypotheses.chunks(BATCH) {
-            let mut found = self.supports_in(0, batch, run)?;
+            let mut found = self.supports_in(0, work, batch, run)?;
             if self.ways.len() > 1 {
-                for (own, other) in found.iter_mut().zip(self.supports_in(1, batch, run)?) {
+                for (own, other) in found.iter_mut().zip(self.supports_in(1, work, batch, run)?) {
                     (own.df, own.mean) = (own.df.min(other.df), own.mean.min(other.mean));
                     own.is_bound |= other.is_bound;
                     own.blind = own.blind.or(other.blind);
@@ -62,13 +93,15 @@ impl Sandwich {
     fn supports_in(
         &self,
         index: usize,
+        work: f64,
         hypotheses: &[Hypothesis],
         run: &Run<'_>,
     ) -> Result<Vec<Support>> {
         let ((way, factor), is_biased) = (&self.ways[index], self.nu() == 0.0);
         let rows: Vec<_> = hypotheses.iter().map(|hypothesis| hypothesis.rows.view()).collect();
         let rows = concatenate(Axis(0), &rows).expect("the hypotheses share a design");
-        let start = |h: &Hypothesis| (Support::default(), 0.0, Pairs::new(way, h.restrictions()));
+        let start =
+            |h: &Hypothesis| (Support::default(), 0.0, Pairs::new(way, h.restrictions(), work));
         let mut sums: Vec<_> = hypotheses.iter().map(start).collect();
         way.each(run, |g, block| {
             let v = block.directions(rows.view());
@@ -101,12 +134,7 @@ impl Sandwich {
                         trace - own.clone().map(|s| fitted.row(s).dot(&fitted.row(s))).sum::<f64>();
                 }
                 let (share, unseen) = (trace / m as f64, blind[own].iter().sum::<f64>() / m as f64);
-                if share > support.largest.0 * (1.0 + 1e-9) {
-                    support.largest = (share, index, g);
-                }
-                if unseen > support.blind.map_or(BLIND, |most| most.0) {
-                    support.blind = Some((unseen, index, g));
-                }
+                support.meet(share, unseen, index, g);
             }
             Ok(())
         })?;
@@ -138,12 +166,12 @@ struct Pairs {
 }
 
 impl Pairs {
-    fn new(way: &Clustering, m: usize) -> Option<Self> {
+    fn new(way: &Clustering, m: usize, most_work: f64) -> Option<Self> {
         let (count, dimension) = (way.count(), way.dimension);
         let (is_direct, width) = (count <= dimension.max(64), m * dimension);
         let work = (count * m * width) as f64 * count.min(dimension) as f64;
         let numbers = if is_direct { count * m * dimension.max(count * m) } else { width * width };
-        (work <= EXACT_WORK && numbers <= EXACT_NUMBERS).then(|| Self {
+        (work <= most_work && numbers <= EXACT_NUMBERS).then(|| Self {
             m,
             dimension,
             run_length: if is_direct { usize::MAX } else { dimension.clamp(32, 256) },

@@ -3,7 +3,6 @@
 //! No statistic depends on the coefficients or on the errors' scales, so simulating the errors alone
 //! gives its null law.
 
-mod beta;
 mod kernel;
 mod serial;
 mod space;

@@ -3,10 +3,10 @@
 use std::f64::consts::LN_2;
 use std::ops::Mul;
 
-use super::beta::LogBeta;
 use super::space::Blocks;
 use crate::linalg::{cholesky, dot, invert_factor, log_determinant, solve};
 use crate::simd::Lane;
+use crate::special::LogBeta;
 
 /// The statistics of the whole system, in the order of the outputs. The F ratios of the individual
 /// tests follow them, and then those of the sequential ones.

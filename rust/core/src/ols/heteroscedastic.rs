@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, Axis};
 
 use super::contrast::Contrast;
-use super::design::{Covariance, Design, Fit, NO_RESIDUAL};
+use super::design::{Covariance, Fit, NO_RESIDUAL};
 use super::tall::weighted_gram;
 use crate::linalg::dense::Times;
 use crate::linalg::remove_span;
@@ -12,18 +12,20 @@ use crate::simd::Lane;
 /// Past this many multiply-adds, a lower bound replaces the degrees of freedom.
 const EXACT_WORK: f64 = 5e9;
 
-impl Design {
-    /// `sum_ij g_i g_j M_ij^2`. Rows of high leverage are summed directly, lest terms cancel.
-    fn squared_trace(&self, mut g: Vec<f64>) -> f64 {
-        let high: Vec<usize> = (0..g.len()).filter(|&t| self.leverage[t] > 0.5).collect();
-        let g_high: Array1<f64> = high.iter().map(|&t| std::mem::take(&mut g[t])).collect();
-        let gram = weighted_gram(self.vectors(), &g);
-        let own: f64 = g.iter().zip(&self.leverage).map(|(g, h)| g * g * (1.0 - 2.0 * h)).sum();
-        let q = self.basis.vectors.select(Axis(1), &high);
-        let across = (gram.times(&q) * &q).sum_axis(Axis(0)).dot(&g_high);
-        let among = (Array2::eye(high.len()) - q.t().times(&q)).pow2().dot(&g_high).dot(&g_high);
-        own + gram.pow2().sum() + 2.0 * across + among
+/// `sum_ij g_i g_j M_ij^2`, from Q'. Rows of high leverage are summed directly, lest terms cancel.
+pub fn squared_trace(vectors: &Array2<f64>, leverage: &[f64], mut g: Vec<f64>) -> f64 {
+    let high: Vec<usize> = (0..g.len()).filter(|&t| leverage[t] > 0.5).collect();
+    let g_high: Array1<f64> = high.iter().map(|&t| std::mem::take(&mut g[t])).collect();
+    let gram = weighted_gram(vectors.as_slice().expect("a basis is row-major"), &g);
+    let own: f64 = g.iter().zip(leverage).map(|(g, h)| g * g * (1.0 - 2.0 * h)).sum();
+    let low = own + gram.pow2().sum();
+    if high.is_empty() {
+        return low;
     }
+    let q = vectors.select(Axis(1), &high);
+    let across = (gram.times(&q) * &q).sum_axis(Axis(0)).dot(&g_high);
+    let among = (Array2::eye(high.len()) - q.t().times(&q)).pow2().dot(&g_high).dot(&g_high);
+    low + 2.0 * across + among
 }
 
 impl Contrast {
@@ -46,7 +48,8 @@ impl Contrast {
             for r in 0..=s {
                 let (a, b) = (self.direction(s), self.direction(r));
                 let g = (0..n).map(|t| weigh(a[t] * b[t], leverage[t])).collect();
-                total += design.squared_trace(g) * if r == s { 1.0 } else { 2.0 };
+                let trace = squared_trace(&design.basis.vectors, leverage, g);
+                total += trace * if r == s { 1.0 } else { 2.0 };
             }
         }
         pairs / total

@@ -17,7 +17,7 @@ mod heteroscedastic;
 mod law;
 mod middle;
 mod moments;
-mod roots;
+pub(crate) mod roots;
 mod serial;
 pub(crate) mod tall;
 
@@ -27,4 +27,4 @@ pub use design::{Covariance, Design, Estimates, Fit};
 pub use law::RatioLaw;
 pub use moments::Moments;
 pub use serial::{RHO_BOUND, Sigma};
-pub(crate) use {contrast::studentise, design::NO_VARIANCE};
+pub(crate) use {contrast::studentise, design::NO_VARIANCE, heteroscedastic::squared_trace};

@@ -1,4 +1,4 @@
-//! The logarithm of an F test's p-value, in lanes.
+//! The logarithm of the incomplete beta function, in lanes.
 
 use crate::simd::{Lane, exp, ln};
 
