@@ -13,11 +13,12 @@ class Instruments:
     def support(self) -> Support: ...
     def cost(self) -> float: ...
     def reduce(self, y: Floats, x: Floats) -> Reduced: ...
+    def split(self, x: Floats) -> tuple[Floats, Floats]: ...
     def study(
         self,
         hypothesis: tuple[Floats, Floats],
         truth: tuple[object, Floats, Floats],
-        estimator: str | None,
+        estimator: str,
         methods: Sequence[str],
         run: Run,
     ) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -82,6 +82,13 @@ class Checks(Records):
         An equation has failed if all together have, and its own p-value is at most 0.05.
         """
         return self._frame()
+
+    def _including(
+        self, check: str, equation: str, statistic: float, p_value: float, advice: str
+    ) -> Checks:
+        """With a model's own check, at the level of the others."""
+        own = Finding(check, equation, statistic, p_value, advice, p_value <= _LEVEL / self._count)
+        return replace(self, _findings=(*self._findings, own))
 
     def _records(self) -> list[dict[str, object]]:
         return [finding._asdict() for finding in self._findings]

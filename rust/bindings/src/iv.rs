@@ -65,11 +65,17 @@ impl Instruments {
         Ok(Reduced(detached(py, room, |_| core::Reduced::new(self.0.clone(), y, x))?, room))
     }
 
+    fn split<'py>(&self, x: Matrix<'py>) -> PyResult<(NewMatrix<'py>, NewMatrix<'py>)> {
+        let (py, x) = (x.py(), x.as_array());
+        let [added, residuals] = detached(py, 4 * x.len(), |_| self.0.split(x))?;
+        Ok((added.into_pyarray(py), residuals.into_pyarray(py)))
+    }
+
     fn study<'py>(
         &self,
         hypothesis: (Matrix<'py>, Vec<f64>),
         truth: (ClusteredErrors<'py>, PyReadonlyArray3<'py, f64>, Matrix<'py>),
-        estimator: Option<&str>,
+        estimator: &str,
         methods: Vec<String>,
         run: RunSpec,
     ) -> PyResult<NewMatrix<'py>> {
@@ -77,7 +83,7 @@ impl Instruments {
         let (py, hypothesis) = (matrix.py(), (matrix.as_array(), &effect[..]));
         let methods: Vec<_> =
             methods.iter().map(|name| method_of(name)).collect::<PyResult<_>>()?;
-        let tests = (estimator.map(estimator_of).transpose()?, &methods[..]);
+        let tests = (estimator_of(estimator)?, &methods[..]);
         let (loadings, means) = (loadings.as_array(), means.as_array());
         let rows = shocks.with(|shocks| {
             let truth = core::Truth { shocks, loadings: loadings.view(), means: means.view() };

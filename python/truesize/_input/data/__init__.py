@@ -2,6 +2,7 @@
 
 from .assembly import single_sample, system_sample
 from .effects import grouped_sample, split_effects
+from .instruments import instrumented_sample
 from .names import resolve_name
 from .prediction import NewRows, new_regressors
 from .sample import Equation, Sample

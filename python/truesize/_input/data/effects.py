@@ -1,6 +1,7 @@
 """The sample of a regression with absorbed effects, clusters or weights."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
@@ -9,7 +10,7 @@ import numpy as np
 from ..._base.checks import flag
 from ..._base.errors import TruesizeError, warn
 from ..._base.types import Array, Data, Floats
-from .assembly import _build, _lags, _open, _spec, single_sample
+from .assembly import _build, _lags, _open, _Spec, _spec, single_sample
 from .columns import Labels, label_array
 from .evaluation import Evaluator
 from .expressions import QUOTED, Tree, is_dated, parse_expression
@@ -64,16 +65,34 @@ def grouped_sample(
         return single_sample(
             spec, data, unit=unit, time=time, serial=serial, consecutive=consecutive
         )
-    main, terms = _spec(spec, "the model"), _effect_terms(effects_text)
-    if terms and isinstance(main, Formula):
-        if main.terms == ((),):
-            raise TruesizeError(f"{spec!r:.200} has no regressor beside the effects. Add one.")
-        # Categories are coded as beside an intercept, since the effects span one.
-        main = replace(main, terms=tuple(dict.fromkeys([(), *main.terms])))
+    main = _spec(spec, "the model")
+    if _effect_terms(effects_text) and isinstance(main, Formula) and main.terms == ((),):
+        raise TruesizeError(f"{spec!r:.200} has no regressor beside the effects. Add one.")
+    keys = (unit, time, serial, consecutive, cluster, weights)
+    return absorbed_sample(main, effects_text, data, {}, *keys)
+
+
+def absorbed_sample(
+    main: _Spec,
+    effects_text: str | None,
+    data: Data,
+    extras: Mapping[str, Formula],
+    unit: object = None,
+    time: object = None,
+    serial: object = False,
+    consecutive: object = False,
+    cluster: object = None,
+    weights: object = None,
+) -> Sample:
+    """`grouped_sample` once the formula is read, with further regressors on the same rows."""
+    if terms := _effect_terms(effects_text):
+        main = _with_intercept(main) if isinstance(main, Formula) else main
+        extras = {key: _with_intercept(extra) for key, extra in extras.items()}
     name = main.response.label if isinstance(main, Formula) and main.response else "y"
-    consecutive = flag("consecutive", consecutive)
-    layout, sources = _open({"the model": main}, {}, data, unit, time, serial, consecutive)
-    source, read = sources["the model"], cache(lambda tree: effect_labels(layout, tree))
+    serial, consecutive = bool(serial), flag("consecutive", consecutive)
+    layout, sources = _open({"the model": main}, extras, data, unit, time, serial, consecutive)
+    depth = max(source.lag_depth for source in sources.values())
+    read = cache(lambda tree: effect_labels(layout, tree))
     effects = [{part.label: read(part.tree) for part in term} for term in terms]
     clusters = [
         {layout.key_column("cluster", way)[0]: read(("column", way))}
@@ -82,20 +101,20 @@ def grouped_sample(
         for option, way in _ways(cluster, layout.count).items()
     ]
     keys = {label: part for parts in (*effects, *clusters) for label, part in parts.items()}
-    missing = dict(source.missing)
+    missing = {label: mask for own in sources.values() for label, mask in own.missing.items()}
     for label, part in keys.items():
         warn_of_labels(part.levels, label)
         missing[label] = missing.get(label, False) | (part.codes < 0)
     weights_name, all_weights = _weights(layout, weights)
     if all_weights is not None:
         missing["a positive weight"] = ~(all_weights > 0)
-    rows = _without_singletons(
-        layout, usable_rows(layout, {name: missing}, source.lag_depth), effects
+    rows = _without_singletons(layout, usable_rows(layout, {name: missing}, depth), effects)
+    built, *further = (
+        _without_intercept(own) if terms else own for own in _build(layout, sources, rows, serial)
     )
-    (built,) = _build(layout, sources, rows, serial)
     chosen = slice(None) if len(rows) == layout.count and unit is None and time is None else rows
     trees = [tuple(part.tree for part in term) for term in terms]
-    units, built = layout.units, replace(_without_intercept(built) if terms else built, name=name)
+    units, built = layout.units, replace(built, name=name)
     return Sample(
         (built,),
         layout.labels(rows),
@@ -103,11 +122,13 @@ def grouped_sample(
         layout.unit,
         layout.time,
         units=None if units is None else label_array(units.levels)[units.codes[rows]],
+        extras={equation.name: equation for equation in further},
         clusters=_distinct(layout, [Grouping.of(parts, chosen) for parts in clusters]),
         effects=tuple(Grouping.of(p, chosen, own) for p, own in zip(effects, trees, strict=True)),
         weights=None if all_weights is None else _relative(all_weights[rows]),
         weights_name=weights_name,
         notes=tuple(layout.notes),
+        misaligned=layout.misaligns(rows),
         lags=_lags(layout, [main], [built], rows),
     )
 
@@ -218,6 +239,11 @@ def _without_singletons(layout: Layout, rows: Array, effects: list[dict[str, Lab
         layout.notes.append(note)
         warn(note)
     return kept
+
+
+def _with_intercept(formula: Formula) -> Formula:
+    """Categories are coded as beside an intercept, since the effects span one."""
+    return replace(formula, terms=tuple(dict.fromkeys([(), *formula.terms])))
 
 
 def _without_intercept(equation: Equation) -> Equation:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,13 +12,10 @@ import numpy as np
 from ..._base import checks
 from ..._base.engine import Errors, Run
 from ..._base.errors import TruesizeError, listing, warn
-from ..._base.types import Floats, HypothesisLike, Matrix, Method, Resample, Vector
+from ..._base.types import HypothesisLike, Method, Resample
 from ..._inference import Hypothesis, Options
-from ..._input.caveats import persistence
 from ..._input.data import Sample
-from ..._results.checks import DRAWS, Checks
-from ..._results.effects import AbsorbingFit
-from ..._results.errors import ErrorModel
+from ..._results.checks import Checks
 from ..._storage import storable
 from ..._study import FitExperiment, Request, Study, run_study
 from ..._study.settings import LEVELS
@@ -29,20 +25,17 @@ from .laws import Laws, methods_for, methods_of
 from .model import Model
 from .plan import ClusterPlan
 from .sampler import ClusterSampler, PlaceboSampler
+from .sandwich import SandwichFit
 from .treatment import Treatment
 from .truth import Truth
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from ..._core import cluster as core
-
 _PLACEBO = (
     "Each sample keeps the real response and gives every cluster another's treatment. A sample "
     "fails if its placebo is collinear or rests on one cluster."
 )
-_CHECKED_ROWS = 20_000
-"""Up to this many rows, a summary checks the assumptions too."""
 
 
 def cluster_fit(sample: Sample, cov: str, bootstrap: str) -> ClusterFit:
@@ -56,14 +49,14 @@ def cluster_fit(sample: Sample, cov: str, bootstrap: str) -> ClusterFit:
     if model.equation.y is not None:
         checks.representable(model.estimates.coefficients, model.estimates.std_errors)
     fit = ClusterFit(model)
-    for message in (*wording.few_clusters(model), *fit._persistence()):
+    for message in fit._cautions():
         warn(message)
     return fit
 
 
 @storable("cluster fit")
 @dataclass(frozen=True, eq=False, repr=False)
-class ClusterFit(AbsorbingFit):
+class ClusterFit(SandwichFit):
     """A least-squares regression with clustered errors, absorbed effects or both.
 
     Its methods of testing are `analytic` (Student's or Hotelling's law on Bell and McCaffrey's
@@ -73,22 +66,6 @@ class ClusterFit(AbsorbingFit):
     """
 
     _model: Model
-    _has_both_schemes = False
-
-    @property
-    def se(self) -> Vector:
-        """The coefficients' standard errors. One that does not exist is NaN, with a warning."""
-        self._warn_of_missing_errors()
-        return super().se
-
-    @property
-    def cov(self) -> Matrix:
-        """The coefficients' estimated covariance, with NaN where `se` has it.
-
-        Two-way CR3 takes a maximum for each combination tested, so only its diagonal is a test's.
-        """
-        self._warn_of_missing_errors()
-        return super().cov
 
     @checks.with_hints
     def placebo(
@@ -147,33 +124,6 @@ class ClusterFit(AbsorbingFit):
         return run_study(experiment, given, {}, subject, lambda _: (_PLACEBO,))
 
     @property
-    def _sample(self) -> Sample:  # type: ignore[override]
-        return self._model.sample
-
-    @property
-    def _projection(self) -> core.Effects:
-        return self._model.effects
-
-    @property
-    def _estimate(self) -> Floats:
-        return self._model.estimates.coefficients
-
-    @cached_property
-    def _std_errors(self) -> Floats:
-        errors = self._model.estimates.std_errors
-        if self._model.tolerates_blindness:
-            return errors
-        return np.where([bool(own.blind) for own in self._model.supports], np.nan, errors)
-
-    @property
-    def _covariance(self) -> Floats:
-        return self._model.estimates.correlations * np.outer(self._std_errors, self._std_errors)
-
-    @property
-    def _residuals(self) -> Floats:
-        return self._model.weighted_residuals
-
-    @property
     def _methods(self) -> tuple[str, ...]:
         return methods_of(self._model)
 
@@ -203,10 +153,6 @@ class ClusterFit(AbsorbingFit):
         truth = Truth.of(self._model, request)
         return ClusterSampler(self._model, hypothesis.H, request.resample, request.draws, truth)
 
-    @cached_property
-    def _error_model(self) -> ErrorModel:
-        return ErrorModel(self._sample, False)
-
     def _scenarios(self, hypothesis: Hypothesis) -> tuple[Scenarios, str]:
         return diagnostics.scenarios(self._model, hypothesis.H)
 
@@ -221,51 +167,9 @@ class ClusterFit(AbsorbingFit):
     def _checks(self, run: Run, only: Sequence[str] | None = None) -> Checks:
         return diagnostics.run_checks(self._model, self._error_model, run, only)
 
-    def _assumptions(
-        self, rows: Sequence[Mapping[str, object]], options: Options
-    ) -> tuple[str, tuple[str, ...]]:
-        is_equal = self._model.cov == "classical" or any(row["method"] == "exact" for row in rows)
-        groups = "clusters" if self._sample.clusters and not is_equal else "rows"
-        line = f"The tests assume fixed regressors and independent {groups}, "
-        line += f"{'with' if is_equal else 'but not'} a constant variance."
-        if self.nobs > _CHECKED_ROWS:
-            return line, ()
-        only = ["form", "units", *["regressors"] * is_equal]
-        return line, self._checks(Run(options.seed, DRAWS, threads=options.threads), only).notes()
-
-    def _covariance_name(self) -> str:
-        return wording.covariance_name(self._model)
-
     def _description(self, options: Options) -> tuple[str, ...]:
         title = f"Least squares of {self._response_name()}, {self.nobs:,} rows"
         return (title, *self._effects_and_weights(), *wording.description(self._model, options))
 
-    def _persistence(self) -> list[str]:
-        if self._sample.clusters or self._sample.units is None or not self._has_response:
-            return []
-        return persistence(self._sample, self._model.weighted_residuals)
-
     def _notes(self, options: Options) -> tuple[str, ...]:
         return (*self._persistence(), *wording.notes(self._model))
-
-    def _facts(self) -> dict[str, object]:
-        model, sample = self._model, self._sample
-        return {
-            "cov": model.cov,
-            "df": model.usual_df,
-            "clusters": {way.name: way.count for way in sample.clusters},
-            "effects": {effect.name: effect.count for effect in sample.effects},
-            "weights": sample.weights_name,
-        }
-
-    def _warn_of_missing_errors(self) -> None:
-        self._require_response()
-        model, labels = self._model, self._names.labels
-        if missing := [labels[j] for j in np.flatnonzero(np.isnan(self._std_errors))]:
-            warn(
-                f"There is no {model.cov} standard error for {listing(missing)}, so it is NaN. The "
-                "summary says why."
-            )
-        for j, support in enumerate(model.supports if model.cov[:3] in ("cr0", "cr1") else ()):
-            if support.blind:
-                warn(Laws(model, np.eye(len(labels))[[j]], labels[j], support).blindness())

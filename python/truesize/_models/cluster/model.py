@@ -21,6 +21,17 @@ from ..._results.effects import projection
 CLUSTERED = ("cr3", "cr0", "cr1", "cr1-areg", "cr2")
 
 
+def check_clustering(cov: str, cluster: object) -> None:
+    if cluster is None and cov in CLUSTERED:
+        raise TruesizeError(
+            f"cov={cov!r} is for clustered errors. Name their column with cluster=."
+        )
+    if cluster is not None and cov not in CLUSTERED:
+        raise TruesizeError(
+            f"cov={cov!r} takes no clusters. Leave out cov=, or choose from 'cr0' to 'cr3'."
+        )
+
+
 @_storage.storable("cluster model")
 @dataclass(frozen=True, eq=False)
 class Model:

@@ -30,7 +30,7 @@ class SimulatedTest(NamedTuple):
     is_tilted: bool
 
 
-class _Simulated(NamedTuple):
+class KnownPvalues(NamedTuple):
     """Stands for the law of a test whose p-values the core has found."""
 
     found: Floats
@@ -100,7 +100,7 @@ class ClusterSampler(_Base):
         def law(method: str) -> Tail:
             if method == "exact":
                 return self.laws.law(method)
-            return _Simulated(self.simulate(effect, errors, self._worst_case(), run).pvalue)
+            return KnownPvalues(self.simulate(effect, errors, self._worst_case(), run).pvalue)
 
         return Samples(self.simulate(effect, errors, None, run).statistic, law=law)
 
@@ -135,7 +135,7 @@ class PlaceboSampler(_Base):
         def law(method: str) -> Tail:
             if method == "analytic":
                 return hotelling(len(self.H), found.df, found.mean)
-            return _Simulated(found.pvalue)
+            return KnownPvalues(found.pvalue)
 
         return Samples(found.statistic, law=law)
 

@@ -15,8 +15,7 @@ def covariance_name(model: Model) -> str:
     return model.title + f", clustered by {ways}" * bool(ways)
 
 
-def description(model: Model, options: Options) -> tuple[str, str]:
-    """Of the standard errors, and of the tests."""
+def standard_errors(model: Model) -> str:
     sample, counted = model.sample, model.sandwich.counted()
     factor = {
         "classical": f"the residual sum of squares is divided by n - {counted:,}",
@@ -29,11 +28,16 @@ def description(model: Model, options: Options) -> tuple[str, str]:
     }.get(model.cov, "no small-sample factor")
     counts = " and ".join(f"{way.count:,}" for way in sample.clusters)
     clusters = f" ({counts} clusters)" * bool(counts)
-    errors = f"Standard errors: {covariance_name(model)}{clusters}; {factor}."
+    return f"Standard errors: {covariance_name(model)}{clusters}; {factor}."
+
+
+def description(model: Model, options: Options) -> tuple[str, str]:
+    """Of the standard errors, and of the tests."""
     plain = f"t({model.usual_df})"
     analytic = "Student's t with Bell-McCaffrey degrees of freedom"
     analytic += ", scaled for the variance's bias" * (model.cov[2] in "01")
-    multipliers = "Webb's weights" if counts and options.resample == "auto" else "random signs"
+    is_webb = model.sample.clusters and options.resample == "auto"
+    multipliers = "Webb's weights" if is_webb else "random signs"
     method = options.method
     method = "bootstrap" if (method, options.resample) == ("auto", "signs") else method
     law = {
@@ -43,7 +47,7 @@ def description(model: Model, options: Options) -> tuple[str, str]:
         "bootstrap": f"a null-imposed wild bootstrap ({model.bootstrap.upper()}, {multipliers})",
     }.get(method, plain if model.cov == "classical" else analytic)
     usual = "" if law == plain else f"; uncorrected tests use {plain}"
-    return errors, f"Tests use {law}{usual}."
+    return standard_errors(model), f"Tests use {law}{usual}."
 
 
 def few_clusters(model: Model) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from ..._base.types import (
     WildBootstrap,
 )
 from ..._input.data import grouped_sample, split_effects
-from ..cluster import CLUSTERED, ClusterFit, cluster_fit
+from ..cluster import CLUSTERED, ClusterFit, check_clustering, cluster_fit
 from ..pcse import PcseFit, pcse_fit
 from .fit import OlsFit
 from .model import SERIAL, TITLES, Model
@@ -151,13 +151,9 @@ def ols(
 
 
 def _check_clustering(cov: str, cluster: object, bootstrap: object, has_effects: bool) -> None:
-    if cluster is None and (cov in CLUSTERED or bootstrap is not None):
-        option = f"cov={cov!r}" if cov in CLUSTERED else "bootstrap="
-        raise TruesizeError(f"{option} is for clustered errors. Name their column with cluster=.")
-    if cluster is not None and cov not in CLUSTERED:
-        raise TruesizeError(
-            f"cov={cov!r} takes no clusters. Leave out cov=, or choose from 'cr0' to 'cr3'."
-        )
+    check_clustering(cov, cluster)
+    if cluster is None and bootstrap is not None:
+        raise TruesizeError("bootstrap= is for clustered errors. Name their column with cluster=.")
     if bootstrap is not None:
         checks.choice("bootstrap", bootstrap, get_args(WildBootstrap))
     if has_effects and cov in SERIAL:

@@ -44,6 +44,19 @@ impl Instruments {
         self.sandwich.estimator == Estimator::Classical
     }
 
+    /// Of each weighted column, as rows: what the instruments add to its fit, and its residuals.
+    pub fn split(&self, x: ArrayView2<'_, f64>) -> Result<[Array2<f64>; 2]> {
+        let (design, p) = (&self.sandwich.design, self.controls);
+        let mut coordinates = Array2::zeros((x.ncols(), self.count()));
+        let mut residuals = Array2::zeros((x.ncols(), design.rows()));
+        for (l, column) in x.columns().into_iter().enumerate() {
+            let fit = design.solve(column)?;
+            coordinates.row_mut(l).scaled_add(fit.scale, &fit.coordinates.slice(s![p..]));
+            residuals.row_mut(l).scaled_add(fit.scale, &ArrayView1::from(&fit.residuals));
+        }
+        Ok([times(coordinates.view(), design.vectors.slice(s![p.., ..])), residuals])
+    }
+
     pub fn count(&self) -> usize {
         self.sandwich.design.columns() - self.controls
     }

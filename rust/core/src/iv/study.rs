@@ -46,13 +46,12 @@ impl Instruments {
         (design.rows() * (1_000 + 8 * design.columns().pow(2)) + 200_000) as f64
     }
 
-    /// For each sample with `H b - h = effect`: the usual t or F if there is an `estimator`, and
-    /// then the p-value of each method.
+    /// For each sample with `H b - h = effect`: the usual t or F, and then the p-value of each method.
     pub fn study(
         self: &Arc<Self>,
         (matrix, effect): (ArrayView2<'_, f64>, &[f64]),
         truth: &Truth<'_, '_>,
-        (estimator, methods): (Option<Estimator>, &[Method]),
+        (estimator, methods): (Estimator, &[Method]),
         run: &Run<'_>,
     ) -> Result<Array2<f64>> {
         let (design, process) = (&self.sandwich.design, &truth.shocks.process);
@@ -72,12 +71,10 @@ impl Instruments {
                     *out = problem.verdict(&statistics, method).pvalue;
                 }
             }
-            if let Some(estimator) = estimator {
-                let found = sample.estimate(estimator, run)?;
-                let middle = found.sandwich.middle(&found.fit.residuals, run)?;
-                let contrast = Contrast::new(found.sandwich, matrix)?;
-                out[0] = contrast.wald(&found.fit, &middle, &values)?.statistic;
-            }
+            let found = sample.estimate(estimator, run)?;
+            let middle = found.sandwich.middle(&found.fit.residuals, run)?;
+            let contrast = Contrast::new(found.sandwich, matrix)?;
+            out[0] = contrast.wald(&found.fit, &middle, &values)?.statistic;
             Ok(())
         };
         run.collect_each(1 + methods.len(), self.cost(), || {

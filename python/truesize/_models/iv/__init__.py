@@ -1,0 +1,4 @@
+"""One equation with instrumental variables."""
+
+from .entry import iv
+from .fit import IvFit
