@@ -18,6 +18,7 @@ from .names import Names
 from .plan import TestPlan, hull, question, scheme_words
 from .tester import (
     METHODS,
+    Cautioned,
     Interval,
     Options,
     Outcome,

@@ -22,7 +22,7 @@ from .fractions import Algebra, Functions
 from .hypothesis import Hypothesis
 from .nonlinear import ImpossibleError, LinearReader, NonlinearHypothesis
 from .plan import TestPlan
-from .tester import Interval, Options, Outcome, Tester, Wald
+from .tester import Cautioned, Interval, Options, Outcome, Tester, Wald
 
 if TYPE_CHECKING:
     from .._core.engine import Verdict
@@ -40,6 +40,8 @@ class LinearTests:
     read: LinearReader
     plan: Callable[[Hypothesis, Options], TestPlan]
     options: Options
+    cautions: tuple[str, ...] = ()
+    """What the model warns of, for a function that is not linear."""
 
     def root(self, functions: Functions, text: str) -> Floats:
         """L, with L L' the covariance of the coefficients used, and no more columns than rank."""
@@ -75,7 +77,7 @@ class CurvedPlan(TestPlan):
         plane, details = self._touching()
         plan = self.linear.plan(plane, self.options)
         plan.progress = self.progress
-        return _Restated(plan.tester(), self._delta(), details)
+        return Cautioned(_Restated(plan.tester(), self._delta(), details), self.linear.cautions)
 
     def closed_form(self, method: str) -> Tester:
         """The usual delta method."""

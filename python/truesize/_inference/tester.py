@@ -96,6 +96,21 @@ class Tester(Protocol):
         """Of one restriction: the h whose two-sided p-value exceeds `alpha`, or their hull."""
 
 
+@dataclass(frozen=True)
+class Cautioned:
+    """Another tester, with further warnings."""
+
+    inner: Tester
+    warnings: tuple[str, ...]
+
+    def test(self, alternative: str) -> Outcome:
+        found = self.inner.test(alternative)
+        return found._replace(warnings=found.warnings + self.warnings)
+
+    def interval(self, alpha: float) -> Interval:
+        return self.inner.interval(alpha)
+
+
 class Wald(NamedTuple):
     """t for one restriction, with H b and its standard error. F for several."""
 

@@ -63,8 +63,8 @@ def function_row(function: Function, name: str, tests: LinearTests, alpha: float
         top, bottom = map(algebra.linear_form, parts)
         if top is not None and bottom is not None and not bottom[:-1].any():
             return _linear_row(row, top / bottom[-1], function.text, tests, alpha)
-        own = _Inversion(function, tests, values, spread)
-        return own.row(row, alpha)
+        found = _Inversion(function, tests, values, spread).row(row, alpha)
+        return found._replace(warnings=found.warnings + tests.cautions)
     except UntestableError as error:
         return row._replace(warnings=(str(error).replace("'H b = h'", repr(function.text)),))
 

@@ -14,6 +14,7 @@ from ..._base.engine import Run
 from ..._base.errors import TruesizeError, listing
 from ..._base.types import Floats
 from ..._inference import Hypothesis, Options
+from ..._inference.curved import LinearTests
 from ..._results.checks import Checks
 from ..._storage import storable
 from ..._study import Request
@@ -30,6 +31,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TITLES = {"2sls": "Two-stage least squares", "liml": "LIML", "fuller": "Fuller's estimator"}
+_NONLINEAR = (
+    "Inference on a function that is not linear assumes strong instruments. Only the test of a "
+    "ratio of linear combinations does not, and the search for its set can miss a piece."
+)
 _WEAK = {"strength": 1.0, "endogeneity": 0.95}
 
 
@@ -92,6 +97,11 @@ class IvFit(SandwichFit):
     def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], IvPlan]:
         model = self._model
         return lambda j, hypothesis: IvPlan(model, hypothesis, options, model.supports[j])
+
+    def _linear_tests(
+        self, options: Options, progress: Callable[[int], object] | None = None
+    ) -> LinearTests:
+        return replace(super()._linear_tests(options, progress), cautions=(_NONLINEAR,))
 
     def _sampler(self, hypothesis: Hypothesis, request: Request) -> IvSampler:
         _refuse_draws(request.resample)

@@ -26,7 +26,7 @@ _PARTIAL = (
     "These restrictions leave an endogenous coefficient free, so their test is Anderson and "
     "Rubin's with that coefficient at LIML. It is conservative if the instruments are weak."
 )
-_TOO_WEAK = "The instruments are too weak to rule out values however large"
+_TOO_WEAK = "The instruments are too weak to bound the interval"
 _OUTSIDE = (
     "The estimate lies outside its confidence set. 2SLS is biased when instruments are weak, and "
     "estimator='fuller' less so"
@@ -110,7 +110,7 @@ class RobustTester:
             )
         if cause := tests.low_power(self.method):
             if plan.is_row and not tests.H[:, plan.model.controls :].any():
-                notes.append(f"These tests have {cause}")
+                notes.append(f"The test has {cause}")
             else:
                 equal = (
                     ""
@@ -127,8 +127,10 @@ class RobustTester:
         plan, tests = self.plan, self.plan.robust
         found = Interval.of(tests.problem.confidence_set(alpha, self.method))
         self._is_empty = not found.pieces
+        notes = list(found.notes)
         has_power = self.method == "asymptotic" or tests.facts.df > tests.facts.m - 1
-        notes = [_TOO_WEAK] * (math.isinf(found.high - found.low) and has_power)
+        if math.isinf(found.high - found.low) and has_power:
+            notes[0] = _TOO_WEAK
         if found.pieces and not found.holds(plan.wald.estimate):
             notes.append(_OUTSIDE if plan.model.estimator == "2sls" else _OUTSIDE.partition(".")[0])
-        return found._replace(notes=(*found.notes, *notes))
+        return found._replace(notes=tuple(notes))

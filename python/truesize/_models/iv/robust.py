@@ -69,9 +69,7 @@ class RobustTests:
         if method == "asymptotic" or model.cov == "classical" or m == 1 or df >= _ENOUGH_DF * m:
             return None
         what = "clusters" if model.sample.clusters else "rows"
-        return (
-            f"too few {what} for so many instruments, and {'little' if df > m - 1 else 'no'} power"
-        )
+        return f"{'little' if df > m - 1 else 'no'} power, as few {what} carry its instruments"
 
 
 def blindness(model: IvModel, blind: tuple[float, int, int]) -> str:

@@ -108,7 +108,9 @@ def simultaneous(
         rest = estimate(fit._model, rule, np.nan_to_num(given), Run(0, 0), strict=False).coef
         given = np.where(np.isnan(given), rest, given)
     fit = dataclasses.replace(fit, _result=estimate(fit._model, rule, given, run))
-    for message in fit._warnings():
+    # Beside other equations, one without endogenous regressors is as a rule a first stage.
+    alone = fit._least_squares_notes() if len(structure.errors) == 1 else ()
+    for message in (*fit._warnings(), *alone):
         warn(message)
     return fit
 

@@ -18,6 +18,7 @@ from ..._results.test_result import TestResult
 from ..._storage import storable
 from ..._study import Request
 from .estimate import COVARIANCES, ROBUST, Estimate, kurtosis, sandwich_warnings
+from .identification import Strength, least_squares_notes, strengths, weak_warnings
 from .model import Model
 from .plan import SimultaneousPlan
 from .prediction import predict
@@ -285,7 +286,16 @@ class SimultaneousFit(Fit):
         return super()._test(given, options, alternative)
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> SimultaneousPlan:
-        return SimultaneousPlan(self._model, self._fitted, hypothesis, options)
+        cautions = weak_warnings(self._strengths)
+        return SimultaneousPlan(self._model, self._fitted, hypothesis, options, cautions)
+
+    @cached_property
+    def _strengths(self) -> list[Strength]:
+        return strengths(self._model, self._fitted, self._regressors()[0])
+
+    def _least_squares_notes(self) -> tuple[str, ...]:
+        is_limited = self._estimator in ("2sls", "liml")
+        return least_squares_notes(self._strengths, self._estimator) if is_limited else ()
 
     def _sampler(self, hypothesis: Hypothesis, request: Request) -> SimultaneousSampler:
         return sampler(self._model, self._result, self._names, hypothesis, request)
@@ -331,7 +341,7 @@ class SimultaneousFit(Fit):
         return [*messages, *sandwich_warnings(self._model, self._cov, result)]
 
     def _notes(self, options: Options) -> tuple[str, ...]:
-        notes = self._warnings()
+        notes = [*self._warnings(), *self._least_squares_notes()]
         if self._fitted.random_gain > 1e-4:
             notes.append("A random start found a higher maximum than the usual start; it is shown.")
         if self._surplus():

@@ -13,6 +13,7 @@ from ..._base.engine import Question
 from ..._base.errors import TruesizeError, UntestableError
 from ..._base.types import Details, Values
 from ..._inference import (
+    Cautioned,
     Hypothesis,
     Interval,
     Options,
@@ -69,8 +70,14 @@ class SimultaneousPlan(TestPlan):
     tolerated_failures = math.inf  # `remarks` warns of them with the draws that did not converge.
 
     def __init__(
-        self, model: Model, found: Estimate, hypothesis: Hypothesis, options: Options
+        self,
+        model: Model,
+        found: Estimate,
+        hypothesis: Hypothesis,
+        options: Options,
+        cautions: tuple[str, ...],
     ) -> None:
+        self.cautions = cautions
         self.model, self.found, self.hypothesis, self.options = model, found, hypothesis, options
         self.kind = chosen_statistic(model, found, hypothesis, options.own)
         require_method(options.method, self.kind)
@@ -94,6 +101,9 @@ class SimultaneousPlan(TestPlan):
         name = "Wald" if self.is_wald else self.kind.upper()
         value = shown_statistic(self.observed.statistic, self.wald.restrictions, alternative)
         return "signed root " * (alternative != "two-sided") + name, float(value)
+
+    def tester(self) -> Tester:
+        return Cautioned(super().tester(), self.cautions)
 
     def closed_form(self, method: str) -> Tester:
         return _ChiSquare(self, method)
