@@ -13,8 +13,10 @@ from ._models.simultaneous import SimultaneousFit, simultaneous
 from ._models.sur import AR1Fit, SurFit, sur
 from ._moved import keep_pickled_names as _keep_pickled_names
 from ._output import Summary
+from ._output.side_by_side import ModelTable
 from ._power import PowerFunction
 from ._replicate import Replication, replicate
+from ._results.comparison import coefplot, table
 from ._results.estimates import Estimates
 from ._results.fit import Fit
 from ._results.test_result import TestResult
@@ -29,6 +31,7 @@ __all__ = [
     "Fit",
     "GlsFit",
     "Independence",
+    "ModelTable",
     "OlsFit",
     "PcseFit",
     "PowerFunction",
@@ -41,6 +44,7 @@ __all__ = [
     "TruesizeError",
     "TruesizeWarning",
     "__version__",
+    "coefplot",
     "datasets",
     "gls",
     "independence",
@@ -50,4 +54,5 @@ __all__ = [
     "rothenberg",
     "simultaneous",
     "sur",
+    "table",
 ]

@@ -12,6 +12,9 @@ _JOINERS = "\u200c\u200d"
 _CHI_SQUARE = {"LR", "LM", "Wald"}
 
 
+RULE = ""
+
+
 class Figure(str):
     """A cell that holds a formatted number, as opposed to a user's own text."""
 
@@ -22,7 +25,9 @@ class Figure(str):
 class Grid:
     header: list[str]
     groups: list[tuple[str | None, list[list[str]]]]
-    """Rows under a heading, or under none."""
+    """Rows under a heading, under none, or under a `RULE`."""
+    is_stacked: bool = False
+    """Whether a column holds figures of several kinds, one above another, and so is centred."""
 
     @property
     def numeric(self) -> list[bool]:
@@ -61,7 +66,7 @@ def one_line(text: object) -> str:
 def equations_of(summary: Contents) -> dict[str, dict[str, dict[str, Any]]]:
     """The rows by equation and then by term."""
     equations: dict[str, dict[str, dict[str, Any]]] = {}
-    for row in summary.rows:
+    for row in sorted(summary.rows, key=lambda row: row["equation"] != ""):
         equations.setdefault(str(row["equation"]), {})[str(row["term"])] = row
     return equations
 
@@ -111,7 +116,7 @@ def _method_marks(summary: Contents) -> dict[str, str]:
     }
 
 
-def _p_value(row: dict[str, Any]) -> str:
+def p_value_of(row: dict[str, Any]) -> str:
     return figures.p_value(row["p_value"], row.get("is_at_floor", False))
 
 
@@ -137,7 +142,7 @@ def _long(summary: Contents) -> Grid:
                 figures.figure(row["estimate"]),
                 figures.figure(row["std_error"]),
                 figures.statistic(row["statistic"]),
-                _p_value(row),
+                p_value_of(row),
                 figures.p_value(row.get("p_uncorrected")),
             ]
             mark, (first, *others) = [marks.get(row["method"], "")] * (len(marks) > 1), _ends(row)
@@ -164,7 +169,7 @@ def _wide(summary: Contents, most: int | None) -> list[Grid]:
             if any(stack[0] for stack in stacks):
                 lines = zip((one_line(term), "", ""), *stacks, strict=True)
                 groups.append((None, [list(line) for line in lines]))
-        tables.append(Grid(["", *map(one_line, shown)], groups))
+        tables.append(Grid(["", *map(one_line, shown)], groups, is_stacked=True))
     return tables
 
 
@@ -174,7 +179,7 @@ def _stack(row: dict[str, Any] | None, marks: dict[str, str]) -> tuple[str, str,
     return (
         Figure(figures.figure(row["estimate"])),
         Figure(f"({figures.figure(row['std_error'])})"),
-        Figure(f"[{_p_value(row)}] {marks.get(row['method'], '')}".strip()),
+        Figure(f"[{p_value_of(row)}] {marks.get(row['method'], '')}".strip()),
     )
 
 
@@ -188,7 +193,7 @@ def _tests(summary: Contents) -> Grid:
                 Figure(figures.ABSENT if count is None else count),
                 one_line(test["statistic_name"]),
                 Figure(figures.statistic(test["statistic"])),
-                Figure(_p_value(test)),
+                Figure(p_value_of(test)),
                 Figure(figures.p_value(test.get("p_uncorrected"))),
                 one_line(test["method"]),
             ]

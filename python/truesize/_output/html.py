@@ -2,7 +2,7 @@
 
 import html
 
-from .grids import Grid, Page, one_line
+from .grids import RULE, Grid, Page, one_line
 
 _TABLE = (
     "border-collapse:collapse;margin:0.8em 0;border-top:2px solid;border-bottom:2px solid;"
@@ -31,12 +31,13 @@ def _escape(text: str) -> str:
 
 
 def _table(grid: Grid) -> str:
-    styles = [_NUMBER if right else _TEXT for right in grid.numeric]
+    number = _NUMBER.replace("right", "center") if grid.is_stacked else _NUMBER
+    styles = [number if right else _TEXT for right in grid.numeric]
     header = _row("th", grid.header, [f"{style};border-bottom:1px solid" for style in styles])
     lines = [f'<table style="{_TABLE}">', f"<thead>{header}</thead>"]
     for heading, rows in grid.groups:
-        lines.append("<tbody>")
-        if heading is not None:
+        lines.append('<tbody style="border-top:1px solid">' if heading == RULE else "<tbody>")
+        if heading:
             lines.append(
                 f'<tr><th colspan="{len(styles)}" scope="rowgroup" '
                 f'style="{_TEXT};padding:0.5em 0 0.15em">{_escape(heading)}</th></tr>'

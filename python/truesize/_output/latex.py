@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 
-from .grids import Figure, Grid, Page, one_line
+from .grids import RULE, Figure, Grid, Page, one_line
 
 EQUATIONS_ACROSS = 5
 _ROWS_PER_PAGE = 44
-_LONG_TEXT = 22
+_LONG_TEXT, _PAGE_WIDTH = 22, 76
 _CONTINUED = r"\tablename~\thetable, continued"
 _LOWER_GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathrm{o} pi rho "
@@ -70,12 +71,12 @@ def _height(grid: Grid) -> int:
 
 def _pieces(grid: Grid) -> list[Grid]:
     """Split between groups, and inside a group only when it is too long by itself."""
-    pieces, most = [Grid(grid.header, [])], _ROWS_PER_PAGE - 3
+    pieces, most = [replace(grid, groups=[])], _ROWS_PER_PAGE - 3
     for heading, rows in grid.groups:
         for start in range(0, len(rows), most):
             part = rows[start : start + most]
             if _height(pieces[-1]) + len(part) >= _ROWS_PER_PAGE:
-                pieces.append(Grid(grid.header, []))
+                pieces.append(replace(grid, groups=[]))
             pieces[-1].groups.append((heading, part))
     return pieces
 
@@ -90,6 +91,7 @@ def _cell(text: str) -> str:
         # After a line break, a leading [ or * would be read as its argument.
         return "{}" * text.lstrip().startswith(("[", "*")) + escape(text)
     text = re.sub(r"(?:[<>]=? ?)?-?(?:\d[\d.]*(?:e[-+]\d+)?|inf)", _mathematics, text)
+    text = re.sub(r"\*+", lambda stars: rf"\rlap{{$^{{{stars[0]}}}$}}", text)
     return text.replace("%", r"\%").replace(" U ", r" $\cup$ ")
 
 
@@ -100,8 +102,8 @@ def _mathematics(number: re.Match[str]) -> str:
 
 def _tabular(grid: Grid) -> str:
     count = len(grid.header)
-    is_stacked = len(grid.groups) > 1 and grid.groups[0][0] is None
-    columns = ["c" if is_stacked and right else "r" if right else "l" for right in grid.numeric]
+    figures = "c" if grid.is_stacked else "r"
+    columns = [figures if is_numeric else "l" for is_numeric in grid.numeric]
     lines = [
         rf"\begin{{tabular}}{{{''.join(columns)}}}",
         r"\toprule",
@@ -109,12 +111,22 @@ def _tabular(grid: Grid) -> str:
         r"\midrule",
     ]
     for position, (heading, rows) in enumerate(grid.groups):
-        if heading is not None:
+        if heading == RULE:
+            lines.append(r"\midrule")
+        elif heading is not None:
             lines.append(rf"\multicolumn{{{count}}}{{l}}{{\textit{{{escape(heading)}}}}} \\")
         lines += map(_row, rows)
         if position + 1 < len(grid.groups):
             lines[-1] += "[0.5ex]"
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+    text = "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+    # What is too wide for the text reaches equally into both margins.
+    return f"\\makebox[\\linewidth]{{%\n{text}}}" if _width(grid) > _PAGE_WIDTH else text
+
+
+def _width(grid: Grid) -> int:
+    columns = zip(grid.header, *(row for _, rows in grid.groups for row in rows), strict=True)
+    first, *others = (max(map(len, column)) + 1 for column in columns)
+    return min(first, _LONG_TEXT) + sum(others)
 
 
 def _row(cells: list[str]) -> str:

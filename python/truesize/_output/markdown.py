@@ -19,7 +19,9 @@ def render(page: Page) -> str:
 
 
 def _escape(text: str) -> str:
-    return text if isinstance(text, Figure) else _MARKUP.sub(r"\\\g<0>", one_line(text).strip())
+    if isinstance(text, Figure):
+        return text.replace("*", r"\*")
+    return _MARKUP.sub(r"\\\g<0>", one_line(text).strip())
 
 
 def _paragraph(text: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 from . import figures
-from .grids import Figure, Grid, Page, one_line
+from .grids import RULE, Figure, Grid, Page, one_line
 
 WIDTH = 100
 _GAP = "  "
@@ -61,15 +61,16 @@ def _width(text: str) -> int:
 
 
 def _lines(grid: Grid) -> list[str]:
-    indent = _GAP if any(heading is not None for heading, _ in grid.groups) else ""
+    indent = _GAP if any(heading for heading, _ in grid.groups) else ""
     widths, numeric = _widths(grid, WIDTH - len(indent)), grid.numeric
-    lines: list[str] = []
+    lines, share = list[str](), 0.5 if grid.is_stacked else 1.0
     for panel in _panels(widths, WIDTH - len(indent)):
-        layout = [(i, widths[i], numeric[i]) for i in panel]
+        layout = [(i, widths[i], share * numeric[i]) for i in panel]
+        rule = "-" * (len(indent) + _total([widths[i] for i in panel]))
         lines += [""] * bool(lines) + _row(grid.header, layout, indent)
-        lines.append("-" * (len(indent) + _total([widths[i] for i in panel])))
+        lines.append(rule)
         for heading, rows in grid.groups:
-            lines += [] if heading is None else wrap(heading)
+            lines += [] if heading is None else [rule] if heading == RULE else wrap(heading)
             lines += [line for row in rows for line in _row(row, layout, indent)]
     return lines
 
@@ -101,7 +102,8 @@ def _panels(widths: list[int], room: int) -> list[list[int]]:
     return panels
 
 
-def _row(cells: list[str], layout: list[tuple[int, int, bool]], indent: str) -> list[str]:
+def _row(cells: list[str], layout: list[tuple[int, int, float]], indent: str) -> list[str]:
+    """`layout` has each column's place, its width, and the share of the padding on its left."""
     lines = []
     if _width(cells[0]) > layout[0][1]:
         # A long name takes a line of its own, and stays whole.
@@ -110,9 +112,9 @@ def _row(cells: list[str], layout: list[tuple[int, int, bool]], indent: str) -> 
     stacks = [wrap(cells[i], width) for i, width, _ in layout]
     for depth in range(max(map(len, stacks))):
         parts = []
-        for stack, (_, width, right) in zip(stacks, layout, strict=True):
+        for stack, (_, width, share) in zip(stacks, layout, strict=True):
             part = stack[depth] if depth < len(stack) else ""
-            padding = " " * (width - _width(part))
-            parts.append(padding + part if right else part + padding)
+            before = int(share * (padding := width - _width(part)))
+            parts.append(" " * before + part + " " * (padding - before))
         lines.append((indent + _GAP.join(parts)).rstrip())
     return lines

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._output import Summary
-from .._output.export import tidy_frame
+from .._output.export import TIDY_COLUMNS, tidy_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +43,12 @@ class Estimates(Summary):
     def tidy(self) -> pd.DataFrame:
         """A frame with a row per function, and the columns of a fit's `tidy`."""
         return tidy_frame(self.rows)
+
+    def _records(self) -> list[dict[str, object]]:
+        return [{key: row[key] for key in TIDY_COLUMNS} for row in self.rows]
+
+    def _document(self) -> dict[str, object]:
+        return {"level": self.level, "functions": self._records(), "notes": self.notes}
 
     def to_latex(self, *, wide: bool | None = False) -> str:
         """A LaTeX `table`, with the intervals unless `wide`."""

@@ -25,14 +25,16 @@ from .._base.types import (
     TermsLike,
     Vector,
 )
-from .._inference import METHODS, Hypothesis, Options, TestPlan, coefficient_hypothesis
+from .._inference import METHODS, Hypothesis, Names, Options, TestPlan, coefficient_hypothesis
 from .._inference.curved import CurvedPlan, LinearTests
 from .._inference.nonlinear import NonlinearHypothesis, read_restrictions
 from .._input.caveats import lagged_response
+from .._input.data import Sample
 from .._output import Summary
 from .._output.export import tidy_frame
 from .._study import FitExperiment, Request, Sampler
 from .._study.progress import ProgressBar
+from .comparison import Layout, plotted
 from .diagnostics import Diagnostics
 from .estimates import Estimates
 from .functions import function_row, named_functions
@@ -43,6 +45,7 @@ from .test_result import TestResult
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _TABLES_KEPT = 8
 _ESTIMATED = (
@@ -231,7 +234,7 @@ class Fit(Diagnostics, MaketablesHooks):
             float(level),
             tuple(rows[len(table.rows) :]),
             tuple(dict.fromkeys((*notes, *(note for r in results for note in r.notes)))),
-            {"nobs": self.nobs, "r_squared": dict(self._r_squared), **self._facts()},
+            {**self._about(), "r_squared": dict(self._r_squared), **self._facts()},
         )
 
     @checks.with_hints
@@ -328,8 +331,26 @@ class Fit(Diagnostics, MaketablesHooks):
             warn(message)
         title, *description = self._description(options)
         notes = (*self._lag_cautions(), *table.warnings, *table.notes)
-        facts: dict[str, object] = {"nobs": self.nobs}
+        facts = self._about()
         return Estimates(title, (*description, _ESTIMATED), table.rows, level, (), notes, facts)
+
+    @checks.with_hints
+    def plot(
+        self,
+        *,
+        terms: TermsLike = None,
+        rename: Mapping[str, str] | None = None,
+        layout: Layout = "auto",
+        ax: Axes | None = None,
+        level: float = 0.95,
+        method: Method = "auto",
+        draws: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        resample: Resample = "auto",
+    ) -> Axes:
+        """Draw the estimates with their calibrated and usual intervals, as `coefplot` does."""
+        return plotted({"": self}, locals())
 
     def predict(self, data: Data = None) -> Vector | Matrix:
         """X b on the fitted rows, or on new data in the form that the model was given."""
@@ -362,6 +383,22 @@ class Fit(Diagnostics, MaketablesHooks):
         if values.ndim == 1:
             return pd.Series(values, index=list(labels), name=name, copy=True)
         return pd.DataFrame(values, index=list(labels), columns=list(labels), copy=True)
+
+    def _outline(self) -> tuple[Names, Sample]:
+        return self._names, self._sample
+
+    def _about(self) -> dict[str, object]:
+        """The facts that every model has."""
+        sample = self._sample
+        return {
+            "nobs": self.nobs,
+            **({"equations": len(sample.equations)} if len(sample.equations) > 1 else {}),
+            "responses": {own.name: own.response or own.name for own in sample.equations},
+            "effects": {effect.name: effect.count for effect in sample.effects},
+            "clusters": {way.name: way.count for way in sample.clusters},
+            "weights": sample.weights_name,
+            "covariance": self._covariance_name(),
+        }
 
     def _response_name(self) -> str:
         return ", ".join(dict.fromkeys(e.response or e.name for e in self._sample.equations))

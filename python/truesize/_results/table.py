@@ -26,10 +26,10 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Table":
-        remarks: dict[str, list[str]] = {}
+        remarks: dict[str, dict[str, None]] = {}
         for row in rows:
-            for note in dict.fromkeys(row.notes):
-                remarks.setdefault(note, []).append(row.label)
+            for note in row.notes:
+                remarks.setdefault(note, {})[row.label] = None
         notes = tuple(f"{note}: {listing(labels, 12)}." for note, labels in remarks.items())
         warnings = dict.fromkeys(warning for row in rows for warning in row.warnings)
         return cls(tuple(dict(row.cells) for row in rows), notes, tuple(warnings))

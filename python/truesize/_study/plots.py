@@ -1,26 +1,30 @@
 """A study's three pictures."""
 
+from __future__ import annotations
+
 import math
 from itertools import cycle
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from .._base import checks
 from .._base.errors import TruesizeError, listing
 from .._base.types import Array, Floats
+from .._output import axes
+from .._output.axes import Axes
 from .experiment import NamedLaw
 
-try:
-    from matplotlib.axes import Axes
+if TYPE_CHECKING:
     from matplotlib.axis import Axis
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-except ImportError:
-    raise TruesizeError("Plots need matplotlib: pip install 'truesize[plot]'.") from None
 
-_MOST_PANELS = 36
 _KOLMOGOROV_SMIRNOV_95 = 1.358
 _DASHES = ("-", "--", "-.", (0, (1, 1)))
+_MOST_CURVES = 3
+_LEFT_OUT_FIRST = (
+    *("asymptotic", "edgeworth-asymptotic", "cornish-fisher", "edgeworth", "scaled", "sandwich"),
+    *("exact", "bootstrap", "analytic"),
+)
 
 
 class _Setting(Protocol):
@@ -54,7 +58,12 @@ class Study(Protocol):
 
 
 def plot(
-    study: Study, kind: str | None, level: float | None, size_adjusted: bool, ax: object
+    study: Study,
+    kind: str | None,
+    level: float | None,
+    size_adjusted: bool,
+    ax: object,
+    methods: object,
 ) -> Axes | Array:
     if kind is None:
         kind = "power" if study._has_effects else "size"
@@ -70,32 +79,50 @@ def plot(
             f"The study did not count rejections at level={level}. Use one of its levels "
             f"({listing(study.levels)}), or rerun it with this one in levels=."
         )
-    panels = _panels(len(study._references), ax)
+    chosen = _chosen(study, methods)
+    panels = axes.panels(len(study._references), ax)
     for point, panel in enumerate(panels):
         if kind == "size":
-            _size(study, point, panel, level)
+            _size(study, chosen, point, panel, level)
         elif kind == "power":
-            _power(study, point, panel, level, size_adjusted)
+            _power(study, chosen, point, panel, level, size_adjusted)
         else:
             _distribution(study, point, panel)
         title = study._truth_label(point) if study._setting.is_grid else study._setting.subject
         title = title if len(title) <= 60 else title[:57] + "..."
         panel.set_title(title, fontsize="medium", parse_math=False)
         panel.spines[["top", "right"]].set_visible(False)
-    panels[0].legend(frameon=False, fontsize="small")
+    is_thinned = methods is None and kind != "distribution" and len(chosen) < len(study.methods)
+    title = f"{len(chosen)} of {len(study.methods)} tests" * is_thinned
+    panels[0].legend(frameon=False, fontsize="small", title=title, title_fontsize="small")
     return panels if study._setting.is_grid else panels[0]
 
 
-def scenario_plot(study: Study, level: float | None, ax: object) -> Axes:
+def _chosen(study: Study, methods: object) -> list[int]:
+    """Those asked for, or else few enough that their curves can be told apart."""
+    if methods is not None:
+        listed = methods if isinstance(methods, list | tuple) and methods else [methods]
+        return [study.methods.index(checks.choice("methods", m, study.methods)) for m in listed]
+    kept = list(study.methods)
+    if len(kept) > _MOST_CURVES and "auto" in kept:
+        kept = [name for name in kept if name != "bootstrap"]
+    for name in _LEFT_OUT_FIRST:
+        if len(kept) > _MOST_CURVES and name in kept:
+            kept.remove(name)
+    return [study.methods.index(name) for name in kept]
+
+
+def scenario_plot(study: Study, level: float | None, ax: object, methods: object) -> Axes:
     """A row for each scenario, with a mark at each test's true size."""
     level = study._main_level if level is None else checks.probability("level", level)
     if level not in study._counted_levels:
         raise TruesizeError(f"The study did not count level={level}. Use one of {study.levels}.")
-    panel, rates = _panels(1, ax)[0], study._rates_at(level)[:, 0]
+    chosen = _chosen(study, methods or study.methods)
+    panel, rates = axes.panels(1, ax)[0], study._rates_at(level)[:, 0, chosen]
     rows, noise = np.arange(len(rates)), 1.96 * math.sqrt(level * (1 - level) / study.reps)
     panel.axvspan(level - noise, level + noise, color="0.9", label="nominal, with simulation error")
     panel.hlines(rows, rates.min(1), rates.max(1), color="0.75", linewidth=1)
-    for j, method in enumerate(study.methods):
+    for j, method in enumerate(study.methods[j] for j in chosen):
         panel.plot(rates[:, j], rows, "osD^v"[j % 5], label=method)
     panel.set_yticks(rows, [study._truth_label(point) for point in range(len(rates))])
     panel.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel="True hypotheses rejected")
@@ -107,37 +134,24 @@ def scenario_plot(study: Study, level: float | None, ax: object) -> Axes:
     return panel
 
 
-def _panels(count: int, given: object) -> Array:
-    if given is not None:
-        panels = np.array(given, dtype=object).ravel()
-        if len(panels) != count or not all(isinstance(panel, Axes) for panel in panels):
-            raise TruesizeError(f"ax must be {count} matplotlib Axes, one for each entry of truth.")
-        return panels
-    from matplotlib import pyplot
+def _in_percent(*scales: Axis) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    checks.within_limit("entries of truth to plot", count, _MOST_PANELS)
-    columns = count if count <= 3 else math.ceil(math.sqrt(count))
-    rows = math.ceil(count / columns)
-    size = (6, 4.2) if count == 1 else (3.8 * columns, 3.2 * rows)
-    _, grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
-    for spare in grid.ravel()[count:]:
-        spare.remove()
-    return grid.ravel()[:count]
-
-
-def _in_percent(*axes: Axis) -> None:
-    for axis in axes:
+    for axis in scales:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
 
 
-def _size(study: Study, point: int, ax: Axes, largest: float) -> None:
+def _size(study: Study, chosen: list[int], point: int, ax: Axes, largest: float) -> None:
     """The p-value plot of Davidson and MacKinnon (1998)."""
-    shown = study._counted_levels <= largest
-    levels, rates = study._counted_levels[shown], study._rates[point, 0][:, shown]
+    counted = study._counted_levels
+    # A bootstrap's curve is a staircase between the levels that its draws can attain.
+    is_round = np.abs(200 * counted - np.round(200 * counted)) < 1e-9
+    shown = (counted <= largest) & (is_round | np.isin(counted, study.levels) | (largest < 0.05))
+    levels, rates = counted[shown], study._rates[point, 0][chosen][:, shown]
     ends, margin = np.array([0, largest]), _KOLMOGOROV_SMIRNOV_95 / math.sqrt(study.reps)
-    for method, curve, dashes in zip(study.methods, rates, cycle(_DASHES)):
-        ax.plot(levels, curve, label=method, linestyle=dashes)
+    for j, curve, dashes in zip(chosen, rates, cycle(_DASHES)):
+        ax.plot(levels, curve, label=study.methods[j], linestyle=dashes)
     band = "95% Kolmogorov-Smirnov band"
     ax.fill_between(ends, ends - margin, ends + margin, color="0.88", linewidth=0, label=band)
     ax.plot(ends, ends, zorder=1, color="0.35", linewidth=0.8)
@@ -146,7 +160,9 @@ def _size(study: Study, point: int, ax: Axes, largest: float) -> None:
     _in_percent(ax.xaxis, ax.yaxis)
 
 
-def _power(study: Study, point: int, ax: Axes, level: float, size_adjusted: bool) -> None:
+def _power(
+    study: Study, chosen: list[int], point: int, ax: Axes, level: float, size_adjusted: bool
+) -> None:
     power = (study._size_adjusted(level) if size_adjusted else study._rates_at(level))[point]
     if any(isinstance(effect, tuple) for effect in study._effects):
         places = np.arange(len(power))
@@ -154,8 +170,10 @@ def _power(study: Study, point: int, ax: Axes, level: float, size_adjusted: bool
     else:
         places = np.array(study._effects)
     order = np.argsort(places)
-    for method, curve, dashes in zip(study.methods, power.T, cycle(_DASHES)):
-        ax.plot(places[order], curve[order], label=method, linestyle=dashes, marker=".")
+    for j, dashes in zip(chosen, cycle(_DASHES)):
+        ax.plot(
+            places[order], power[order, j], label=study.methods[j], linestyle=dashes, marker="."
+        )
     ax.axhline(level, zorder=1, color="0.35", linewidth=0.8)
     quantity = "Size-adjusted power" if size_adjusted else "Rejection rate"
     ax.set(xlabel="Effect", ylabel=f"{quantity} at the {100 * level:g}% level", ylim=(0, 1.02))

@@ -93,6 +93,7 @@ class Study(Records):
         level: float | None = None,
         size_adjusted: bool = False,
         ax: Axes | Sequence[Axes] | None = None,
+        methods: str | Sequence[str] | None = None,
     ) -> Axes | Array:
         """Draw the study with matplotlib, in a panel for each entry of `truth`.
 
@@ -109,6 +110,8 @@ class Study(Records):
             Draw size-adjusted power.
         ax : matplotlib Axes, optional
             Where to draw; for a grid, a list with one for each entry.
+        methods : str or list of str, optional
+            The tests to draw. By default about three, among them the usual and the default.
 
         Returns
         -------
@@ -116,7 +119,7 @@ class Study(Records):
         """
         from .plots import plot
 
-        return plot(self, kind, level, size_adjusted, ax)
+        return plot(self, kind, level, size_adjusted, ax, methods)
 
     @property
     def _has_effects(self) -> bool:

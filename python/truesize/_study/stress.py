@@ -74,10 +74,13 @@ class Stress(Study):
         level: float | None = None,
         size_adjusted: bool = False,
         ax: Axes | Sequence[Axes] | None = None,
+        methods: str | Sequence[str] | None = None,
     ) -> Axes | Array:
         """Draw each test's true size in each scenario, or with `kind` a study's usual panels."""
         if kind is not None:
-            return super().plot(kind, level=level, size_adjusted=size_adjusted, ax=ax)
+            return super().plot(
+                kind, level=level, size_adjusted=size_adjusted, ax=ax, methods=methods
+            )
         from .plots import scenario_plot
 
-        return scenario_plot(self, level, ax)
+        return scenario_plot(self, level, ax, methods)

@@ -24,6 +24,10 @@ def periods_since(
     return np.where(np.isnan(start) & ~np.isnan(time), base, since)
 
 
+def is_event(term: str) -> bool:
+    return _DUMMY.search(term) is not None
+
+
 def is_lead(term: str) -> bool:
     """Whether a term is an event study's dummy for a period before treatment."""
     found = _DUMMY.search(term)
