@@ -44,7 +44,7 @@ ErrorsLike: TypeAlias = str | tuple[str, float]
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 Method: TypeAlias = Literal[
     "auto", "bootstrap", "analytic", "exact", "sandwich", "scaled", "edgeworth",
-    "edgeworth-asymptotic", "cornish-fisher", "uncorrected", "asymptotic", "worst-case",
+    "edgeworth-asymptotic", "cornish-fisher", "uncorrected", "asymptotic", "worst-case", "ar",
 ]  # fmt: skip
 Resample: TypeAlias = Literal["auto", "signs", "normal"]
 RhoEstimator: TypeAlias = Literal[
@@ -62,6 +62,8 @@ OlsCovariance: TypeAlias = Literal[
 ]
 ClusterCovariance: TypeAlias = Literal["cr3", "cr0", "cr1", "cr1-areg", "cr2"]
 WildBootstrap: TypeAlias = Literal["wcr-b", "wcr-c", "wcr-s"]
+IvEstimator: TypeAlias = Literal["2sls", "liml", "fuller"]
+IvCovariance: TypeAlias = Literal["hc3", "hc0", "hc1", "hc2", "classical"]
 PanelRho: TypeAlias = Literal["common", "unit"]
 SystemEstimator: TypeAlias = Literal["fiml", "3sls", "2sls", "liml"]
 Start: TypeAlias = Literal["2sls", "3sls", "liml", "ols"]

@@ -10,6 +10,7 @@ __all__ = [
     "fiml",
     "gls",
     "independence",
+    "iv",
     "ols",
     "pcse",
     "sur",
@@ -18,6 +19,7 @@ __version__: str
 from . import fiml as fiml
 from . import gls as gls
 from . import independence as independence
+from . import iv as iv
 from . import ols as ols
 from . import pcse as pcse
 from . import sur as sur

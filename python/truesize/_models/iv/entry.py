@@ -1,6 +1,6 @@
 """The public `iv`."""
 
-from typing import Literal, TypeAlias, get_args
+from typing import get_args
 
 from ..._base import checks
 from ..._base.errors import TruesizeError, warn
@@ -8,6 +8,8 @@ from ..._base.types import (
     ClusterCovariance,
     Clusters,
     Data,
+    IvCovariance,
+    IvEstimator,
     Labels,
     Weights,
 )
@@ -15,9 +17,6 @@ from ..._input.data import instrumented_sample
 from ..cluster import CLUSTERED, check_clustering
 from .fit import IvFit
 from .model import IvModel
-
-IvEstimator: TypeAlias = Literal["2sls", "liml", "fuller"]
-IvCovariance: TypeAlias = Literal["hc3", "hc0", "hc1", "hc2", "classical"]
 
 
 def iv(
