@@ -1,13 +1,19 @@
 from typing import type_check_only
 
-from .._base.engine import Errors, Run
+from .._base.engine import ErrorProcess, Errors, Run
 from .._base.types import Floats
 
-__all__ = ["draw_errors", "instruction_sets", "processors"]
+__all__ = ["draw_errors", "draw_process", "instruction_sets", "processors"]
 
 def instruction_sets() -> list[str]: ...
 def processors() -> int: ...
 def draw_errors(errors: Errors, equations: int, periods: int, run: Run) -> Floats: ...
+def draw_process(
+    process: ErrorProcess,
+    shape: tuple[int, int],
+    ragged: tuple[list[int], list[int]] | None,
+    run: Run,
+) -> Floats: ...
 
 @type_check_only
 class Verdict:

@@ -19,13 +19,13 @@ from .._base.types import (
     FimlStatistic,
     Floats,
     HypothesisLike,
-    Method,
     Resample,
     Truth,
 )
 from .._inference import Hypothesis, Names, Options, read_hypothesis
 from .._input.data import Sample
 from .._study import Request, Study, StudyMethods, run_study, stress
+from .._study.request import Methods, OwnErrors
 from .._study.settings import LEVELS
 from .._study.stress import Scenarios
 from .checks import DRAWS, SERIAL, VARIANCE, Checks, run_checks
@@ -51,8 +51,13 @@ class Diagnostics(StudyMethods):
     def _names(self) -> Names:
         return Names.of(self._sample.equations, self._is_system)
 
+    @property
+    def _imposed(self) -> Hypothesis | None:
+        """The restrictions under which the model is fitted."""
+        return None
+
     def _hypothesis(self, given: object) -> Hypothesis:
-        return read_hypothesis(given, self._names)
+        return read_hypothesis(given, self._names, self._imposed)
 
     @property
     def _has_response(self) -> bool:
@@ -102,9 +107,9 @@ class Diagnostics(StudyMethods):
         hypothesis: HypothesisLike,
         *,
         reps: int = 1_000,
-        methods: Method | Sequence[Method] = ("uncorrected", "auto"),
+        methods: Methods = ("uncorrected", "auto"),
         truth: Truth | None = None,
-        errors: ErrorsLike = "normal",
+        errors: ErrorsLike | OwnErrors = "normal",
         levels: float | Sequence[float] = LEVELS,
         alternative: Alternative = "two-sided",
         draws: int = 99,

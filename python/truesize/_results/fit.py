@@ -25,21 +25,20 @@ from .._base.types import (
     TermsLike,
     Vector,
 )
-from .._inference import METHODS, Hypothesis, Names, Options, TestPlan, coefficient_hypothesis
+from .._inference import Hypothesis, Names, Options, TestPlan, coefficient_hypothesis
 from .._inference.curved import CurvedPlan, LinearTests
 from .._inference.nonlinear import NonlinearHypothesis, read_restrictions
 from .._input.caveats import lagged_response
 from .._input.data import Sample
 from .._output import Summary
 from .._output.export import tidy_frame
-from .._study import FitExperiment, Request, Sampler
 from .._study.progress import ProgressBar
 from .comparison import Layout, plotted
-from .diagnostics import Diagnostics
 from .estimates import Estimates
 from .functions import function_row, named_functions
 from .maketables import MaketablesHooks
 from .prediction import by_row, linear_prediction
+from .simulation import Simulation
 from .table import Row, Table, alpha_of, tested_row, untested_row
 from .test_result import TestResult
 
@@ -53,7 +52,7 @@ _ESTIMATED = (
 )
 
 
-class Fit(Diagnostics, MaketablesHooks):
+class Fit(Simulation, MaketablesHooks):
     """A fitted model. It is immutable, pickles, and computes no test until one is asked for.
 
     Results are labelled pandas objects when the model came from formulas, and NumPy arrays when it
@@ -61,17 +60,9 @@ class Fit(Diagnostics, MaketablesHooks):
     """
 
     # A model subclasses this as a frozen, `storable` dataclass with `eq=False, repr=False` and
-    # private fields, and supplies the members from here to `coef`, and those of `Diagnostics`.
+    # private fields, and supplies the members from here to `coef`, and those of its bases.
     _has_both_schemes = True
     _default_draws: ClassVar[int] = 999
-
-    @property
-    def _estimate(self) -> Floats:
-        raise NotImplementedError
-
-    @property
-    def _covariance(self) -> Floats:
-        raise NotImplementedError
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
         raise NotImplementedError
@@ -79,9 +70,6 @@ class Fit(Diagnostics, MaketablesHooks):
     def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], TestPlan]:
         """The plan of the coefficient at a position, for a model whose table shares work."""
         return lambda _, hypothesis: self._plan(hypothesis, options)
-
-    def _sampler(self, hypothesis: Hypothesis, request: Request) -> Sampler:
-        raise NotImplementedError
 
     def _description(self, options: Options) -> tuple[str, ...]:
         """A title, then a line or two on the estimator, its divisor and the reference law."""
@@ -104,10 +92,6 @@ class Fit(Diagnostics, MaketablesHooks):
     def _facts(self) -> dict[str, object]:
         """Plain values for the JSON export."""
         return {}
-
-    @property
-    def _methods(self) -> tuple[str, ...]:
-        return METHODS
 
     def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]:
         """Those of `_methods` that apply to a hypothesis of this kind."""
@@ -457,11 +441,6 @@ class Fit(Diagnostics, MaketablesHooks):
             return plan
 
         return LinearTests(self._estimate, self._covariance, self._hypothesis, plan_of, options)
-
-    def _experiment(self, request: Request) -> FitExperiment:
-        request = self._drawn(request)
-        sampler = self._sampler(self._hypothesis(request.hypothesis), request)
-        return FitExperiment.of(sampler, request, self._methods)
 
     @cached_property
     def _tables(self) -> dict[tuple[Options, float], dict[int, Row]]:

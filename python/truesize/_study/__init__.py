@@ -1,5 +1,6 @@
 """Studies of size and power. `sampling` states what a model supplies."""
 
+from .drawing import Drawing, Mean
 from .experiment import Experiment, NamedLaw, Outcomes
 from .methods import StudyMethods
 from .request import Request, error_law

@@ -14,12 +14,11 @@ from .._base.types import (
     FimlCovariance,
     FimlStatistic,
     HypothesisLike,
-    Method,
     Resample,
     Truth,
 )
 from .experiment import Experiment
-from .request import Request
+from .request import Methods, OwnErrors, Request
 from .settings import LEVELS, run_study
 
 if TYPE_CHECKING:
@@ -54,9 +53,9 @@ class StudyMethods:
         hypothesis: HypothesisLike,
         *,
         reps: int = 10_000,
-        methods: Method | Sequence[Method] | None = None,
+        methods: Methods | None = None,
         truth: Truth | Sequence[Truth] | None = None,
-        errors: ErrorsLike = "normal",
+        errors: ErrorsLike | OwnErrors = "normal",
         levels: float | Sequence[float] = LEVELS,
         alternative: Alternative = "two-sided",
         draws: int = 199,
@@ -80,16 +79,19 @@ class StudyMethods:
             As for `test`. The samples are drawn so that it holds.
         reps : int
             The number of samples.
-        methods : str or list of str, optional
-            The tests to compare, named as for `test`.
+        methods : list, optional
+            The tests to compare, named as for `test`. A test of your own is a function from a
+            batch of responses, as `simulate` gives them, to their p-values; ``{"name": test}``
+            names it.
         truth : dict or list of dict, optional
             Nuisance parameters to use in place of the estimates, such as ``{"rho": 0.8}``.
             ``"scale"`` multiplies each period's innovations. A list is a grid: the study is run
             at each entry, on the same random numbers.
-        errors : str or (str, float)
+        errors : str, (str, float) or function
             ``"normal"``, ``"t"``, ``"multivariate-t"`` or ``"skewed"`` (a centred chi-square).
             The degrees of freedom are 5, 5 and 2 unless given, as in ``("t", 3)`` or ``"t(3)"``.
             ``"residuals"`` are the fit's own, with a random sign for each period.
+            A function ``(rng, shape)`` returns shocks of unit variance in place of a law's.
         levels : float or list of float
             The nominal levels. A test rejects when its p-value is at most the level.
         alternative, as_published
@@ -124,9 +126,9 @@ class StudyMethods:
         effects: ArrayLike | None = None,
         *,
         reps: int = 10_000,
-        methods: Method | Sequence[Method] | None = None,
+        methods: Methods | None = None,
         truth: Truth | Sequence[Truth] | None = None,
-        errors: ErrorsLike = "normal",
+        errors: ErrorsLike | OwnErrors = "normal",
         levels: float | Sequence[float] = LEVELS,
         alternative: Alternative = "two-sided",
         draws: int = 199,

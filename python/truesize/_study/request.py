@@ -1,12 +1,25 @@
 """What the user asked of a study, as a model sees it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.engine import NORMAL, Errors
 from .._base.errors import TruesizeError, listing, suggestion
+from .._base.types import Floats, Method
+
+OwnTest: TypeAlias = Callable[[Floats], ArrayLike]
+"""From a batch of responses, as `simulate` gives them, to their p-values."""
+OwnErrors: TypeAlias = Callable[[np.random.Generator, tuple[int, ...]], ArrayLike]
+"""From a generator and a shape to shocks with mean 0 and variance 1."""
+_Listed: TypeAlias = Method | OwnTest | Mapping[str, OwnTest]
+Methods: TypeAlias = _Listed | Sequence[_Listed]
+OWN = "your own"
 
 _USUAL_DF = {"normal": 0.0, "t": 5.0, "multivariate-t": 5.0, "skewed": 2.0}
 _NO_DF = ("normal", "residuals")
@@ -33,6 +46,11 @@ class Request:
     resample: str = "auto"
     is_released: bool = False
     """Whether the study resumes from a checkpoint of format 1."""
+    own_tests: Mapping[str, OwnTest] = field(default_factory=dict)
+    own_errors: OwnErrors | None = None
+    """What draws the errors whose law is `OWN`."""
+    listed: tuple[str, ...] = ()
+    """The names of `methods` and `own_tests`, in the user's order."""
 
     def chosen_methods(self, available: Collection[str], default: Sequence[str]) -> tuple[str, ...]:
         if self.methods is None:
@@ -63,6 +81,8 @@ def error_law(errors: object, has_residuals: bool = False) -> Errors:
     """Read `errors=`: a name, or a name with degrees of freedom, as `("t", 5)` or `"t(5)"`."""
     if isinstance(errors, Errors):
         return errors
+    if callable(errors) and has_residuals:
+        return Errors(OWN)
     name, df = errors, None
     if isinstance(errors, tuple | list) and len(errors) == 2:
         name, df = errors

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 
 from .._base.engine import Errors, Resampling, Run
+from .._base.errors import TruesizeError
 from .._base.types import Array, Floats
 from .._inference import Auto, Law, Reference, Tail, may_skip
 from .._storage import storable
+from .drawing import Drawing, Mean
 from .experiment import NamedLaw, Outcomes
 from .released import Released, is_negligible
 from .request import Request
@@ -71,6 +73,14 @@ class Sampler(ABC):
     @abstractmethod
     def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
         """The same samples' bootstrap tests, or without draws their sandwich tests."""
+
+    def drawing(self, errors: Errors) -> Drawing:
+        """The errors that `samples` draws."""
+        raise TruesizeError("This study's samples cannot be handed out, or take your own errors.")
+
+    def responses(self, mean: Mean, effect: Floats, errors: Errors, run: Run) -> Floats:
+        """Those of `samples`, by sample, equation and row."""
+        return mean.plus(effect, self.drawing(errors).errors(run))
 
     def released(self, request: Request, methods: tuple[str, ...]) -> Released:
         """The study as a checkpoint of format 1 knows it. A newer model matches none."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
@@ -13,7 +14,7 @@ from .._base import checks
 from .._base.errors import TruesizeError, warn
 from .._base.types import Floats
 from .experiment import Experiment
-from .request import Request, error_law
+from .request import OwnTest, Request, error_law
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -57,9 +58,14 @@ def run_study(
     levels, truths, executor = _levels(given["levels"]), _truths(given["truth"]), given["executor"]
     path = _checked_places(executor, given["checkpoint"])
     checkpoint = None if path is None else Checkpoint(path)
+    methods = _methods(given["methods"])
+    own_tests = {name: test for name, test in (methods or {}).items() if test}
+    built_in = tuple(name for name in methods or () if name not in own_tests)
+    own_errors = given["errors"] if callable(given["errors"]) else None
+    _require_pickled(executor, [*own_tests.values(), own_errors])
     request = Request(
         given.get("hypothesis"),
-        _methods(given["methods"]),
+        None if methods is None else built_in or ("uncorrected",),
         {},
         error_law(given["errors"], has_residuals=subject is None),
         checks.choice("alternative", given.get("alternative", "two-sided"), checks.ALTERNATIVES),
@@ -68,6 +74,9 @@ def run_study(
         options,
         checks.choice("resample", given.get("resample", "auto"), checks.SCHEMES),
         is_released=checkpoint is not None and checkpoint.format == 1,
+        own_tests=own_tests,
+        own_errors=own_errors,
+        listed=tuple(methods or ()),
     )
     requests = [replace(request, truth=truth) for truth in truths]
     remarks = dict.fromkeys(note for own in requests for note in notes(own))
@@ -77,6 +86,8 @@ def run_study(
         requests = [change(requests[0]) for change in scenarios.values()]
         truths = tuple({"scenario": name} for name in scenarios)
     experiments = tuple(map(experiment_for, requests))
+    if own_tests.keys() - set(experiments[0].methods):
+        raise TruesizeError("This study takes only the names of built-in tests in methods.")
     if request.alternative != "two-sided" and experiments[0].restrictions > 1:
         raise TruesizeError(
             f"A one-sided test takes one restriction, not {experiments[0].restrictions}. Study "
@@ -112,13 +123,40 @@ def _as_list(value: object) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not is_single else [value]
 
 
-def _methods(methods: object) -> tuple[str, ...] | None:
+def _methods(methods: object) -> dict[str, OwnTest | None] | None:
+    """By name, with the function of each test of the user's own."""
     if methods is None:
         return None
-    names = _as_list(methods)
-    if not names or not all(isinstance(name, str) for name in names):
-        raise TruesizeError(f"methods must be a list of one or more names, not {methods!r:.80}.")
-    return tuple(dict.fromkeys(names))
+    found: dict[str, OwnTest | None] = {}
+    for item in _as_list(methods) or [methods]:
+        if isinstance(item, str) and not found.get(item):
+            found[item] = None
+            continue
+        if callable(item):
+            item = {getattr(item, "__name__", "own").replace("<lambda>", "own"): item}
+        if not (item and isinstance(item, Mapping) and all(map(callable, item.values()))):
+            raise TruesizeError(
+                "methods must be a list of one or more names, functions, or dicts that name "
+                f"functions, all distinct, not {methods!r:.80}."
+            )
+        for name, test in item.items():
+            if str(name) in found:
+                raise TruesizeError(
+                    f"Two of methods are named {name!r}. Name your own, as in {{'mine': test}}."
+                )
+            found[str(name)] = test
+    return found
+
+
+def _require_pickled(executor: object, functions: list[object]) -> None:
+    if type(executor).__module__ == "concurrent.futures.process":
+        try:
+            pickle.dumps(functions)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise TruesizeError(
+                f"A process pool cannot be sent your function ({error!s:.200}). Define it with def "
+                "at the top of a module, or use a thread pool or Dask."
+            ) from None
 
 
 def _levels(levels: object) -> tuple[float, ...]:

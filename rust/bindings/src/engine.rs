@@ -2,11 +2,13 @@
 
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
-use truesize_core::engine::{ErrorLaw, Interrupt, PlainErrors, Run};
+use truesize_core::engine::{Draws, ErrorLaw, Interrupt, PlainErrors, Run};
+use truesize_core::resample::{Layout, each_sample};
 use truesize_core::simd::Isa;
 
 use crate::call::{detached, unknown};
 use crate::records::Vector;
+use crate::resample::ErrorProcess;
 
 /// `truesize._base.engine.Run`.
 #[derive(FromPyObject)]
@@ -90,8 +92,31 @@ fn draw_errors<'py>(
     Ok(detached(py, 0, |interrupt| run.run(interrupt).collect(&kernel))?.into_pyarray(py))
 }
 
+/// The errors of a study's samples, one row each. `shape` counts the series and the periods.
+#[pyfunction]
+fn draw_process<'py>(
+    py: Python<'py>,
+    process: ErrorProcess<'py>,
+    shape: (usize, usize),
+    ragged: Option<Runs>,
+    run: RunSpec,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let ragged = ragged.as_ref().map(|Runs(starts, periods)| (&starts[..], &periods[..]));
+    let process = process.on(Layout { series: shape.0, periods: shape.1, ragged })?;
+    let rows = process.layout.rows();
+    let copy = |errors: &mut [f64], _: &mut Draws<f64>, out: &mut [f64]| {
+        out.copy_from_slice(errors);
+        Ok(())
+    };
+    let drawn = detached(py, 8 * rows, |stop| {
+        each_sample(&process, rows, 50.0 * rows as f64, &run.run(stop), || copy)
+    })?;
+    Ok(drawn.into_pyarray(py))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(instruction_sets, module)?)?;
     module.add_function(wrap_pyfunction!(processors, module)?)?;
+    module.add_function(wrap_pyfunction!(draw_process, module)?)?;
     module.add_function(wrap_pyfunction!(draw_errors, module)?)
 }

@@ -12,7 +12,7 @@ from ..._base.engine import Errors, Resampling, Run
 from ..._base.errors import TruesizeError
 from ..._base.types import Floats, Values
 from ..._inference import Auto, Law, Tail
-from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
+from ..._study import Drawing, Mean, NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .laws import Laws, hotelling
 from .model import Model
 from .treatment import Treatment
@@ -86,6 +86,13 @@ class ClusterSampler(_Base):
     def fixed_law(self, method: str) -> Law | None:
         is_slow = method in ("exact", "worst-case")
         return None if is_slow else self.laws.law(method)
+
+    def drawing(self, errors: Errors) -> Drawing:
+        return self.truth.errors(self.model, errors).drawing()
+
+    def responses(self, mean: Mean, effect: Floats, errors: Errors, run: Run) -> Floats:
+        own = self.truth.errors(self.model, errors)
+        return mean.plus(effect, self.truth.unit * own.by_row(own.drawing().errors(run)))
 
     def simulate(
         self, effect: Floats, errors: Errors, test: SimulatedTest | None, run: Run

@@ -14,7 +14,7 @@ from ..._base.labelled import in_order
 from ..._base.types import Array, Floats
 from ..._input.data.groupings import combined
 from ..._storage import storable
-from ..._study import Request
+from ..._study import Drawing, Request
 from .model import Model
 
 _BOUND = 0.95
@@ -31,6 +31,18 @@ class ClusteredErrors(NamedTuple):
     shared: list[Array]
     correlation: float
     sd: Floats
+
+    def drawing(self) -> Drawing:
+        count = self.starts[-1]
+        return Drawing(self.process, len(self.starts) - 1, count, (self.starts, list(range(count))))
+
+    def by_row(self, drawn: Floats) -> Floats:
+        """The rows' errors that the core makes of each row of `drawn`."""
+        errors, start = np.sqrt(1 - self.correlation) * drawn[:, self.order], len(self.order)
+        for codes in self.shared:
+            errors += np.sqrt(self.correlation / len(self.shared)) * drawn[:, start:][:, codes]
+            start += int(codes.max()) + 1
+        return errors * self.sd
 
 
 @storable("cluster truth")

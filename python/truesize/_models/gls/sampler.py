@@ -12,7 +12,7 @@ from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.types import Floats
 from ..._inference import Auto, CornishFisher, Folded, Law, Tail, without_variance
 from ..._storage import storable
-from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
+from ..._study import Drawing, NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .laws import ASYMPTOTIC, Expansion, fixed_law
 from .model import Model
 
@@ -50,10 +50,13 @@ class GlsSampler(Sampler):
     def fixed_law(self, method: str) -> Law | None:
         return fixed_law(self.model, method, len(self.H))
 
+    def drawing(self, errors: Errors) -> Drawing:
+        return Drawing(ErrorProcess(errors, scales=np.sqrt(self.variances)), 1, len(self.variances))
+
     def simulate(
         self, effect: Floats, errors: Errors, terms: bool, nested: Resampling | None, run: Run
     ) -> core.Samples:
-        model, truth = self.model, ErrorProcess(errors, scales=np.sqrt(self.variances))
+        model, truth = self.model, self.drawing(errors).process
         with model.explaining():
             return model.design.study((self.H, effect), truth, model.estimator, terms, nested, run)
 

@@ -17,7 +17,7 @@ from ..._core import ols as core
 from ..._inference import Auto, Hypothesis, Law, Reference, Tail
 from ..._inference.ratio import RatioLaw
 from ..._power import OlsExpansion
-from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
+from ..._study import Drawing, NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .laws import Laws
 from .model import Model
 
@@ -111,13 +111,17 @@ class OlsSampler(Sampler):
         is_fixed = is_plain or (method == "analytic" and self.model.is_hc)
         return self._laws.law(method) if is_fixed else None
 
+    def drawing(self, errors: Errors) -> Drawing:
+        unit = self.sd.max() if errors.residuals is None else 1.0
+        scales = self.sd / unit * math.sqrt(1 - self.rho**2)
+        process = ErrorProcess(errors, rho=[self.rho], scales=scales)
+        return Drawing(process, 1, len(self.sd), unit=unit)
+
     def simulate(
         self, effect: Floats, errors: Errors, estimates: bool, nested: Resampling | None, run: Run
     ) -> core.Samples:
-        unit = self.sd.max() if errors.residuals is None else 1.0
-        scales = self.sd / unit * math.sqrt(1 - self.rho**2)
-        truth = ErrorProcess(errors, rho=[self.rho], scales=scales)
-        return self._laws.contrast.study(effect / unit, truth, estimates, nested, run)
+        truth = self.drawing(errors)
+        return self._laws.contrast.study(effect / truth.unit, truth.process, estimates, nested, run)
 
     def samples(
         self, effect: Floats, errors: Errors, methods: Collection[str], run: Run

@@ -14,7 +14,7 @@ from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.types import Floats
 from ..._inference import Auto, Law
 from ..._storage import storable
-from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
+from ..._study import Drawing, NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .panel import Regression
 from .plan import BLIND
 
@@ -46,10 +46,15 @@ class PcseSampler(Sampler):
     def fixed_law(self, method: str) -> Law:
         return self.model.law(method, len(self.H))
 
+    def drawing(self, errors: Errors) -> Drawing:
+        panel, process = self.model.panel, ErrorProcess(errors, root=self.root, rho=self.rho)
+        ragged = ([0, *np.cumsum(panel.lengths).tolist()], panel.periods.tolist())
+        return Drawing(process, len(panel.units), panel.span, ragged)
+
     def simulate(
         self, effect: Floats, errors: Errors, nested: Resampling | None, run: Run
     ) -> Nested:
-        truth = ErrorProcess(errors, root=self.root, rho=self.rho)
+        truth = self.drawing(errors).process
         with self.model.explaining():
             return self.model.core.study((self.H, effect), truth, nested, run)
 

@@ -16,7 +16,7 @@ from ..._base.types import Floats
 from ..._inference import Auto, Hypothesis, Law, Names
 from ..._input.data import resolve_name
 from ..._storage import storable
-from ..._study import NamedLaw, Request, Sampler, Samples, released
+from ..._study import Drawing, Mean, NamedLaw, Request, Sampler, Samples, released
 from .estimate import Estimate
 from .model import Model, TestSpec, chi_square
 from .pilot import pilot_sample
@@ -65,10 +65,22 @@ class SimultaneousSampler(Sampler):
     def fixed_law(self, method: str) -> Law:
         return chi_square(method, len(self.h), self.structure, len(self.data.path))
 
+    def drawing(self, errors: Errors) -> Drawing:
+        return Drawing(ErrorProcess(errors, self.sigma), len(self.sigma), len(self.data.path))
+
+    def responses(self, mean: Mean, effect: Floats, errors: Errors, run: Run) -> Floats:
+        """Every endogenous variable, with NaN where the system has no solution."""
+        coef, system = (
+            _imposed(self.coef, self.H, self.h + effect),
+            self.structure.system(self.data),
+        )
+        drawn = self.drawing(errors).errors(run).reshape(run.count, len(self.sigma), -1)
+        return np.array([self.structure.levels(system.solve(coef, u, True)).T for u in drawn])
+
     def simulate(
         self, effect: Floats, errors: Errors, nested: Resampling | None, run: Run
     ) -> fiml.Samples:
-        coef, truth = _imposed(self.coef, self.H, self.h + effect), ErrorProcess(errors, self.sigma)
+        coef, truth = _imposed(self.coef, self.H, self.h + effect), self.drawing(errors).process
         spec = TestSpec(self.coef, (self.H, self.h), self.estimator, self.statistic)
         return self.structure.system(self.data).study(spec, coef, truth, nested, run)
 

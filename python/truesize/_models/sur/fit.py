@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._base.errors import warn
 from ..._base.types import ErrorsLike, Floats, Matrix, Vector
-from ..._inference import METHODS, Hypothesis, Options, TestPlan, read_hypothesis
+from ..._inference import METHODS, Hypothesis, Options, TestPlan
 from ..._input.data import Sample
 from ..._power import GlsExpansion, PowerMethods, PowerTerms
 from ..._results.errors import ErrorModel
@@ -140,8 +140,9 @@ class SurFit(Fit, PowerMethods):
     def _residuals(self) -> Floats:
         return self._estimates.residuals.T
 
-    def _hypothesis(self, given: object) -> Hypothesis:
-        return read_hypothesis(given, self._names, self._system.restrictions)
+    @property
+    def _imposed(self) -> Hypothesis | None:
+        return self._system.restrictions
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
         return SurPlan(self._solved, hypothesis, options)

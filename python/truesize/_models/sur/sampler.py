@@ -16,7 +16,7 @@ from ..._base.types import Floats
 from ..._inference import CORRECTIONS, METHODS, Auto, Law, corrected_law, without_variance
 from ..._input.rho import rho_values
 from ..._storage import storable
-from ..._study import NamedLaw, Request, Sampler, Samples, released, t_or_f
+from ..._study import Drawing, NamedLaw, Request, Sampler, Samples, released, t_or_f
 from .system import System
 
 if TYPE_CHECKING:
@@ -49,10 +49,14 @@ class SurSampler(Sampler):
     def fixed_law(self, method: str) -> Law | None:
         return self.system.fixed_law(method, self.H)
 
+    def drawing(self, errors: Errors) -> Drawing:
+        process = ErrorProcess(errors, self.sigma, rho=self.rho.tolist())
+        return Drawing(process, len(self.rho), len(self.system.sample.rows))
+
     def simulate(
         self, effect: Floats, errors: Errors, terms: bool, nested: Resampling | None, run: Run
     ) -> core.Samples:
-        truth = ErrorProcess(errors, self.sigma, rho=self.rho.tolist())
+        truth = self.drawing(errors).process
         form = self.as_published if terms else None
         with self.system.explaining():
             return self.system.model.study((self.H, effect), truth, form, nested, run)
