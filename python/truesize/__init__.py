@@ -7,6 +7,7 @@ from ._input.files import read
 from ._models.cluster import ClusterFit
 from ._models.gls import GlsFit, gls
 from ._models.independence import Independence, independence
+from ._models.iv import IvFit, iv
 from ._models.ols import OlsFit, ols
 from ._models.pcse import PcseFit
 from ._models.simultaneous import SimultaneousFit, simultaneous
@@ -31,6 +32,7 @@ __all__ = [
     "Fit",
     "GlsFit",
     "Independence",
+    "IvFit",
     "ModelTable",
     "OlsFit",
     "PcseFit",
@@ -48,6 +50,7 @@ __all__ = [
     "datasets",
     "gls",
     "independence",
+    "iv",
     "ols",
     "read",
     "replicate",

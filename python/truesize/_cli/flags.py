@@ -43,7 +43,7 @@ TEST_OPTIONS = (
         "method",
         "NAME",
         "auto (default), bootstrap, sandwich, exact, analytic, edgeworth, edgeworth-asymptotic, "
-        "cornish-fisher, worst-case, uncorrected or asymptotic",
+        "cornish-fisher, worst-case, ar, uncorrected or asymptotic",
     ),
     Flag("resample", "NAME", "the bootstrap's errors: auto (default), signs or normal"),
     DRAWS,

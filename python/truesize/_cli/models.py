@@ -33,6 +33,7 @@ _RHO = Flag(
     values.word_or_numbers,
 )
 _COMMON_RHO = Flag("common_rho", None, "use one rho for all units")
+_WEIGHTS = Flag("weights", "COLUMN", 'analytic weights: a column, or arithmetic as in "1 / size"')
 _GRUNFELD = 'grunfeld "invest ~ value + capital"'
 _THREE_FIRMS = f"{_GRUNFELD} --unit firm --time year --keep firm=Chrysler,IBM,Westinghouse"
 
@@ -106,7 +107,7 @@ MODELS = {
                 "--cluster cr3 (default), cr0, cr1, cr1-areg or cr2",
             ),
             Flag("cluster", "A[,B]", "the column of clusters, or two of them", values.items),
-            Flag("weights", "COLUMN", 'analytic weights: a column, or arithmetic as in "1 / size"'),
+            _WEIGHTS,
             Flag(
                 "bootstrap", "NAME", "the wild cluster bootstrap: wcr-b (default), wcr-s or wcr-c"
             ),
@@ -130,6 +131,30 @@ MODELS = {
                 "with --cluster: move these regressors among the clusters, and count rejections",
                 values.items,
             ),
+        ),
+    ),
+    "iv": Model(
+        "one equation with instruments, however weak",
+        False,
+        (
+            Flag("estimator", "NAME", "2sls (default), liml or fuller"),
+            Flag(
+                "cov",
+                "NAME",
+                "hc3 (default), hc0, hc1, hc2 or classical; with --cluster cr3 (default), cr0, "
+                "cr1, cr1-areg or cr2",
+            ),
+            Flag("cluster", "COLUMN", "the column of clusters", values.items),
+            _WEIGHTS,
+            _PANEL_UNIT,
+            _TIME,
+            _CONSECUTIVE,
+        ),
+        (
+            'kmenta "q ~ d + [p ~ f + trend]"',
+            'klein "i ~ p_lag + k_lag + [p ~ g + tax]" --estimator fuller --method ar --check',
+            'kmenta "q ~ d + [p ~ f + trend]" --test "p = 0" --true-size --truth strength=4 '
+            "--reps 2000",
         ),
     ),
     "simultaneous": Model(
