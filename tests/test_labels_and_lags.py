@@ -55,7 +55,7 @@ def test_a_number_with_a_comma_or_too_large_is_refused(number):
 )
 def test_a_lagged_response_is_pointed_out(entry, options):
     model = ("invest ~ lag(invest) + value", FIRMS)
-    summary = entry(*model, **PANEL, **options).summary(method="uncorrected")
+    summary = entry(*model, **PANEL, **options).summary(resample="normal", draws=39)
     assert sum("lagged response" in note for note in summary.notes) == 1
     if entry is ts.sur or "cov" in options:
         with pytest.warns(ts.TruesizeWarning, match="inconsistent"):

@@ -11,6 +11,7 @@ __all__ = [
     "gls",
     "independence",
     "iv",
+    "lagged",
     "ols",
     "pcse",
     "sur",
@@ -20,6 +21,7 @@ from . import fiml as fiml
 from . import gls as gls
 from . import independence as independence
 from . import iv as iv
+from . import lagged as lagged
 from . import ols as ols
 from . import pcse as pcse
 from . import sur as sur

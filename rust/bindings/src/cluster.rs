@@ -17,10 +17,10 @@ use crate::records::{Matrix, Record, Vector, columns, record};
 use crate::resample::{ErrorProcess, Question, Resampling, samples};
 use crate::room::Size;
 
-type Codes<'py> = PyReadonlyArray1<'py, u32>;
+pub type Codes<'py> = PyReadonlyArray1<'py, u32>;
 type NewVector<'py> = Bound<'py, PyArray1<f64>>;
 
-fn factors(codes: &[Codes<'_>]) -> PyResult<Vec<Factor>> {
+pub fn factors(codes: &[Codes<'_>]) -> PyResult<Vec<Factor>> {
     reserve(codes.iter().map(|own| 2 * own.as_array().len()).sum())?;
     codes.iter().map(|own| Factor::new(own.as_array().to_vec()).map_err(exception)).collect()
 }

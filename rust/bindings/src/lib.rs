@@ -9,6 +9,7 @@ mod fiml;
 mod gls;
 mod independence;
 mod iv;
+mod lagged;
 mod ols;
 mod pcse;
 mod records;
@@ -32,6 +33,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
         ("gls", gls::register),
         ("independence", independence::register),
         ("iv", iv::register),
+        ("lagged", lagged::register),
         ("ols", ols::register),
         ("pcse", pcse::register),
         ("sur", sur::register),

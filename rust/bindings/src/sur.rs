@@ -21,7 +21,7 @@ use crate::room::Size;
 
 /// `truesize._models.sur.estimator.Estimator`.
 #[derive(FromPyObject)]
-struct EstimatorSpec {
+pub struct EstimatorSpec {
     rho: String,
     known_rho: Vec<f64>,
     common_rho: bool,
@@ -33,7 +33,7 @@ struct EstimatorSpec {
 }
 
 impl EstimatorSpec {
-    fn estimator(self) -> PyResult<Estimator> {
+    pub fn estimator(self) -> PyResult<Estimator> {
         let estimated = if self.common_rho { Rho::Common } else { Rho::Each };
         let rho = match self.rho.as_str() {
             "zero" => Rho::Zero,

@@ -24,6 +24,7 @@ pub mod gls;
 pub mod hypothesis;
 pub mod independence;
 pub mod iv;
+pub mod lagged;
 pub mod linalg;
 pub mod memory;
 pub mod ols;

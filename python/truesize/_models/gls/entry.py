@@ -149,7 +149,7 @@ def gls(
     model = Model(sample, link, chosen)
     model.check()
     fit = GlsFit._of(model)
-    for message in fit._warnings():
+    for message in (*fit._warnings(), *fit._lag_cautions()):
         warn(message)
     return fit
 

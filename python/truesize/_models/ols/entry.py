@@ -20,6 +20,7 @@ from ..._input.data import grouped_sample, split_effects
 from ..cluster import CLUSTERED, ClusterFit, check_clustering, cluster_fit
 from ..pcse import PcseFit, pcse_fit
 from .fit import OlsFit
+from .lagged import regenerating
 from .model import SERIAL, TITLES, Model
 
 
@@ -117,7 +118,8 @@ def ols(
     -----
     The default test of one restriction refers an HC t ratio to Student's law with Bell and
     McCaffrey's degrees of freedom, and an `ewc` or `newey-west` one to a bootstrap with random
-    signs. Several restrictions get a bootstrap of the robust Wald statistic.
+    signs. Several restrictions get a bootstrap of the robust Wald statistic. With `lag()` of the
+    response among the regressors, every default test regenerates the lags in each draw.
     """
     cov = ("hc3" if cluster is None else "cr3") if cov is None else cov
     checks.choice("cov", cov, (*TITLES, *CLUSTERED, "pcse"))
@@ -130,7 +132,9 @@ def ols(
         )
     if cov == "pcse":
         panel = {"unit": unit, "time": time, "weights": weights}
-        return pcse_fit(formula, data, **panel, ar1=ar1, rho=rho, consecutive=consecutive)
+        return regenerating(
+            pcse_fit(formula, data, **panel, ar1=ar1, rho=rho, consecutive=consecutive)
+        )
     if checks.flag("ar1", ar1) or rho is not None:
         raise TruesizeError(
             "ar1= and rho= apply only to cov='pcse'. For one series with autocorrelated errors use "
@@ -143,11 +147,11 @@ def ols(
     keys = {"unit": unit, "time": time, "cluster": cluster, "weights": weights}
     sample = grouped_sample(formula, data, **keys, serial=cov in SERIAL, consecutive=consecutive)
     if sample.clusters or sample.effects:
-        return cluster_fit(sample, cov, bootstrap or "wcr-b")
+        return regenerating(cluster_fit(sample, cov, bootstrap or "wcr-b"))
     fit = OlsFit(Model.of(sample, cov, lags))
     for message in fit._bound_notes() + fit._persistence():
         warn(message)
-    return fit
+    return regenerating(fit)
 
 
 def _check_clustering(cov: str, cluster: object, bootstrap: object, has_effects: bool) -> None:

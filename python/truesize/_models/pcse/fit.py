@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from .plan import REFUSAL, PcsePlan
 from .sampler import PcseSampler, covariance_root
 
 _FEW_PERIODS = 10
+_Fit = TypeVar("_Fit", bound="PcseFit")
 
 
 def pcse_fit(
@@ -51,15 +53,8 @@ def pcse_fit(
     keys = {"unit": unit, "time": time, "weights": weights}
     sample = grouped_sample(formula, data, **keys, serial=ar1, consecutive=consecutive)
     panel = Panel.of(sample, rho if rho is not None else "common" if ar1 else 0.0)
-    model = Regression(sample.weighted(with_dummies(sample)), panel)
-    solver = model.core
-    if model.equation.y is None:
-        return PcseFit(sample, panel, ar1, None)
-    with model.explaining():
-        estimates = Estimates(**vars(solver.fit(model.y)))
-    _settle_variances(estimates.covariance, model.equation, panel)
-    fit = PcseFit(sample, panel, ar1, estimates)
-    for message in (*fit._lag_cautions(), *fit._bound_notes()):
+    fit = PcseFit._of(sample, panel, ar1)
+    for message in fit._bound_notes() if fit._has_response else ():
         warn(message)
     return fit
 
@@ -97,6 +92,17 @@ class PcseFit(AbsorbingFit):
     _panel: Panel
     _ar1: bool
     _estimates: Estimates | None
+
+    @classmethod
+    def _of(cls: type[_Fit], sample: Sample, panel: Panel, ar1: bool) -> _Fit:
+        model = Regression(sample.weighted(with_dummies(sample)), panel)
+        solver = model.core
+        if model.equation.y is None:
+            return cls(sample, panel, ar1, None)
+        with model.explaining():
+            estimates = Estimates(**vars(solver.fit(model.y)))
+        _settle_variances(estimates.covariance, model.equation, panel)
+        return cls(sample, panel, ar1, estimates)
 
     @property
     def rho(self) -> Vector | float:

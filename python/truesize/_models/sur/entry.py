@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
+from ..._base.errors import warn
 from ..._base.types import (
     ByName,
     Data,
@@ -22,6 +23,7 @@ from ..._input.data import Sample, single_sample, system_sample
 from ..._input.rho import rho_values
 from .estimator import Estimator, checked_estimator, with_likelihood
 from .fit import AR1Fit, SurFit
+from .lagged import LaggedSurFit
 from .likelihood import AR1LikelihoodFit, LikelihoodFit
 from .restrictions import imposed_restrictions
 from .system import System
@@ -115,7 +117,8 @@ def sur(
     if restrict is not None or common is not None:
         imposed = imposed_restrictions(restrict, common, Names.of(sample.equations, system=True))
     system = System(sample, _with_known(chosen, rho, sample), imposed)
-    return (LikelihoodFit if chosen.likelihood else SurFit)(system)._checked()
+    fit = LikelihoodFit(system) if chosen.likelihood else SurFit(system)
+    return _cautioned(fit if chosen.likelihood else LaggedSurFit._replacing(fit))
 
 
 def ar1_regression(
@@ -131,7 +134,13 @@ def ar1_regression(
     sample = single_sample(formula, data, time=time, serial=True, consecutive=consecutive)
     system = System(sample, _with_known(chosen, rho, sample))
     fit = (AR1LikelihoodFit if chosen.likelihood else AR1Fit)(system)
-    fit._checked()
+    _cautioned(fit)
+    return fit
+
+
+def _cautioned(fit: SurFit) -> SurFit:
+    for message in fit._checked()._lag_cautions():
+        warn(message)
     return fit
 
 

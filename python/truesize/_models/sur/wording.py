@@ -9,7 +9,6 @@ import numpy as np
 from ..._base.errors import listing
 from ..._core.sur import LIKELIHOOD_BOUND, RHO_BOUND
 from ..._inference import Options, scheme_words
-from ..._input.caveats import lagged_response
 from .shares import left_out_share
 from .system import System
 
@@ -57,11 +56,7 @@ def description(system: System, found: Estimates, options: Options) -> tuple[str
 
 
 def warnings(system: System, found: Estimates) -> list[str]:
-    estimator, is_serial = system.estimator, system.estimator.rho != "zero"
-    messages = (
-        lagged_response(system.sample, is_serial) if is_serial or estimator.likelihood else []
-    )
-    messages += left_out_share(system)
+    estimator, messages = system.estimator, left_out_share(system)
     if estimator.estimates_rho and estimator.likelihood:
         if at_bound := [
             n

@@ -51,7 +51,7 @@ pub use wald::Contrast;
 
 use crate::resample::Layout;
 use crate::{Error, Result};
-use design::Design;
+pub(crate) use design::Design;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Rho {

@@ -1,0 +1,176 @@
+"""Samples whose lags follow their own responses, for studies of size and power."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
+
+from ... import _storage
+from ..._base import checks
+from ..._base.engine import ErrorProcess, Errors, Resampling, Run
+from ..._base.errors import TruesizeError
+from ..._base.types import Floats, Values
+from ..._inference import Auto, Hypothesis, Law, Names, Options, Outcome
+from ..._input.data import Sample, resolve_name
+from ..._study import NamedLaw, Request, Sampler, Samples
+from .hooks import Recursive, TrueErrors
+from .model import explaining, lag_columns
+
+if TYPE_CHECKING:
+    from ..._core.engine import Nested
+
+_USUAL = ("uncorrected", "asymptotic")
+
+
+def held_coefficients(names: Names, request: Request) -> tuple[tuple[Floats, Floats], Request]:
+    """`truth["coef"]` as restrictions, and the request without it."""
+    truth = dict(request.truth)
+    given, labels = truth.pop("coef", {}), list(names.labels)
+    places = list(range(len(labels)))
+    if hasattr(given, "items"):
+        named = {resolve_name(str(name), labels, "coefficient"): v for name, v in given.items()}
+        places, given = [labels.index(label) for label in named], list(named.values())
+    values = checks.numbers("truth['coef']", given, (len(places),)) if places else np.empty(0)
+    return (np.eye(len(labels))[places], values), replace(request, truth=truth)
+
+
+class _Found(NamedTuple):
+    """Stands for the law of a test that was run on each sample."""
+
+    pvalues: Floats
+
+    def pvalue(self, magnitude: Values) -> Floats:
+        return self.pvalues
+
+
+@_storage.storable("lagged sampler")
+@dataclass(frozen=True, eq=False)
+class LaggedSampler(Sampler):
+    """The core runs the usual and the default tests. The others, which take the lags as fixed, fit
+    each sample as a user would.
+    """
+
+    fit: Recursive
+    H: Floats
+    h: Floats
+    held: Floats
+    held_values: Floats
+    """True values of those combinations, where the hypothesis leaves them free."""
+    truth: TrueErrors
+    as_published: bool
+
+    usual_methods = ("uncorrected", "auto")
+    terms_cost = 1000.0
+
+    def __reduce__(self) -> _storage.Reduced:
+        return _storage.reduce(self)
+
+    @property
+    def auto(self) -> Auto:
+        return Auto(if_normal=self._fixed.auto.under("normal").default)
+
+    def cost(self) -> float:
+        return self.fit._lagged.cost(len(self.h)) * (1 if self.fit._is_ranked_as_shown else 5)
+
+    def reference(self, alternative: str) -> NamedLaw | None:
+        return self._fixed.reference(alternative)
+
+    def fixed_law(self, method: str) -> Law | None:
+        return self._fixed.fixed_law(method) if method in _USUAL else None
+
+    def samples(
+        self, effect: Floats, errors: Errors, methods: Collection[str], run: Run
+    ) -> Samples:
+        def tested(method: str) -> list[Outcome | None]:
+            return self._refits(effect, errors, Options(method, 999), "two-sided", run)
+
+        if self.fit._is_ranked_as_shown:
+            statistic = self._simulate(effect, errors, None, run).statistic
+        else:
+            statistic = np.array([o.statistic if o else np.nan for o in tested("uncorrected")])
+        return Samples(statistic, law=lambda method: _Found(_pvalues(tested(method))))
+
+    def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
+        if nested.draws and nested.scheme != "normal":
+            return self._simulate(effect, errors, nested, run)
+        method = "bootstrap" if nested.draws else "sandwich"
+        options = Options(method, max(nested.draws, 1), resample=nested.scheme)
+        found = self._refits(effect, errors, options, nested.alternative, run)
+        figures = {
+            "pvalue": _pvalues(found),
+            "statistic": [o.statistic if o else np.nan for o in found],
+            "effective_blocks": [o.details.get("effective_blocks", 1.0) if o else 1 for o in found],
+        }
+        return cast("Nested", SimpleNamespace(**{k: np.array(v) for k, v in figures.items()}))
+
+    def drawn(self, effect: Floats, errors: Errors, run: Run) -> list[Sample]:
+        sample, columns = self.fit._sample, lag_columns(self.fit._sample)
+        with explaining(sample):
+            series = self.fit._lagged.samples(self._truth(effect, errors), run)
+        samples = []
+        for own in sample.unweighted(series.reshape(run.count, -1, len(sample.rows))):
+            count = len(sample.equations)
+            regressors = [equation.X.copy() for equation in sample.equations]
+            for (i, j), lag in zip(columns, own[count:], strict=True):
+                regressors[i][:, j] = lag
+            parts = zip(sample.equations, own[:count], regressors, strict=True)
+            samples.append(
+                replace(sample, equations=tuple(replace(e, y=y, X=X) for e, y, X in parts))
+            )
+        return samples
+
+    @cached_property
+    def _hypothesis(self) -> Hypothesis:
+        return Hypothesis(self.H, self.h, "H b = h")
+
+    @cached_property
+    def _fixed(self) -> Sampler:
+        return self.fit._fixed_sampler(self._hypothesis, Request(methods=("uncorrected",)))
+
+    def _truth(self, effect: Floats, errors: Errors) -> tuple[list[float], Floats, ErrorProcess]:
+        H, h = self.H, self.h + effect
+        for row, value in zip(self.held, self.held_values, strict=True):
+            # Only whether it is independent counts, so the values may be any that agree.
+            wider = np.vstack([H, row])
+            try:
+                if len(self.fit._hypothesis((wider, wider @ self.fit._estimate)).h) == len(wider):
+                    H, h = wider, np.append(h, value)
+            except TruesizeError:
+                continue  # The fit's own restrictions settle it.
+        null, own = self.fit._lagged.null_fit(H, h), self.truth
+        return (
+            null.gamma,
+            null.residuals,
+            ErrorProcess(errors, own.sigma, own.root, own.rho, own.scales),
+        )
+
+    def _simulate(
+        self, effect: Floats, errors: Errors, nested: Resampling | None, run: Run
+    ) -> Nested:
+        with explaining(self.fit._sample):
+            tested = (self.H, self.h if nested else effect)
+            return self.fit._lagged.study(tested, self._truth(effect, errors), nested, run)
+
+    def _refits(
+        self, effect: Floats, errors: Errors, options: Options, alternative: str, run: Run
+    ) -> list[Outcome | None]:
+        """None for a sample that has no fit or no test, which a study counts as failed."""
+        found: list[Outcome | None] = []
+        for place, sample in enumerate(self.drawn(effect, errors, run)):
+            seed = (run.seed * 1_000_003 + run.first + place + 1) % 2**63
+            own = options._replace(seed=seed, threads=1, as_published=self.as_published)
+            try:
+                plan = self.fit._refitted(sample)._fixed_plan(self._hypothesis, own)
+                found.append(plan.tester().test(alternative))
+            except TruesizeError:
+                found.append(None)
+        return found
+
+
+def _pvalues(outcomes: list[Outcome | None]) -> Floats:
+    return np.array([outcome.pvalue if outcome else np.nan for outcome in outcomes])

@@ -1,0 +1,120 @@
+"""Least squares on a response's own lags, with each covariance that allows for them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._base.errors import warn
+from ..._base.types import Array
+from ..._core import lagged as core
+from ..._inference import Hypothesis
+from ..._input.data import Sample
+from ..._input.data.groupings import is_function_of
+from ..._results.diagnostics import Diagnostics
+from ..._storage import storable
+from ..._study import Request
+from ..._study.stress import Scenarios
+from ..cluster import ClusterFit
+from ..lagged import LaggedFit, TrueErrors, rows_of
+from ..pcse import PcseFit, PcseSampler
+from .fit import OlsFit
+
+
+def regenerating(fit: OlsFit | ClusterFit | PcseFit) -> OlsFit | ClusterFit | PcseFit:
+    for kind in (LaggedOlsFit, LaggedClusterFit, LaggedPcseFit):
+        fit = kind._replacing(fit) if issubclass(kind, type(fit)) else fit
+    for message in fit._lag_cautions():
+        warn(message)
+    return fit
+
+
+def _recursion(sample: Sample, cov: str, clusters: Array | None = None) -> core.Model:
+    effects = [effect.codes for effect in sample.effects]
+    codes = None if clusters is None else clusters.astype(np.uint32)
+    by_period = cov == "pcse" or not _has_independent_units(sample)
+    return core.Model.least_squares(rows_of(sample), effects, cov, codes, by_period)
+
+
+def _has_independent_units(sample: Sample) -> bool:
+    """Whether the fit takes them to be so, which gives every row a sign of its own."""
+    if sample.units is None or len(sample.clusters) > 1:
+        return False
+    units = np.append(0, np.cumsum(sample.units[1:] != sample.units[:-1]))
+    return all(is_function_of(units, way.codes) for way in sample.clusters)
+
+
+@storable("lagged ols fit")
+@dataclass(frozen=True, eq=False, repr=False)
+class LaggedOlsFit(LaggedFit, OlsFit):  # type: ignore[misc]
+    """An `OlsFit` whose default tests regenerate the response's lags."""
+
+    def _recursion(self) -> core.Model:
+        return _recursion(self._sample, self._model.cov)
+
+    def _true_errors(self, hypothesis: Hypothesis, request: Request) -> TrueErrors:
+        sd, rho = self._truth(request)
+        return TrueErrors(rho=(rho,), scales=sd * math.sqrt(1 - rho**2))
+
+    def _refitted(self, sample: Sample) -> LaggedFit:
+        return LaggedOlsFit(replace(self._model, sample=sample))
+
+
+@storable("lagged pcse fit")
+@dataclass(frozen=True, eq=False, repr=False)
+class LaggedPcseFit(LaggedFit, PcseFit):  # type: ignore[misc]
+    """A `PcseFit` whose default tests regenerate the response's lags."""
+
+    def _recursion(self) -> core.Model:
+        return _recursion(self._sample, "pcse")
+
+    def _true_errors(self, hypothesis: Hypothesis, request: Request) -> TrueErrors:
+        own = self._fixed_sampler(hypothesis, request)
+        assert isinstance(own, PcseSampler)
+        return TrueErrors(root=own.root, rho=own.rho)
+
+    def _refitted(self, sample: Sample) -> LaggedFit:
+        return LaggedPcseFit._of(sample, self._panel, False)
+
+
+@storable("lagged cluster fit")
+@dataclass(frozen=True, eq=False, repr=False)
+class LaggedClusterFit(LaggedFit, ClusterFit):  # type: ignore[misc]
+    """A `ClusterFit` whose default tests regenerate the response's lags.
+
+    With clusters they rank the CR0 statistic, and with two ways that of clusters by period.
+    """
+
+    @property
+    def _is_ranked_as_shown(self) -> bool:  # type: ignore[override]
+        return not self._sample.clusters
+
+    def _recursion(self) -> core.Model:
+        sample = self._sample
+        if not sample.clusters:
+            return _recursion(sample, self._model.cov)
+        is_one_way = len(sample.clusters) == 1
+        codes = sample.clusters[0].codes if is_one_way else self._error_model.periods
+        return _recursion(sample, "cr0", codes)
+
+    def _true_errors(self, hypothesis: Hypothesis, request: Request) -> TrueErrors:
+        """Each unit has its residuals' variance, and their correlations if the fit allows any."""
+        errors, residuals = self._error_model, self._residuals
+        lengths = np.diff(errors.starts)
+        units = np.repeat(np.arange(len(lengths)), lengths)
+        sd = np.sqrt(np.bincount(units, residuals**2) / lengths)
+        scales = sd[units] * math.sqrt(self.nobs / self._model.residual_df)
+        truth = request.true_values({"variances": scales**2, "rho": 0.0})
+        root = None
+        if len(lengths) > 1 and not _has_independent_units(self._sample):
+            root = np.zeros((len(lengths), errors.span))
+            root[units, errors.periods] = residuals / (sd * np.sqrt(lengths)).clip(1e-300)[units]
+        return TrueErrors.checked(truth["variances"], truth["rho"], self.nobs, root)
+
+    def _scenarios(self, hypothesis: Hypothesis) -> tuple[Scenarios, str]:
+        return Diagnostics._scenarios(self, hypothesis)
+
+    def _refitted(self, sample: Sample) -> LaggedFit:
+        return LaggedClusterFit(replace(self._model, sample=sample))
