@@ -23,6 +23,7 @@ from .._input.data.groupings import Grouping
 from .._input.data.layout import Layout
 from .._input.data.table import Table
 from .fit import Fit
+from .forecast import Absorbed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,9 +89,28 @@ class AbsorbingFit(Fit):
             return linear
         if data is None:
             return linear + _summed(self._effect_values, [effect.codes for effect in effects])
-        table = Table(data)
-        layout = Layout(table, table.count, None, None, False)
         wanted = ~np.isnan(np.asarray(linear))  # The others only supply lags.
+        return linear + _summed(self._effect_values, self._levels_in(data, wanted))
+
+    def _absorbed(self, data: Data, rows: Array) -> Absorbed | None:
+        if not self._sample.effects:
+            return None
+        wanted = np.isin(np.arange(Table(data).count), rows)
+        new = [codes[rows] for codes in self._levels_in(data, wanted)]
+        old = [effect.codes for effect in self._sample.effects]
+
+        def parts(columns: Floats) -> tuple[Floats, Floats]:
+            fitted, later = np.empty(columns.shape), np.empty((len(rows), columns.shape[1]))
+            for j, column in enumerate(columns.T):
+                values = self._projection.coefficients(column.copy())
+                fitted[:, j], later[:, j] = _summed(values, old), _summed(values, new)
+            return fitted, later
+
+        return Absorbed(_summed(self._effect_values, new), new, parts)
+
+    def _levels_in(self, data: Data, wanted: Array) -> list[Array]:
+        table, effects = Table(data), self._sample.effects
+        layout = Layout(table, table.count, None, None, False)
         codes = [_known_levels(effect, layout, wanted) for effect in effects]
         if (is_unknown := wanted & (np.abs(_summed(self._indeterminate, codes)) > 1e-6)).any():
             raise TruesizeError(
@@ -98,7 +118,7 @@ class AbsorbingFit(Fit):
                 f"{layout.brief(np.flatnonzero(is_unknown))} of the new data, so the sum of their "
                 "effects is unknown. Leave out those rows."
             )
-        return linear + _summed(self._effect_values, codes)
+        return codes
 
     def _effects_and_weights(self) -> list[str]:
         """Lines of a summary."""

@@ -11,9 +11,11 @@ import numpy as np
 
 from .. import _storage
 from .._base import checks
+from .._base.engine import Run
 from .._base.errors import TruesizeError, warn
 from .._base.types import (
     Alternative,
+    Array,
     Data,
     FimlCovariance,
     FimlStatistic,
@@ -30,11 +32,14 @@ from .._inference.curved import CurvedPlan, LinearTests
 from .._inference.nonlinear import NonlinearHypothesis, read_restrictions
 from .._input.caveats import lagged_response
 from .._input.data import Sample
+from .._input.data.future import new_rows
+from .._input.data.prediction import new_weights
 from .._output import Summary
 from .._output.export import tidy_frame
 from .._study.progress import ProgressBar
 from .comparison import Layout, plotted
 from .estimates import Estimates
+from .forecast import Absorbed, Forecaster, frame
 from .functions import function_row, named_functions
 from .maketables import MaketablesHooks
 from .prediction import by_row, linear_prediction
@@ -63,6 +68,7 @@ class Fit(Simulation, MaketablesHooks):
     # private fields, and supplies the members from here to `coef`, and those of its bases.
     _has_both_schemes = True
     _default_draws: ClassVar[int] = 999
+    _has_instruments: ClassVar[bool] = False
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
         raise NotImplementedError
@@ -340,6 +346,58 @@ class Fit(Simulation, MaketablesHooks):
         """X b on the fitted rows, or on new data in the form that the model was given."""
         self._require_response()
         return linear_prediction(self._sample, self._estimate, data, self._is_system)
+
+    @checks.with_hints
+    def forecast(
+        self,
+        future: Data,
+        *,
+        level: float = 0.95,
+        draws: int = 3_999,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the periods after the sample, with prediction intervals.
+
+        Under AR(1) errors the last residual is carried forward, and lags of a response take its
+        forecasts. The intervals allow for the estimated parameters, and assume normal errors.
+
+        Parameters
+        ----------
+        future
+            The regressors, in the form that the model was given. Without the time column its rows
+            are the next periods in order. Any later values of the response are ignored.
+        draws, seed, threads
+            Of the simulation behind the intervals of a model with rho or lags.
+
+        Returns
+        -------
+        DataFrame
+            `equation`, `forecast`, `low` and `high`, under the index of `future`.
+        """
+        self._require_response()
+        count = checks.whole_number("draws", draws, 1, checks.MAX_DRAWS)
+        run = Run(checks.seed(seed), count, threads=checks.threads(threads))
+        return self._forecast(future, checks.probability("level", level), run)
+
+    def _forecast(self, data: Data, level: float, run: Run) -> pd.DataFrame:
+        model, sample = self._error_model, self._sample
+        is_by_unit = model.by_period and sample.units is not None
+        new, future = new_rows(sample, data, bool(model.rho), is_by_unit)
+        residuals = sample.unweighted(self._residuals.T).reshape(-1, len(sample.rows))
+        estimates = (model, self._estimate, self._covariance, residuals)
+        extras = self._absorbed(data, new.positions[0]), self._spread(data, new.positions[0])
+        own = Forecaster(*estimates, new, future, *extras, self._has_instruments)
+        return frame(own.paths(level, run), new.index)
+
+    def _absorbed(self, data: Data, rows: Array) -> Absorbed | None:
+        return None
+
+    def _spread(self, data: Data, rows: Array) -> tuple[Floats, Floats] | None:
+        """The new rows' deviations, and the share of the degrees of freedom that estimates each."""
+        if self._sample.weights is None:
+            return None
+        return new_weights(self._sample, data, rows) ** -0.5, np.ones(len(rows))
 
     def __repr__(self) -> str:
         if self._has_response:

@@ -110,6 +110,7 @@ def single_sample(
         layout.time,
         units=None if units is None else label_array(units.levels)[units.codes[rows]],
         extras={equation.name: equation for equation in rest},
+        groups_name=groups if isinstance(groups, str) else "groups",
         notes=tuple(layout.notes),
         misaligned=layout.misaligns(rows),
         lags=_lags(layout, [main], [first], rows),

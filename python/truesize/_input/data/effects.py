@@ -127,6 +127,7 @@ def absorbed_sample(
         effects=tuple(Grouping.of(p, chosen, own) for p, own in zip(effects, trees, strict=True)),
         weights=None if all_weights is None else _relative(all_weights[rows]),
         weights_name=weights_name,
+        weights_mean=None if all_weights is None else float((all_weights[rows] / len(rows)).sum()),
         notes=tuple(layout.notes),
         misaligned=layout.misaligns(rows),
         lags=_lags(layout, [main], [built], rows),

@@ -37,6 +37,10 @@ class Lags:
     """The terms that hold a response's present or future."""
     under_ar1: tuple[str, ...]
     """For each equation, the formula whose errors are white if its own are AR(1)."""
+    responses: tuple[Tree | None, ...]
+    """Of each formula."""
+    columns: tuple[str, ...]
+    """Those of the data that the responses determine."""
 
     @property
     def is_recursive(self) -> bool:
@@ -51,7 +55,7 @@ def find_lags(
     ages: Array,
 ) -> Lags | None:
     """None unless a regressor holds the past of a response."""
-    forms = [{} if r is None else _form(r.tree, 0, spelling) for r in responses]
+    forms = [{} if r is None else linear_form(r.tree, 0, spelling) for r in responses]
     levels = _levels(forms)
     links: list[Link] = []
     terms, nonlinear, current = dict[str, None](), dict[str, None](), dict[str, None]()
@@ -81,11 +85,14 @@ def find_lags(
             is_linear = len(factors) == 1 and factors[0].levels is None
             for factor in factors:
                 label = ":".join(own.label for own in factors)
-                read(i, column, label, _form(factor.tree, 0, spelling), is_linear)
+                read(i, column, label, linear_form(factor.tree, 0, spelling), is_linear)
     if not terms:
         return None
     wider = (_under_ar1(r, *design, spelling) for r, design in zip(responses, designs, strict=True))
-    return Lags(tuple(links), ages, tuple(terms), tuple(nonlinear), tuple(current), tuple(wider))
+    trees = tuple(None if response is None else response.tree for response in responses)
+    columns = tuple(_leaves(level)[0][0] for level, _, _ in levels.values())
+    named = (tuple(terms), tuple(nonlinear), tuple(current), tuple(wider))
+    return Lags(tuple(links), ages, *named, trees, columns)
 
 
 def _levels(forms: Sequence[_Form]) -> dict[int, tuple[Tree, int, float]]:
@@ -99,7 +106,9 @@ def _levels(forms: Sequence[_Form]) -> dict[int, tuple[Tree, int, float]]:
     return levels
 
 
-def _form(tree: Tree, back: int, spelling: Callable[[str], str]) -> _Form:
+def linear_form(tree: Tree, back: int, spelling: Callable[[str], str]) -> _Form:
+    """Of the tree, `back` periods ago."""
+
     def scaled(form: _Form, factor: float) -> _Form:
         return {key: weight * factor for key, weight in form.items() if weight * factor}
 
@@ -107,11 +116,11 @@ def _form(tree: Tree, back: int, spelling: Callable[[str], str]) -> _Form:
         case ("number", value):
             return {_CONSTANT: value}
         case ("lag" | "lead" as way, inner, periods):
-            return _form(inner, back + (periods if way == "lag" else -periods), spelling)
+            return linear_form(inner, back + (periods if way == "lag" else -periods), spelling)
         case ("apply", "negative" | "positive" as sign, inner):
-            return scaled(_form(inner, back, spelling), -1 if sign == "negative" else 1)
+            return scaled(linear_form(inner, back, spelling), -1 if sign == "negative" else 1)
         case ("apply", "add" | "subtract" | "multiply" | "divide" as operation, first, second):
-            left, right = _form(first, back, spelling), _form(second, back, spelling)
+            left, right = linear_form(first, back, spelling), linear_form(second, back, spelling)
             if operation in ("add", "subtract"):
                 sign = 1 if operation == "add" else -1
                 return scaled({k: left.get(k, 0) + sign * right.get(k, 0) for k in left | right}, 1)
@@ -161,12 +170,12 @@ def _under_ar1(
         if len(factors) > 1 or factors[0].levels is not None:
             texts.append(text)
             continue
-        add(text, _form(factors[0].tree, 0, spelling))
+        add(text, linear_form(factors[0].tree, 0, spelling))
         if not np.allclose(steps, steps[:1], atol=0):  # The lag of a trend adds nothing.
             moving.append((text, factors[0].tree))
     for text, tree in moving:
-        add(_lagged(text, tree), _form(tree, 1, spelling))
-    add(_lagged(_text(response), response.tree), _form(response.tree, 1, spelling))
+        add(_lagged(text, tree), linear_form(tree, 1, spelling))
+    add(_lagged(_text(response), response.tree), linear_form(response.tree, 1, spelling))
     return f"{_text(response)} ~ {' + '.join(texts + ['...'] * (len(blocks) > _MOST_TERMS))}"
 
 

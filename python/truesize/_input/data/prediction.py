@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from .arrays import read_matrix
 from .columns import Labels, as_labels, label_text
 from .design import Factor, Recipe, check_size, level_codes
 from .evaluation import Evaluator
-from .expressions import is_dated, lag_depth
+from .expressions import is_dated, lag_depth, parse_expression
 from .layout import Layout, index_as_time
 from .sample import Equation, Sample
 from .table import Table
@@ -64,6 +65,29 @@ def new_regressors(sample: Sample, data: Data) -> NewRows:
         positions = (rows,) * len(recipes)
     index = np.arange(table.count) if table.index is None else table.index
     return NewRows(matrices, positions, table.count, index)
+
+
+def plain_evaluator(data: Data) -> Evaluator:
+    """Of variables that need no unit or period."""
+    table = Table(data)
+    return Evaluator(table, Layout(table, table.count, None, None, False))
+
+
+def new_weights(sample: Sample, data: Data, rows: Array) -> Floats:
+    """On the scale of the sample's."""
+    name = str(sample.weights_name)
+    if sample.weights_mean is None or not sample.labelled:
+        raise TruesizeError("The fit cannot weigh new rows. Fit it again, from a formula.")
+    evaluator = plain_evaluator(data)
+    is_column = name in evaluator.table.names or not re.search(r"[-+*/^(]", name)
+    weights = evaluator.numeric(name, ("column", name) if is_column else parse_expression(name)[1])
+    if not (is_valid := weights[0][rows] > 0).all():
+        raise _missing(
+            f"A positive {name}",
+            evaluator.layout,
+            np.isin(np.arange(evaluator.table.count), rows[~is_valid]),
+        )
+    return weights[0][rows] / sample.weights_mean
 
 
 def rows_with_lags(layout: Layout, depth: int) -> Array:

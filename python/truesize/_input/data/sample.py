@@ -54,6 +54,10 @@ class Sample:
     """True if the labels in `rows` name other rows in the index of the user's data."""
     lags: Lags | None = field(default=None, metadata={"no digest": True})
     """The responses' past, if any is among the regressors."""
+    weights_mean: float | None = field(default=None, metadata={"no digest": True})
+    """Of the weights as given."""
+    groups_name: str = field(default="groups", metadata={"no digest": True})
+    """The column behind `extras["groups"]`."""
 
     def weighted(self, equation: Equation) -> Equation:
         """With each row multiplied by the root of its weight."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.errors import TruesizeError, listing
-from ..._base.types import Floats, Vector
+from ..._base.types import Array, Data, Floats, Vector
 from ..._core import gls as core
 from ..._inference import Hypothesis, Options, scheme_words
 from ..._input.data import Sample
@@ -18,6 +18,7 @@ from ..._results.checks import independent_rows_advice
 from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
 from ..._results.prediction import by_row
+from ..._results.predictive import basis_of
 from ..._storage import storable
 from ..._study import Request
 from .laws import GLS_METHODS, Expansion
@@ -152,6 +153,21 @@ class GlsFit(Fit, PowerMethods):
     def _error_model(self) -> ErrorModel:
         deviations = None if self._stored is None else np.sqrt(self._stored.variances)
         return ErrorModel(self._sample, False, deviations=deviations)
+
+    def _spread(self, data: Data, rows: Array) -> tuple[Floats, Floats]:
+        model, found = self._model, self._estimates
+        old, new = model.variance.X, model.new_variance_terms(data, rows)
+        if model.by_group:
+            old = np.eye(len(found.gamma))[old[:, 0].astype(int)]
+        if model.link == "exp":
+            variances, slopes = np.exp(new @ found.gamma), new
+        else:
+            # Away from the data a linear variance may fall below zero.
+            variances = np.maximum(new @ found.gamma, found.variances.min())
+            old, slopes = old / found.variances[:, None], new / variances[:, None]
+        # The log of a fitted variance has twice its leverage as variance.
+        leverage = np.sum((slopes @ basis_of(old)[1]) ** 2, axis=1)
+        return np.sqrt(variances), 1 / np.maximum(leverage * self.nobs, 1.0)
 
     def _serial_advice(self) -> str:
         return independent_rows_advice(self._sample)

@@ -11,11 +11,13 @@ import numpy as np
 from ... import _storage
 from ..._base import causes, checks
 from ..._base.errors import TruesizeError, listing, suggestion
-from ..._base.types import Array, Floats
+from ..._base.types import Array, Data, Floats
 from ..._core import gls as core
 from ..._inference import Auto
 from ..._input.causes import explaining
 from ..._input.data import Equation, Sample
+from ..._input.data.design import Factor, Recipe
+from ..._input.data.prediction import plain_evaluator, recipe_matrix
 from ..._storage import storable
 
 MAX_VARIANCE_PARAMETERS = 1_000
@@ -136,6 +138,21 @@ class Model:
         with np.errstate(all="ignore"):
             index = gamma[self._z] if self.by_group else self._z @ gamma
             return self.positive(np.exp(index) if self.link == "exp" else index)
+
+    def new_variance_terms(self, data: Data, rows: Array) -> Floats:
+        """For groups, a dummy for each."""
+        recipe, name = self.variance.recipe, self.sample.groups_name
+        if self.by_group and self.sample.labelled:
+            recipe = Recipe(
+                (Factor(name, ("column", name), self.variance.terms),), (((0, False),),)
+            )
+        if recipe is None:
+            raise TruesizeError(
+                "The variance was given as an array, so that of new rows is unknown. Fit it from "
+                "formulas, or use predict()."
+            )
+        evaluator = plain_evaluator(data)
+        return recipe_matrix(recipe, evaluator, np.isin(np.arange(evaluator.table.count), rows))
 
     def positive(self, variances: Floats) -> Floats:
         bad = np.flatnonzero(~((variances > 0) & np.isfinite(variances)))

@@ -1,12 +1,15 @@
 """A fitted system of simultaneous equations."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..._base import checks
+from ..._base.engine import Run
 from ..._base.errors import TruesizeError
 from ..._base.types import Data, Floats, Matrix, Resample, Vector
 from ..._inference import Hypothesis, Names, Options, Reference, question, scheme_words
@@ -21,9 +24,12 @@ from .estimate import COVARIANCES, ROBUST, Estimate, kurtosis, sandwich_warnings
 from .identification import Strength, least_squares_notes, strengths, weak_warnings
 from .model import Model
 from .plan import SimultaneousPlan
-from .prediction import predict
+from .prediction import forecast, predict
 from .sampler import SimultaneousSampler, sampler
 from .structure import Observations, Structure
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Overidentification(NamedTuple):
@@ -138,6 +144,10 @@ class SimultaneousFit(Fit):
         """
         self._require_response()
         return predict(self._model, self._estimate, data, checks.flag("dynamic", dynamic))
+
+    def _forecast(self, data: Data, level: float, run: Run) -> pd.DataFrame:
+        self._require_convergence()
+        return forecast(self._model, self._fitted, data, level, run)
 
     def overidentification(
         self,
