@@ -175,8 +175,8 @@ impl NullModel for RatioNull<'_> {
         let (mut state, unit) = (ratios.scratch::<f64>(), contrast.hypothesis.unit());
         state.criterion.sample.u.copy_from_slice(&self.fit.response);
         ratios.of(&mut state);
-        let search =
-            Search::iterative(contrast.estimate(work) + state.gap * unit, state.std_error * unit);
+        let std_error = unit / state.precision;
+        let search = Search::iterative(contrast.estimate(work) + state.gap * std_error, std_error);
         // The descents' own tolerance blurs anything finer.
         Search { tolerance: 1e-3, ..search }
     }

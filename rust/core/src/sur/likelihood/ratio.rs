@@ -47,12 +47,47 @@ pub struct Ratios<'a> {
 
 pub struct Descents<L> {
     pub(super) criterion: Criterion<L>,
-    /// The minimiser of f_0.
+    /// The minimiser of f_0, and its value.
     pub(super) null: Point<L>,
-    /// At the minimiser of f_1, the first restriction's misfit and its standard error.
-    pub(super) gap: L,
-    pub(super) std_error: L,
+    least_imposed: L,
+    /// Of the minimiser of f_1: its rho and value, and W.
     free_rho: Vec<L>,
+    least_free: L,
+    wald: L,
+    /// There, the first restriction's misfit in standard errors, and one over its standard error.
+    pub(super) gap: L,
+    pub(super) precision: L,
+}
+
+impl<L: Lane> Descents<L> {
+    /// Every point counts for both criteria, so that LR lies between 0 and W.
+    #[inline(always)]
+    fn keep_lowest(&mut self, lanes: L::Mask, free: L, wald: L) {
+        let criterion = &self.criterion;
+        let is_lower = L::both(lanes, free.less_than(self.least_free));
+        self.least_free = L::select(is_lower, free, self.least_free);
+        self.wald = L::select(is_lower, wald, self.wald);
+        self.gap = L::select(is_lower, criterion.gaps[0], self.gap);
+        self.precision = L::select(is_lower, criterion.spread[0], self.precision);
+        for (kept, &rho) in self.free_rho.iter_mut().zip(&criterion.point.rho) {
+            *kept = L::select(is_lower, rho, *kept);
+        }
+        let is_lower = L::both(lanes, (free + wald).less_than(self.least_imposed));
+        self.least_imposed = L::select(is_lower, free + wald, self.least_imposed);
+        self.null.take(is_lower, &criterion.point);
+    }
+
+    /// Whether a descent, now at `value`, is on its way to the minimiser that is already known.
+    #[inline(always)]
+    fn is_retracing(&self, is_imposed: L::Mask, value: L) -> L::Mask {
+        let mut distance = L::zero();
+        for (i, &rho) in self.criterion.point.rho.iter().enumerate() {
+            let known = L::select(is_imposed, self.null.rho[i], self.free_rho[i]);
+            distance = distance.at_least((rho - known).abs());
+        }
+        let least = L::select(is_imposed, self.least_imposed, self.least_free);
+        L::both(least.less_than(value), distance.less_than(L::splat(SAME_VALLEY)))
+    }
 }
 
 #[inline(always)]
@@ -64,66 +99,58 @@ impl Ratios<'_> {
     /// Of the response in the criterion's sample.
     #[inline(always)]
     pub(super) fn of<L: Lane>(&self, state: &mut Descents<L>) -> Ratio<L> {
+        self.descend(state);
+        let (lr, wald) = (state.least_imposed - state.least_free, state.wald);
+        let mut statistic = lr + wald / self.likelihood.model.design.periods as f64;
+        if self.contrast.restrictions() == 1 {
+            let root = statistic.sqrt();
+            statistic = L::select(state.gap.less_than(L::zero()), -root, root);
+        }
+        Ratio { statistic, lr, wald }
+    }
+
+    #[inline(always)]
+    fn descend<L: Lane>(&self, state: &mut Descents<L>) {
         outlined!({
             let (likelihood, rows) = (self.likelihood, self.contrast.hypothesis.flat());
-            let Descents { criterion, null, free_rho, .. } = state;
             let (infinity, one) = (L::splat(f64::INFINITY), L::splat(1.0));
-            let [mut least_free, mut least_imposed, mut previous] = [infinity; 3];
-            let [mut wald, mut gap, mut precision] = [L::splat(f64::NAN); 3];
-            let (mut descent, mut steps, mut share) = (L::splat(FREE), L::zero(), one);
-            let restart_above =
-                if likelihood.estimates_rho() { WORTH_A_RESTART } else { f64::INFINITY };
-            criterion.start(likelihood);
+            let enough =
+                if likelihood.estimates_rho() { L::splat(WORTH_A_RESTART) } else { infinity };
+            let (mut descent, mut steps) = (L::splat(FREE), L::zero());
+            let (mut previous, mut share) = (infinity, one);
+            (state.least_free, state.least_imposed) = (infinity, infinity);
+            state.criterion.start(likelihood);
             loop {
-                let Value { free, wald: own } = criterion.evaluate(likelihood, rows, self.target);
-                let (imposed, is_running) = (free + own, is_in(descent, FREE, FREE_AGAIN));
-                // Every point counts for both criteria, so that LR lies between 0 and W.
-                let lowers_free = L::both(is_running, free.less_than(least_free));
-                least_free = L::select(lowers_free, free, least_free);
-                wald = L::select(lowers_free, own, wald);
-                gap = L::select(lowers_free, criterion.gaps[0], gap);
-                precision = L::select(lowers_free, criterion.spread[0], precision);
-                let lowers_imposed = L::both(is_running, imposed.less_than(least_imposed));
-                least_imposed = L::select(lowers_imposed, imposed, least_imposed);
-                null.take(lowers_imposed, &criterion.point);
+                let Value { free, wald } = state.criterion.evaluate(likelihood, rows, self.target);
+                let is_running = is_in(descent, FREE, FREE_AGAIN);
+                state.keep_lowest(is_running, free, wald);
 
-                let value = L::select(is_in(descent, IMPOSED, IMPOSED_AGAIN), imposed, free);
+                let is_imposed = is_in(descent, IMPOSED, IMPOSED_AGAIN);
+                let value = L::select(is_imposed, free + wald, free);
                 steps += one;
                 let is_moving = L::splat(TOLERANCE).less_than((value - previous).abs());
-                let mut goes_on = L::both(is_moving, steps.less_than(L::splat(MOST_STEPS)));
-                let is_free = is_in(descent, FREE_AGAIN, FREE_AGAIN);
-                let mut distance = L::zero();
-                for (i, &rho) in criterion.point.rho.iter().enumerate() {
-                    free_rho[i] = L::select(lowers_free, rho, free_rho[i]);
-                    distance = distance
-                        .at_least((rho - L::select(is_free, free_rho[i], null.rho[i])).abs());
-                }
-                let is_higher = L::select(is_free, least_free, least_imposed).less_than(value);
-                let is_back = L::both(is_higher, distance.less_than(L::splat(SAME_VALLEY)));
-                goes_on = L::both(
-                    goes_on,
-                    L::not(L::both(is_in(descent, IMPOSED_AGAIN, FREE_AGAIN), is_back)),
-                );
+                let has_steps = steps.less_than(L::splat(MOST_STEPS));
+                let is_second = is_in(descent, IMPOSED_AGAIN, FREE_AGAIN);
+                let is_idle = L::both(is_second, state.is_retracing(is_imposed, value));
+                let goes_on = L::both(L::both(is_moving, has_steps), L::not(is_idle));
                 let ends = L::both(is_running, L::not(goes_on));
-                share = L::select(previous.less_than(value), share * 0.5, share);
-                previous = value;
-                let [mut restarts, mut returns] = [L::not(L::all_lanes()); 2];
-                if L::any(ends) {
-                    let is_large = L::splat(restart_above).less_than(least_imposed - least_free);
-                    let stops = L::both(is_in(descent, IMPOSED, IMPOSED), L::not(is_large));
-                    descent =
-                        L::select(ends, L::select(stops, L::splat(DONE), descent + 1.0), descent);
-                    if !L::any(is_in(descent, FREE, FREE_AGAIN)) {
-                        break;
-                    }
-                    let turns = L::both(ends, is_in(descent, IMPOSED, IMPOSED));
-                    restarts = L::both(ends, is_in(descent, IMPOSED_AGAIN, IMPOSED_AGAIN));
-                    returns = L::both(ends, is_in(descent, FREE_AGAIN, FREE_AGAIN));
-                    previous = L::select(ends, L::select(turns, imposed, infinity), previous);
-                    (steps, share) =
-                        (L::select(ends, L::zero(), steps), L::select(ends, one, share));
-                    criterion.forget_steps(ends);
+
+                let is_large = enough.less_than(state.least_imposed - state.least_free);
+                let stops = L::both(is_in(descent, IMPOSED, IMPOSED), L::not(is_large));
+                descent = L::select(ends, L::select(stops, L::splat(DONE), descent + 1.0), descent);
+                if !L::any(is_in(descent, FREE, FREE_AGAIN)) {
+                    return;
                 }
+                let restarts = L::both(ends, is_in(descent, IMPOSED_AGAIN, IMPOSED_AGAIN));
+                let returns = L::both(ends, is_in(descent, FREE_AGAIN, FREE_AGAIN));
+                let jumps = L::both(ends, is_in(descent, IMPOSED_AGAIN, FREE_AGAIN));
+                share =
+                    L::select(ends, one, L::select(previous.less_than(value), share * 0.5, share));
+                previous = L::select(jumps, infinity, L::select(ends, free + wald, value));
+                steps = L::select(ends, L::zero(), steps);
+
+                let criterion = &mut state.criterion;
+                criterion.forget_steps(ends);
                 criterion.step_rho(likelihood, is_in(descent, IMPOSED, IMPOSED_AGAIN), share);
                 for (rho, &is_named) in criterion.point.rho.iter_mut().zip(self.named) {
                     if is_named {
@@ -131,17 +158,9 @@ impl Ratios<'_> {
                     }
                 }
                 criterion.step_sigma(likelihood);
-                criterion.point.take(returns, null);
-                criterion.forget_steps(restarts);
-                criterion.forget_steps(returns);
+                criterion.point.take(returns, &state.null);
+                criterion.forget_steps(jumps);
             }
-            (state.gap, state.std_error) = (gap / precision, precision.recip());
-            let lr = least_imposed - least_free;
-            let mut statistic = lr + wald / likelihood.model.design.periods as f64;
-            if self.contrast.restrictions() == 1 {
-                statistic = statistic.sqrt() * L::select(gap.less_than(L::zero()), -one, one);
-            }
-            Ratio { statistic, lr, wald }
         })
     }
 }
@@ -164,14 +183,16 @@ impl Statistic for Ratios<'_> {
 
     #[inline(always)]
     fn scratch<L: Lane>(&self) -> Descents<L> {
-        let criterion = Criterion::new(self.likelihood, self.contrast.restrictions());
-        let m = self.named.len();
+        let (m, unknown) = (self.named.len(), L::splat(f64::NAN));
         Descents {
-            criterion,
+            criterion: Criterion::new(self.likelihood, self.contrast.restrictions()),
             null: Point::new(m),
-            gap: L::zero(),
-            std_error: L::zero(),
+            least_imposed: unknown,
             free_rho: L::zeros(m),
+            least_free: unknown,
+            wald: unknown,
+            gap: unknown,
+            precision: unknown,
         }
     }
 
