@@ -1,10 +1,12 @@
 """A model's command: fit, then whatever the flags ask of the fit."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 from .._base.errors import TruesizeError
+from .._output.grids import collapsed
 from . import flags, values
 from .flags import Flag
 from .loading import load
@@ -30,6 +32,8 @@ def run(settings: dict[str, Any]) -> Report:
     if fit._has_response or not has_study:
         tests = [fit.test(hypothesis, **options, **side) for hypothesis in hypotheses]
         report.summary = fit.summary(tests=tests, **_given(settings, ["level", "terms"]), **options)
+        if "collapse" in settings:
+            report.summary = replace(report.summary, rows=collapsed(report.summary.rows))
         if "compare" in settings:
             report.sections["comparisons"] = [Comparison(test) for test in tests]
     if "check" in settings:

@@ -85,3 +85,6 @@ STUDIES = (
     *STUDY_OPTIONS,
 )
 LAYOUT = Flag("layout", "LAYOUT", "except for text and json: long, or wide (a column per equation)")
+COLLAPSE = Flag(
+    "collapse", None, "for csv and json: one row for a coefficient that all units share"
+)

@@ -131,7 +131,9 @@ def _model_parser(
     parser.add_flags("size and power", flags.STUDIES)
     parser.add_flags("rows", flags.ROWS)
     parser.add_flags("reading the file", flags.READER)
-    parser.add_flags("output", (flags.FORMAT, flags.LAYOUT) if model.is_fit else (flags.FORMAT,))
+    parser.add_flags(
+        "output", (flags.FORMAT, flags.LAYOUT, flags.COLLAPSE) if model.is_fit else (flags.FORMAT,)
+    )
     return parser
 
 

@@ -51,6 +51,8 @@ class TestPlan(ABC):
     progress: Callable[[int], object] | None = None
     is_exact = False
     """Whether `analytic` answers for a bootstrap with normal draws too."""
+    bound_advice = ""
+    """Added to the note that the bound on rho sets an end of an interval."""
     tolerated_failures = 0.0
     """The share of draws that may fail without a warning."""
 
@@ -158,4 +160,4 @@ class BootstrapTester:
         if (1 + found.failed) / (found.draws + 1) > alpha and math.isinf(found.high - found.low):
             note = "Too few bootstrap draws succeeded to bound the interval at this level"
             return Interval(found.low, found.high, (note,))
-        return hull(found.low, found.high, (_AT_BOUND,) * found.at_bound)
+        return hull(found.low, found.high, (_AT_BOUND + self.plan.bound_advice,) * found.at_bound)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from . import figures
@@ -63,6 +63,12 @@ def one_line(text: object) -> str:
     return "".join(c if c.isprintable() or c in _JOINERS else " " for c in str(text))
 
 
+def collapsed(rows: Sequence[dict[str, Any]], equation: str = "") -> tuple[dict[str, Any], ...]:
+    """The coefficients that all equations share, once each under this name, and then the rest."""
+    common = {row["term"]: row | {"equation": equation} for row in rows if row.get("is_common")}
+    return (*common.values(), *(row for row in rows if not row.get("is_common")))
+
+
 def equations_of(summary: Contents) -> dict[str, dict[str, dict[str, Any]]]:
     """The rows by equation and then by term."""
     equations: dict[str, dict[str, dict[str, Any]]] = {}
@@ -82,7 +88,8 @@ def is_irregular(row: Mapping[str, Any]) -> bool:
 
 def page_of(summary: Contents, wide: bool, most_equations: int | None = None) -> Page:
     """The coefficients and then the tests. A wide table is split after `most_equations`."""
-    tables = []
+    heading = f"All {summary.facts.get('equations')} equations"
+    summary, tables = replace(summary, rows=collapsed(summary.rows, heading)), []
     if summary.rows:
         tables += _wide(summary, most_equations) if wide else [_long(summary)]
     if summary.tests:
@@ -149,8 +156,6 @@ def _long(summary: Contents) -> Grid:
             lines.append([one_line(term), *map(Figure, cells), *first, *mark])
             lines += [[*[""] * len(cells), Figure("or"), *own, *[""] * len(mark)] for own in others]
         groups.append((one_line(equation) or None, lines))
-    if len(groups) > 2 and all(lines == groups[0][1] for _, lines in groups):
-        groups = [(f"All {len(groups)} equations", groups[0][1])]
     return Grid([*header, ""] if len(marks) > 1 else header, groups)
 
 

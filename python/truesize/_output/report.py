@@ -22,7 +22,8 @@ class Summary(Contents):
         A dict per coefficient with `equation`, `term`, `estimate`, `std_error`, `statistic`,
         `p_value`, `conf_low`, `conf_high`, `method`, `p_uncorrected`, `conf_set` (the accepted
         pieces) and `statistic_name`; and `resample` and `is_at_floor`, which describe a bootstrap.
-        None stands for a figure that does not exist.
+        None stands for a figure that does not exist. A coefficient that all equations share has
+        `is_common` and a row in each, as in CSV and JSON; the other formats show it once.
     level
         The intervals' confidence level, such as 0.95.
     tests
@@ -45,8 +46,12 @@ class Summary(Contents):
         return html.render(page_of(self, flag("wide", wide)))
 
     def to_latex(self, *, wide: bool | None = None) -> str:
-        """A LaTeX `table`, wide by default for a system. It uses booktabs when that is loaded."""
-        is_wide = len(equations_of(self)) > 1 if wide is None else flag("wide", wide)
+        """A LaTeX `table`, wide by default for a system that is not pooled.
+
+        It uses booktabs when that is loaded.
+        """
+        is_apart = len(equations_of(self)) > 1 and not any(r.get("is_common") for r in self.rows)
+        is_wide = is_apart if wide is None else flag("wide", wide)
         return latex.render(page_of(self, is_wide, latex.EQUATIONS_ACROSS))
 
     def to_markdown(self, *, wide: bool = False) -> str:

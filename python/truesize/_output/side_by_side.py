@@ -106,7 +106,8 @@ def _about(column: Column) -> dict[str, str]:
     facts = column.model.facts
     responses: Mapping[str, str] = facts.get("responses", {})
     shown = [responses.get(column.equation, "")] if column.equation else responses.values()
-    nobs = facts.get("nobs", 0) * (1 if column.equation else facts.get("equations", 1))
+    each = facts.get("nobs_each", facts.get("nobs", 0))
+    nobs = each * (1 if column.equation else facts.get("equations", 1))
     tests = dict.fromkeys(
         _SCHEMES.get(row["resample"], "") * (row["method"] == "bootstrap") + row["method"]
         for row in column.rows.values()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, cast, runtime_checkable
@@ -231,11 +230,7 @@ def _computed(
         return Table(own, part.notes, ()), dict(part.facts)
     unset = {"as_published": False, "statistic": None, "cov": None, "sigma_one": None}
     options, facts = part._options({**unset, **given}), part._about()
-    computed = part._rows(options, level, positions)
-    # A coefficient that the equations share is named once.
-    counts = Counter(keys := [(r.cells["term"], f"{r.cells['estimate']:.9g}") for r in computed])
-    labels = [str(k[0]) if counts[k] > 1 else r.label for k, r in zip(keys, computed, strict=True)]
-    found = Table.of([r._replace(label=label) for r, label in zip(computed, labels, strict=True)])
+    found = Table.of(part._rows(options, level, positions))
     if with_usual:
         plain = part._rows(by_wald(options._replace(method="uncorrected")), level, positions)
         for row, other in zip(found.rows, plain, strict=True):

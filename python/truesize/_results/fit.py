@@ -36,6 +36,7 @@ from .._input.data.future import new_rows
 from .._input.data.prediction import new_weights
 from .._output import Summary
 from .._output.export import tidy_frame
+from .._output.grids import collapsed
 from .._study.progress import ProgressBar
 from .comparison import Layout, plotted
 from .estimates import Estimates
@@ -242,12 +243,15 @@ class Fit(Simulation, MaketablesHooks):
         statistic: FimlStatistic | None = None,
         cov: FimlCovariance | None = None,
         sigma_one: bool | None = None,
+        collapse: bool = False,
     ) -> pd.DataFrame:
         """A frame with a row per coefficient. The options are those of `summary`.
 
         `conf_set` holds the accepted (low, high) pieces, and `conf_low` and `conf_high` their hull.
+        With `collapse`, a coefficient that all equations share has one row, with no `equation`.
         """
-        return tidy_frame(self._warned_table(self._options(locals()), level, terms))
+        rows = self._warned_table(self._options(locals()), level, terms)
+        return tidy_frame(collapsed(rows) if checks.flag("collapse", collapse) else rows)
 
     @checks.with_hints
     def confint(

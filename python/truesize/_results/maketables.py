@@ -20,9 +20,8 @@ _COLUMNS = {
 
 
 class _Tabled(Protocol):
-    @property
-    def nobs(self) -> int: ...
-    def tidy(self) -> pd.DataFrame: ...
+    def tidy(self, *, collapse: bool) -> pd.DataFrame: ...
+    def _about(self) -> dict[str, object]: ...
     def _response_name(self) -> str: ...
     def _covariance_name(self) -> str: ...
 
@@ -34,18 +33,21 @@ class MaketablesHooks:
     def __maketables_coef_table__(self: _Tabled) -> pd.DataFrame:
         import pandas as pd
 
-        tidy = self.tidy()
+        tidy = self.tidy(collapse=True)
         names = [str(term) for term in tidy["term"]]
         if len(set(tidy["equation"])) > 1:
-            names = [f"[{eq}]{term}" for eq, term in zip(tidy["equation"], names, strict=True)]
+            names = [
+                f"[{eq}]" * bool(eq) + term
+                for eq, term in zip(tidy["equation"], names, strict=True)
+            ]
         columns = {
             short: np.array(tidy[name], dtype=np.float64) for short, name in _COLUMNS.items()
         }
         return pd.DataFrame(columns, index=pd.Index(names, name="Coefficient"))
 
-    def __maketables_stat__(self: _Tabled, key: str) -> int | str | None:
+    def __maketables_stat__(self: _Tabled, key: str) -> object:
         if key == "N":
-            return self.nobs
+            return self._about()["nobs"]
         return self._covariance_name() if key == "se_type" else None
 
     @property

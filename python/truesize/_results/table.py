@@ -1,6 +1,7 @@
 """The tests and intervals of a fit's coefficients."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from .._base.errors import UntestableError, listing
@@ -26,13 +27,28 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Table":
+        terms = {row.label: str(row.cells["term"]) for row in rows}
         remarks: dict[str, dict[str, None]] = {}
         for row in rows:
             for note in row.notes:
                 remarks.setdefault(note, {})[row.label] = None
-        notes = tuple(f"{note}: {listing(labels, 12)}." for note, labels in remarks.items())
+        notes = tuple(f"{note}: {_in_brief(labels, terms)}." for note, labels in remarks.items())
         warnings = dict.fromkeys(warning for row in rows for warning in row.warnings)
         return cls(tuple(dict(row.cells) for row in rows), notes, tuple(warnings))
+
+
+def _in_brief(labels: Collection[str], terms: Mapping[str, str]) -> str:
+    """A term that is listed for all of several equations is named once."""
+    listed, shown = Counter(terms[label] for label in labels), Counter(terms.values())
+    whole = {term for term, count in listed.items() if count == shown[term] > 2}
+    names = (f"each {terms[label]}" if terms[label] in whole else label for label in labels)
+    return listing(dict.fromkeys(names), 12)
+
+
+def as_common(row: Row, equation: str) -> Row:
+    """The row of a coefficient that all equations share, as it stands in one of them."""
+    cells = row.cells | {"equation": equation, "is_common": True}
+    return row._replace(label=str(cells["term"]), cells=cells)
 
 
 def alpha_of(level: float) -> float:
@@ -44,7 +60,7 @@ def untested_row(label: str, equation: str, term: str, estimate: float, error: f
     cells: dict[str, object] = {"equation": equation, "term": term, "estimate": float(estimate)}
     cells["std_error"] = float(error) if error >= 0 else None
     cells |= dict.fromkeys((*_TESTED, "conf_set", "statistic_name", "resample"))
-    return Row(label, cells | {"is_at_floor": False})
+    return Row(label, cells | {"is_at_floor": False, "is_common": False})
 
 
 def tested_row(row: Row, plan_of: Callable[[], TestPlan], alpha: float) -> Row:

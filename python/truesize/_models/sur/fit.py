@@ -16,11 +16,12 @@ from ..._input.data import Sample
 from ..._power import GlsExpansion, PowerMethods, PowerTerms
 from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
+from ..._results.table import Row, as_common
 from ..._storage import storable
 from ..._study import Request
 from ..independence import Independence, Sampler, independence_tests
 from . import wording
-from .plan import SurPlan, table_plans
+from .plan import SurPlan, common_terms, table_plans
 from .sampler import SurSampler, true_parameters
 from .system import Solved, System
 
@@ -102,6 +103,22 @@ class SurFit(Fit, PowerMethods):
             threads=threads,
         )
 
+    @cached_property
+    def _common(self) -> dict[int, int]:
+        return common_terms(self._solved, self._names)
+
+    def _rows(self, options: Options, level: float, positions: Sequence[int]) -> list[Row]:
+        common, equations = self._common, self._names.equations
+        sources = list(dict.fromkeys(common.get(j, j) for j in positions))
+        rows = dict(zip(sources, super()._rows(options, level, sources), strict=True))
+        return [
+            as_common(rows[common[j]], equations[j]) if j in common else rows[j] for j in positions
+        ]
+
+    def _about(self) -> dict[str, object]:
+        pooled = {"nobs": self.nobs * len(self._system.names), "nobs_each": self.nobs}
+        return super()._about() | (pooled if self._common else {})
+
     def _checked(self) -> SurFit:
         """Fit now, so that errors and warnings come from the user's own call."""
         if not self._has_response:
@@ -165,7 +182,8 @@ class SurFit(Fit, PowerMethods):
         return ErrorModel(self._sample, True, rho, is_rho_estimated=estimator.estimates_rho)
 
     def _description(self, options: Options) -> tuple[str, ...]:
-        return wording.description(self._system, self._estimates, options)
+        title, *lines = wording.description(self._system, self._estimates, options)
+        return (title + f", {self._about()['nobs']:,} rows" * bool(self._common), *lines)
 
     def _covariance_name(self) -> str:
         return "feasible GLS"

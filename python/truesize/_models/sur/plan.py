@@ -34,6 +34,8 @@ _CHEAP_TERMS = 1e6
 
 
 class SurPlan(TestPlan):
+    bound_advice = " (estimator='reml' usually gives a shorter one)"
+
     def __init__(self, solved: Solved, hypothesis: Hypothesis, options: Options) -> None:
         self.solved, self.hypothesis, self.options = solved, hypothesis, options
         self.in_table: Callable[[Question], Verdict] | None = None
@@ -131,5 +133,16 @@ def first_twins(estimate: Floats, covariance: Floats) -> list[int]:
     twins = []
     for j, (value, variance) in enumerate(zip(estimate, covariance.diagonal(), strict=True)):
         first = firsts.setdefault(f"{value:.10g} {variance:.10g}", j)
-        twins.append(first if covariance[first, j] > (1 - 1e-9) * variance else j)
+        twins.append(first if covariance[first, j] >= (1 - 1e-9) * variance else j)
     return twins
+
+
+def common_terms(solved: Solved, names: Names) -> dict[int, int]:
+    """For each position of a term whose coefficient all equations share, the first of them."""
+    equations, found = len(solved.system.names), solved.estimates
+    if solved.system.restrictions is None or equations == 1:
+        return {}
+    twin = first_twins(found.coefficients, found.covariance)
+    groups = (list(places.values()) for places in names.positions.values())
+    whole = (own for own in groups if len(own) == equations and len({twin[j] for j in own}) == 1)
+    return {j: own[0] for own in whole for j in own}

@@ -11,7 +11,7 @@ from ...._power import PowerTerms
 from ...._storage import storable
 from ...._study import Request
 from ..fit import AR1Fit, SurFit
-from .plan import RatioPlan, refuse_signs, table_plans
+from .plan import RatioPlan, refuse_signs
 from .sampler import RatioSampler
 
 _METHODS = ("uncorrected", "asymptotic", "sandwich", "bootstrap", "worst-case")
@@ -28,7 +28,7 @@ class LikelihoodFit(SurFit):
         return RatioPlan(self._solved, hypothesis, options)
 
     def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], TestPlan]:
-        return table_plans(self._solved, options)
+        return lambda _, hypothesis: self._plan(hypothesis, options)
 
     @property
     def _methods(self) -> tuple[str, ...]:

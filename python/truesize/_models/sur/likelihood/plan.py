@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,7 +10,7 @@ from ...._base.errors import TruesizeError
 from ...._base.types import Details
 from ...._inference import Hypothesis, Interval, Options, Outcome, Tester
 from ...._inference.plan import BootstrapTester
-from ..plan import SurPlan, first_twins
+from ..plan import SurPlan
 from ..system import Solved
 
 if TYPE_CHECKING:
@@ -26,14 +25,14 @@ _OUTSIDE = "The likelihood has several peaks, and the interval surrounds another
 
 
 class RatioPlan(SurPlan):
+    bound_advice = ""
+
     def __init__(self, solved: Solved, hypothesis: Hypothesis, options: Options) -> None:
         self.is_worst = options.method == "worst-case"
         if self.is_worst:
             refuse_signs(options.resample)
             options = options._replace(resample="normal")
         super().__init__(solved, hypothesis, options)
-        self.verdicts: dict[Question, Verdict] = {}
-        """Shared with the plans of a table that test the same coefficient."""
 
     @cached_property
     def _ratio(self) -> Ratio:
@@ -50,14 +49,8 @@ class RatioPlan(SurPlan):
 
     def resample(self, question: Question) -> Verdict:
         system, tested = self.solved.system, (self.hypothesis.H, self.hypothesis.h)
-        key = question._replace(progress=None)
-        if key not in self.verdicts:
-            with system.explaining():
-                found = system.likelihood.bootstrap(
-                    self.solved.core, tested, self.is_worst, question
-                )
-            self.verdicts[key] = found[0]
-        return self.verdicts[key]
+        with system.explaining():
+            return system.likelihood.bootstrap(self.solved.core, tested, self.is_worst, question)[0]
 
     def statistic(self, alternative: str) -> tuple[str, float]:
         value = self._ratio.statistic
@@ -93,16 +86,3 @@ def refuse_signs(resample: str) -> None:
             "After ml or reml, method='worst-case' draws normal errors. Leave out "
             "resample='signs', or use the default method."
         )
-
-
-def table_plans(solved: Solved, options: Options) -> Callable[[int, Hypothesis], RatioPlan]:
-    """Coefficients that the restrictions make equal share one search."""
-    twin = first_twins(solved.estimates.coefficients, solved.estimates.covariance)
-    verdicts: dict[int, dict[Question, Verdict]] = {}
-
-    def plan(position: int, hypothesis: Hypothesis) -> RatioPlan:
-        own = RatioPlan(solved, hypothesis, options)
-        own.verdicts = verdicts.setdefault(twin[position], {})
-        return own
-
-    return plan

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ...._base.engine import ErrorProcess, Errors, Resampling, Run
+from ...._base.engine import Errors, Resampling, Run
 from ...._base.types import Floats
 from ...._inference.laws import Simulated
 from ...._storage import storable
@@ -49,6 +49,6 @@ class RatioSampler(SurSampler):
     def _study(
         self, effect: Floats, errors: Errors, nested: Resampling | None, is_worst: bool, run: Run
     ) -> core.Samples:
-        truth = ErrorProcess(errors, self.sigma, rho=self.rho.tolist())
+        truth = self.drawing(errors).process
         with self.system.explaining():
             return self.system.likelihood.study((self.H, effect), truth, nested, is_worst, run)
