@@ -39,6 +39,7 @@ class Case:
     n: int
     k: int
     strength: float
+    """The noncentrality of the first stage's Wald statistic, on its true covariance."""
     variance: str = "equal"
     """`unequal` is 0.2 + z1^2, or 0.2 + w^2 in a test of w. Under `crossed`, x's variance follows
     the last instrument, and its correlation with the error changes sign with z1."""
@@ -97,8 +98,17 @@ class Design:
                 rho * signs * first_sd,
                 np.sqrt(1 - rho**2) * first_sd,
             )
-        added = net @ generator.standard_normal((k, count))
-        added = np.linalg.qr(added)[0] * np.sqrt([case.strength, case.other][:count])
+        self.case, self.correlation = case, 0.3 * bool(case.clusters)
+
+        def covariance(weights: np.ndarray) -> np.ndarray:
+            """Of these combinations, a column each, of shocks with unit variance."""
+            sums = np.add.reduceat(weights, np.flatnonzero(np.diff(g, prepend=-1)))
+            return (1 - self.correlation) * weights.T @ weights + self.correlation * sums.T @ sums
+
+        Q = np.linalg.qr(net)[0]
+        R = np.linalg.qr(generator.standard_normal((k, count)))[0]
+        squares = np.sum(R * (np.linalg.pinv(covariance(Q * first_sd[:, None])) @ R), axis=0)
+        added = Q @ R * np.sqrt([case.strength, case.other][:count] / squares)
         self.means = (added + 0.5 * w[:, None] * roots).T.copy()
 
         names = ["x", "x2"][:count]
@@ -108,13 +118,11 @@ class Design:
         effects = " | level" + " + g" * bool(case.clusters) if case.levels else ""
         instruments = " + ".join(f"z{j}" for j in range(k))
         self.formula = f"y ~ w + [{' + '.join(names)} ~ {instruments}]{effects}"
-        self.case, self.correlation = case, 0.3 * bool(case.clusters)
 
         # With no strength the estimate has no variance to go by, and that of strength 1 serves.
         known = self.means.T + (case.strength == 0) * net[:, :1] / np.linalg.norm(net[:, 0])
         own = np.linalg.pinv(np.hstack([known, W * roots]))[count * (case.tested == "w")] * sd
-        shared = np.sum(np.bincount(g, own) ** 2)
-        self.effect = 2.8 * np.sqrt((1 - self.correlation) * own @ own + self.correlation * shared)
+        self.effect = 2.8 * np.sqrt(covariance(own))
 
     def fit(self, kind: str) -> ts.IvFit:
         case, options = self.case, {"cov": kind}
@@ -129,7 +137,11 @@ class Design:
         found = np.empty((len(columns), 2))
         errors = Errors("skewed", 3.0) if self.case.errors == "skewed" else Errors()
         shocks = Truth(np.ones(self.case.n), self.correlation, 0.0)
-        truth = (shocks.errors(self.fit("1")._model, errors), self.loadings, self.means)
+        truth = (
+            shocks.errors(self.fit("1")._model, errors, len(self.loadings)),
+            self.loadings,
+            self.means,
+        )
         for kind in {kind for kind, _ in columns.values()}:
             fit = self.fit(kind)
             H, model = fit._hypothesis(self.case.hypothesis).H, fit._model

@@ -115,14 +115,18 @@ class Simulation(Diagnostics):
         if self._has_response:
             coef, observed = self._estimate, np.array(self._responses())
             base += observed - sample.unweighted(self._residuals.T)
-        # The least change, in units of each regressor's size, that makes the hypothesis true.
-        both = [hypothesis, *filter(None, [self._imposed])]
-        H, h = np.vstack([own.H for own in both]), np.concatenate([own.h for own in both])
-        sizes = np.concatenate([np.abs(X).max(0) for X in regressors])
-        lengths = np.abs(H / sizes).max(1)
-        inverse = np.linalg.pinv(H / sizes / lengths[:, None]) / lengths / sizes[:, None]
-        changes = np.column_stack([inverse @ (h - H @ coef), inverse[:, :count]])
+        changes = self._changes(hypothesis, coef)
         parts = np.split(changes, np.cumsum([X.shape[1] for X in regressors])[:-1])
         moves = np.stack([(X @ own).T for X, own in zip(regressors, parts, strict=True)], axis=1)
         mean = Mean(base + moves[0], moves[1:], sample.weights)
         return Source(sampler, mean, request.errors, self._is_system)
+
+    def _changes(self, hypothesis: Hypothesis, coef: Floats) -> Floats:
+        """By column: the least change in `coef`, in units of each regressor's size, that makes the
+        hypothesis true, and then that for a unit of each restriction's effect."""
+        both = [hypothesis, *filter(None, [self._imposed])]
+        H, h = np.vstack([own.H for own in both]), np.concatenate([own.h for own in both])
+        sizes = np.concatenate([np.abs(own.X).max(0) for own in self._sample.equations])
+        lengths = np.abs(H / sizes).max(1)
+        inverse = np.linalg.pinv(H / sizes / lengths[:, None]) / lengths / sizes[:, None]
+        return np.column_stack([inverse @ (h - H @ coef), inverse[:, : len(hypothesis.h)]])

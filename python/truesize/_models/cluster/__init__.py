@@ -7,5 +7,5 @@ from .model import CLUSTERED, Model, check_clustering
 from .plan import ClusterPlan
 from .sampler import KnownPvalues
 from .sandwich import SandwichFit
-from .truth import Truth
+from .truth import ClusteredErrors, Truth
 from .wording import standard_errors

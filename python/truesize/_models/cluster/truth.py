@@ -84,16 +84,18 @@ class Truth:
     def unit(self) -> float:
         return float(np.abs(self.sd).max())
 
-    def errors(self, model: Model, given: Errors) -> ClusteredErrors:
-        """Divided by `unit`."""
+    def errors(self, model: Model, given: Errors, copies: int = 1) -> ClusteredErrors:
+        """Divided by `unit`. The process draws independent copies one after another."""
         series = series_of(model)
         shared = model.cluster_codes[:1] if self.is_flipped else _shared(model)
         shocks = sum(int(codes.max()) + 1 for codes in shared)
-        starts = [0, *np.cumsum(np.bincount(series)).tolist(), model.n + shocks]
+        lengths = np.append(np.bincount(series), shocks)
+        starts = [0, *np.cumsum(np.tile(lengths, copies)).tolist()]
         order = np.argsort(np.argsort(series, kind="stable")).astype(np.uint32)
         scales = np.repeat([np.sqrt(1 - self.rho**2), 1.0], [model.n, shocks])
         law = Errors(given.law, given.df, given.given)
-        process = ErrorProcess(law, rho=[self.rho] * (len(starts) - 2) + [0.0], scales=scales)
+        rho = [self.rho] * (len(lengths) - 1) + [0.0]
+        process = ErrorProcess(law, rho=rho * copies, scales=np.tile(scales, copies))
         return ClusteredErrors(
             process, starts, order, shared, self.correlation, self.sd / self.unit
         )

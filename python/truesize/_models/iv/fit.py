@@ -17,7 +17,8 @@ from ..._inference import Hypothesis, Options
 from ..._inference.curved import LinearTests
 from ..._results.checks import Checks
 from ..._storage import storable
-from ..._study import Request
+from ..._study import Request, Sampler
+from ..._study.own import Source
 from ..._study.stress import Scenarios
 from ..cluster import SandwichFit, run_checks, scenarios, standard_errors
 from . import diagnostics
@@ -112,6 +113,13 @@ class IvFit(SandwichFit):
         if request.errors.law == "multivariate-t":
             raise TruesizeError("errors='multivariate-t' is for systems. Use errors='t'.")
         return IvSampler.of(self._model, hypothesis.H, request)
+
+    def _source(self, hypothesis: Hypothesis, sampler: Sampler, request: Request) -> Source:
+        assert isinstance(sampler, IvSampler)
+        changes = self._changes(hypothesis, self._estimate)
+        changes[:, 0] += self._estimate
+        with_slopes = replace(sampler, slopes=changes[self._model.controls :])
+        return super()._source(hypothesis, with_slopes, request)
 
     def _drawn(self, request: Request) -> Request:
         own = {name: value for name, value in request.truth.items() if name in OWN_TRUTH}

@@ -15,8 +15,8 @@ from ..._base.errors import InternalError, TruesizeError
 from ..._base.labelled import in_order
 from ..._base.types import Floats
 from ..._inference import Auto, Law, Reference
-from ..._study import NamedLaw, Request, Sampler, Samples, t_or_f
-from ..cluster import KnownPvalues, Truth
+from ..._study import Drawing, Mean, NamedLaw, Request, Sampler, Samples, t_or_f
+from ..cluster import ClusteredErrors, KnownPvalues, Truth
 from .model import IvModel
 from .robust import ROBUST
 
@@ -41,6 +41,8 @@ class IvSampler(Sampler):
     """By column of [y, X], shock and row: the shocks' weights in the weighted errors."""
     means: Floats
     """A row for each weighted endogenous regressor."""
+    slopes: Floats | None = None
+    """For `responses`, by column: X's coefficients under the hypothesis, and for each effect."""
 
     usual_methods = ("uncorrected", "auto")
     terms_cost = 0.0
@@ -93,11 +95,27 @@ class IvSampler(Sampler):
     def fixed_law(self, method: str) -> Law | None:
         return Reference(len(self.H), self.model.usual_df) if method == "uncorrected" else None
 
+    def _errors(self, given: Errors) -> ClusteredErrors:
+        return self.shocks.errors(self.model, given, self.loadings.shape[1])
+
+    def drawing(self, errors: Errors) -> Drawing:
+        return self._errors(errors).drawing()
+
+    def responses(self, mean: Mean, effect: Floats, errors: Errors, run: Run) -> Floats:
+        """y and then X. `mean` is that of y at the real X."""
+        assert self.slopes is not None
+        own, shape = self._errors(errors), self.loadings.shape[1:]
+        shocks = own.by_row(own.drawing().errors(run).reshape(run.count * shape[0], -1))
+        drawn = np.einsum("asn,rsn->ran", self.loadings, shocks.reshape(-1, *shape))
+        X = self.model.sample.unweighted(self.means + drawn[:, 1:])
+        moved = self.slopes @ np.append(1.0, effect) @ (X - self.model.X.T)
+        return np.concatenate([mean.plus(effect, drawn[:, 0]) + moved[:, None], X], axis=1)
+
     def samples(
         self, effect: Floats, errors: Errors, methods: Collection[str], run: Run
     ) -> Samples:
         model, robust = self.model, [method for method in ROBUST if method in methods]
-        truth = (self.shocks.errors(model, errors), self.loadings, self.means)
+        truth = (self._errors(errors), self.loadings, self.means)
         with model.explaining():
             found = model.instruments.study((self.H, effect), truth, model.estimator, robust, run)
         return Samples(found[0], law=lambda method: KnownPvalues(found[1 + robust.index(method)]))

@@ -53,10 +53,11 @@ pub struct Truth<'a> {
 }
 
 impl Truth<'_> {
-    pub(crate) fn check(&self, rows: usize) -> Result<()> {
+    /// The process may hold several copies of the errors, one after another.
+    pub(crate) fn check(&self, rows: usize, copies: usize) -> Result<()> {
         let shocks: usize = self.shared.iter().map(|factor| factor.levels).sum();
         let fits = [self.order.len(), self.sd.len()] == [rows; 2]
-            && self.process.layout.rows() == rows + shocks;
+            && self.process.layout.rows() == copies * (rows + shocks);
         Error::require(fits, "every row and every cluster needs an error")
     }
 
@@ -101,7 +102,7 @@ impl Contrast {
         run: &Run<'_>,
     ) -> Result<Array2<f64>> {
         let design = &self.sandwich.design;
-        truth.check(design.rows())?;
+        truth.check(design.rows(), 1)?;
         let values: Vec<f64> = effect.iter().map(|value| -value).collect();
         let wild = test.map(|test| Wild::new(self.clone(), test.variant, run)).transpose()?;
         let cost = self.cost() * test.map_or(1.0, |test| 8.0 + test.nested.draws as f64 / 8.0);

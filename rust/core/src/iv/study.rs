@@ -10,11 +10,12 @@ use super::problem::Problem;
 use super::reduced::{Instruments, Reduced};
 use crate::cluster::{self, Contrast, unless_fatal};
 use crate::engine::{Draws, Run};
+use crate::resample::each_sample;
 use crate::{Error, Result};
 
 /// The weighted y and X of a study. Every coefficient is zero, to which the tests are invariant.
 pub struct Truth<'a, 'b> {
-    /// The law of each of several independent shocks.
+    /// Its process draws a copy of the errors for each of several independent shocks.
     pub shocks: &'a cluster::Truth<'b>,
     /// By column, shock and row, the shocks' weights in the errors of y and X.
     pub loadings: ArrayView3<'a, f64>,
@@ -24,11 +25,10 @@ pub struct Truth<'a, 'b> {
 
 impl Truth<'_, '_> {
     /// y, and then each column of X.
-    fn draw(&self, draws: &mut Draws<f64>, spare: &mut [f64], drawn: &mut [f64]) -> Vec<Vec<f64>> {
+    fn columns(&self, drawn: &[f64]) -> Vec<Vec<f64>> {
         let mut columns = vec![vec![0.0; self.means.ncols()]];
         columns.extend(self.means.rows().into_iter().map(|mean| mean.to_vec()));
-        for shock in 0..self.loadings.dim().1 {
-            self.shocks.process.draw(draws, spare, drawn);
+        for (shock, drawn) in drawn.chunks_exact(drawn.len() / self.loadings.dim().1).enumerate() {
             let errors = self.shocks.errors(drawn);
             for (a, column) in columns.iter_mut().enumerate() {
                 let parts = self.loadings.slice(s![a, shock, ..]).into_iter().zip(&errors);
@@ -56,7 +56,7 @@ impl Instruments {
     ) -> Result<Array2<f64>> {
         let (design, process) = (&self.sandwich.design, &truth.shocks.process);
         let (count, rows) = truth.means.dim();
-        truth.shocks.check(design.rows())?;
+        truth.shocks.check(design.rows(), truth.loadings.dim().1)?;
         let fits = rows == design.rows()
             && (truth.loadings.dim().0, truth.loadings.dim().2) == (count + 1, rows);
         Error::require(fits, "every row of y and X needs a mean and loadings")?;
@@ -77,11 +77,9 @@ impl Instruments {
             out[0] = contrast.wald(&found.fit, &middle, &values)?.statistic;
             Ok(())
         };
-        run.collect_each(1 + methods.len(), self.cost(), || {
-            let (mut spare, mut drawn) = (process.scratch(), vec![0.0; process.layout.rows()]);
-            let replicate = &replicate;
-            move |draws: &mut Draws<f64>, out: &mut [f64]| {
-                unless_fatal(replicate(truth.draw(draws, &mut spare, &mut drawn), out))
+        each_sample(process, 1 + methods.len(), self.cost(), run, || {
+            |drawn: &mut [f64], _: &mut Draws<f64>, out: &mut [f64]| {
+                unless_fatal(replicate(truth.columns(drawn), out))
             }
         })
     }
