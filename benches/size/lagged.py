@@ -1,21 +1,25 @@
-"""The default test with a lagged response: `python -m benches.size.lagged [part ...]`.
-
-Every sample has its own regressor and start, and goes through the public functions.
-"""
+"""The default test with a lagged response: `python -m benches.size.lagged [part ...]`."""
 
 import itertools
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 import truesize as ts
+from truesize._base.engine import Errors, Question, Resampling, Run
 
-BURN_IN = 60
-PANEL = {"unit": "unit", "time": "t"}
-DYNAMIC = "y ~ lag(y) + x"
+BURN_IN, STARTS = 60, 10
+"""Each cell's samples are spread over so many draws of x and of the first periods."""
+DYNAMIC, EFFECTS = "y ~ lag(y) + x", "y ~ 0 + lag(y) + x + C(unit)"
+CELLS = [
+    (0.0, "t(3)", False), (0.5, "growing", True), (0.8, "t(3)", True), (0.95, "normal", False),
+    (0.95, "growing", True), (1.0, "normal", True), (1.0, "growing", False),
+]  # fmt: skip
+"""The lag's coefficient, the errors, and whether the intercept shifts: a drift at a unit root."""
 
 
 @dataclass(frozen=True)
@@ -32,107 +36,159 @@ class Design:
     reps: int = 2_000
 
     def fit(self, data):
-        return self.entry(self.formula, data, **(PANEL if self.units > 1 else {}), **self.options)
+        keys = {"unit": "unit", "time": "t"} if self.units > 1 else {"time": "t"}
+        return self.entry(self.formula, data, **keys, **self.options)
+
+    @property
+    def sigma(self):
+        sd = np.linspace(0.6, 1.5, self.units) if self.units > 1 else np.ones(1)
+        return np.outer(sd, sd) * np.where(np.eye(self.units), 1, self.correlation)
+
+    def sample(self, gamma, random):
+        """x is AR(1) 0.8 with variance 1."""
+        shape = (BURN_IN + self.periods + 1 + (":2" in self.formula), self.units)
+        u = random.normal(size=shape) @ np.linalg.cholesky(self.sigma).T
+        x = lfilter([0.6], [1, -0.8], random.normal(size=shape), axis=0)
+        y = lfilter([1], [1, -gamma], (1 - gamma) * x + u, axis=0)
+        unit, t = np.divmod(np.arange(y[BURN_IN:].size), len(y) - BURN_IN)
+        columns = {"y": y[BURN_IN:].T.ravel(), "x": x[BURN_IN:].T.ravel(), "unit": unit, "t": t}
+        kept = random.random(len(t)) >= self.missing
+        return {name: values[kept] for name, values in columns.items()}
+
+    def truth(self, fit, gamma, errors, is_shifted, random):
+        def value(name):
+            term = name.split("]", 1)[1] if name.startswith("[") else name
+            if term == "Intercept" or term.startswith("C(unit)"):
+                return is_shifted * 0.5 * (random.normal() if self.units > 1 else 1)
+            return {"lag(y)": gamma, "x": 1 - gamma}.get(term, 0.0)
+
+        truth = {"coef": [value(name) for name in fit.coef.index]}
+        if errors == "growing":
+            truth["scale"] = np.linspace(1, 5, self.periods)
+        if self.entry is ts.sur or self.options.get("cov") == "pcse":
+            return truth | {"sigma": self.sigma}
+        truth["variances"] = self.sigma.diagonal()[fit._sample.units] if self.units > 1 else 1.0
+        return truth | ({"correlation": self.correlation} if "cluster" in self.options else {})
+
+    def hypotheses(self, gamma):
+        own = "[0]" * (self.entry is ts.sur)
+        lags = f"{own}lag(y)" + " + lag(y, 2)" * (":2" in self.formula)
+        lag, slope = f"{lags} = {gamma}", f"{own}x = {1 - gamma}"
+        joint = f"lag(y) = {gamma}" if own and not self.options else f"{lag}, {slope}"
+        return lag, slope, f"{own}x + {lags} = 1", joint
+
+    def rates(self, gamma, errors, is_shifted, method="auto"):
+        random, total = np.random.default_rng(1), np.zeros(4)
+        reps = self.reps // STARTS if method == "auto" else 20
+        options = {"reps": reps, "draws": 39, "levels": 0.05, "methods": method, "threads": 1}
+        for seed in range(STARTS):
+            fit = self.fit(self.sample(gamma, random))
+            truth = self.truth(fit, gamma, errors, is_shifted, random)
+            law = errors.replace("growing", "normal")
+            for j, text in enumerate(self.hypotheses(gamma)):
+                study = fit.true_size(text, truth=truth, errors=law, seed=seed, **options)
+                total[j] += study.rejections.rate[0]
+        return 100 * total / STARTS
 
 
-def sample(design, gamma, slope, errors, is_shifted, random):
-    """x is AR(1) 0.8 with variance 1. A shift in the intercept is a drift at a unit root."""
-    units, periods = design.units, design.periods + 1
-    shape = (BURN_IN + periods, units + 1)
-    u = random.standard_t(3, shape) / 3**0.5 if errors == "t(3)" else random.normal(size=shape)
-    u = design.correlation**0.5 * u[:, :1] + (1 - design.correlation) ** 0.5 * u[:, 1:]
-    u = random.standard_t(3, u.shape) / 3**0.5 if errors == "t(3)" and units == 1 else u
-    u *= np.linspace(0.6, 1.5, units) if units > 1 else 1
-    u[BURN_IN:] *= np.linspace(1, 5 if errors == "growing" else 1, periods)[:, None]
-    u[BURN_IN + 1 :] += is_shifted * 0.5 * (random.normal(size=units) if units > 1 else 1)
-    from scipy.signal import lfilter
-
-    x = lfilter([0.6], [1, -0.8], random.normal(size=u.shape), axis=0)
-    y = lfilter([1], [1, -gamma], slope * x + u, axis=0)
-    unit, t = np.divmod(np.arange(units * periods), periods)
-    kept = random.random(len(t)) >= design.missing
-    columns = {"y": y[BURN_IN:].T.ravel(), "x": x[BURN_IN:].T.ravel(), "unit": unit, "t": t}
-    return {name: values[kept] for name, values in columns.items()}
+def panel(name, units, periods, extra="", correlation=0.5, missing=0.0, **options):
+    return Design(name, periods, units, options, EFFECTS + extra, ts.ols, correlation, missing)
 
 
-def hypotheses(design, gamma):
-    own = "[0]" * (design.entry is ts.sur)
-    lag, slope = f"{own}lag(y) = {gamma}", f"{own}x = {1 - gamma}"
-    return lag, slope, f"{own}x + {own}lag(y) = 1", f"{lag}, {slope}"
-
-
-def rates(design, gamma, errors, is_shifted, truth=None, draws=39):
-    """Of the default and the usual test on each hypothesis, and then of the lag's two tails."""
-    random, counts = np.random.default_rng(1), np.zeros(10)
-    for seed in range(design.reps):
-        fit = design.fit(
-            sample(design, gamma if truth is None else truth, 1 - gamma, errors, is_shifted, random)
-        )
-        texts = hypotheses(design, gamma)
-        tests = [
-            fit.test(text, draws=draws, seed=seed) for text in texts[: 4 if truth is None else 1]
-        ]
-        counts[: len(tests)] += [test.pvalue <= 0.05 for test in tests]
-        counts[4 : 4 + len(tests)] += [test.p_uncorrected <= 0.05 for test in tests]
-    return 100 * counts / design.reps
-
-
-def panel(name, units, periods, effects="unit", correlation=0.5, missing=0.0, **options):
-    formula = f"{DYNAMIC} | {effects}"
-    return Design(name, periods, units, options, formula, ts.ols, correlation, missing, 1_000)
+def system(name, units, periods, **options):
+    return Design(name, periods, units, options, entry=ts.sur)
 
 
 PARTS = {
     "single": [
-        Design("One equation, T = 20", 20),
-        Design("T = 20, with a trend", 20, formula=f"{DYNAMIC} + t"),
+        Design("One equation, T = 20", 20, reps=4_000),
+        Design("T = 40", 40, reps=4_000),
         Design("T = 100", 100),
+        Design("T = 20, a trend", 20, formula=f"{DYNAMIC} + t", reps=4_000),
+        Design("T = 20, two lags", 20, formula="y ~ lag(y, 1:2) + x", reps=4_000),
     ],
     "system": [
-        Design("SUR, 3 equations, T = 20", 20, 3, entry=ts.sur, reps=1_000),
-        Design(
-            "6 equations, common slopes",
-            20,
-            6,
-            {"common": ["lag(y)", "x"]},
-            entry=ts.sur,
-            reps=1_000,
-        ),
+        system("SUR, 3 equations, T = 20", 3, 20),
+        system("6 equations, common slopes", 6, 20, common=["lag(y)", "x"]),
     ],
     "panel": [
-        panel("PCSE, 10 units, T = 20", 10, 20, cov="pcse"),
-        panel("PCSE, 50 units, T = 10", 50, 10, correlation=0.1, cov="pcse"),
-        panel("Period clusters and effects, 20 by 15", 20, 15, "unit + t", cluster="t"),
+        panel("PCSE, 10 units by 20", 10, 20, cov="pcse"),
+        panel("PCSE, 50 by 10, correlation 0.1", 50, 10, correlation=0.1, cov="pcse"),
+        panel("Period clusters and effects, 20 by 15", 20, 15, " + C(t)", cluster="t"),
     ],
     "other": [
-        panel("The same, a tenth of the rows absent", 20, 15, "unit + t", missing=0.1, cluster="t"),
-        panel("Unit clusters, 50 independent units, T = 5", 50, 5, correlation=0, cluster="unit"),
-        panel(
-            "Unit clusters, 12 units, T = 15, period effects", 12, 15, "unit + t", cluster="unit"
-        ),
+        panel("PCSE, 10 by 20, a tenth of the rows absent", 10, 20, missing=0.1, cov="pcse"),
+        panel("Unit clusters, 50 independent units by 5", 50, 5, correlation=0, cluster="unit"),
+        panel("Unit clusters, 12 by 15", 12, 15, correlation=0, cluster="unit"),
     ],
 }
-CELLS = [
-    (0.5, "normal", False),
-    (0.8, "t(3)", True),
-    (0.95, "growing", False),
-    (1.0, "normal", True),
-]
 
 
-def lines(designs) -> Iterator[str]:
-    for design in designs:
-        found = np.array([rates(design, *cell) for cell in CELLS])
-        usual = found[:, 4:].max()
-        spans = [f"{column.min():.1f}-{column.max():.1f}" for column in found.T[:4]]
-        yield f"| {design.name} | {design.reps:,} | {' | '.join(spans)} | {usual:.0f} |"
+def power() -> None:
+    print("| Model | Hypothesis | Truth | Power |\n" + "|---" * 4 + "|")
+    single, three = Design("One equation, T = 40", 40), system("SUR, 3 equations, T = 40", 3, 40)
+    for design, gamma, step in (
+        (single, 0.6, 0.3), (three, 0.6, 0.3), (PARTS["panel"][0], 0.7, 0.2),
+        (PARTS["other"][1], 0.7, 0.2), (PARTS["other"][2], 0.7, 0.2),
+    ):  # fmt: skip
+        random, total, text = np.random.default_rng(1), 0, design.hypotheses(gamma)[0]
+        for seed in range(STARTS):
+            fit = design.fit(design.sample(gamma, random))
+            options = {"reps": 50, "levels": 0.05, "methods": "auto", "seed": seed}
+            truth = design.truth(fit, gamma, "normal", False, random)
+            rows = fit.power(text, [-step, step], truth=truth, **options).rejections
+            total += 100 * rows.sort_values("effect").rate.to_numpy() / STARTS
+        truths = f"{gamma - step:.1f} / {gamma + step:.1f}"
+        print(
+            f"| {design.name} | {gamma} | {truths} | {total[0]:.0f} / {total[2]:.0f} |", flush=True
+        )
+
+
+def rivals(reps: int = 1_000) -> None:
+    """Tests that are not shipped, or that take the lag as fixed, on the same samples."""
+    print("| Design | Test | Size | Power |\n" + "|---" * 4 + "|")
+    for design in PARTS["other"][1:]:
+        found = np.zeros((2, 3))
+        for seed, (row, gamma) in itertools.product(range(reps), enumerate((0.7, 0.5))):
+            random = np.random.default_rng(seed)
+            fit = replace(design, formula=f"{DYNAMIC} | unit").fit(design.sample(gamma, random))
+            units, periods = fit._sample.units, fit._error_model.periods
+            for column, blocks in enumerate((np.arange(fit.nobs), periods, units)):
+                signs = random.choice([-1.0, 1.0], (39, fit.nobs))[:, blocks].ravel()
+                asked = Question(
+                    Resampling("signs", "two-sided", 39), Run(0, 39), None, Errors(given=signs)
+                )
+                found[row, column] += (
+                    fit._lagged.bootstrap(np.eye(1, 2), [0.7], asked)[0].pvalue <= 0.05
+                )
+        for name, rates in zip(("row", "period", "unit"), 100 * found.T / reps, strict=True):
+            print(
+                f"| {design.name} | Signs by {name} | {rates[0]:.1f} | {rates[1]:.0f} |", flush=True
+            )
+    design, found = Design("One equation, T = 30, a growing variance", 30), np.zeros((2, 2))
+    for seed, (row, gamma) in itertools.product(range(reps), enumerate((0.9, 0.5))):
+        data = design.sample(0.0, np.random.default_rng(seed))
+        shocks = (data["y"] - data["x"]) * np.exp(data["t"] / 30)
+        data["y"] = lfilter([1], [1, -gamma], 0.1 * data["x"] + shocks)
+        fits = ts.gls(DYNAMIC, data, time="t", variance="t", link="exp"), design.fit(data)
+        found[row] += [fit.test("lag(y) = 0.9", draws=39, seed=seed).pvalue <= 0.05 for fit in fits]
+    for name, rates in zip(("`gls`", "`ols`"), 100 * found.T / reps, strict=True):
+        print(f"| {design.name} | {name} | {rates[0]:.1f} | {rates[1]:.0f} |")
 
 
 def main() -> None:
     warnings.simplefilter("ignore", ts.TruesizeWarning)
+    parts = sys.argv[1:] or [*PARTS, "power", "rivals"]
     print("| Model | Samples | Lag | Slope | Long run | Joint | Usual |\n" + "|---" * 7 + "|")
-    for line in lines(itertools.chain(*(PARTS[part] for part in sys.argv[1:] or PARTS))):
-        print(line, flush=True)
+    for design in (design for part in parts for design in PARTS.get(part, [])):
+        found = np.array([design.rates(*cell) for cell in CELLS])
+        spans = " | ".join(f"{column.min():.1f}-{column.max():.1f}" for column in found.T)
+        usual = design.rates(*CELLS[3], "uncorrected").max()
+        print(f"| {design.name} | {design.reps:,} | {spans} | {usual:.0f} |", flush=True)
+    if "power" in parts:
+        power()
+    if "rivals" in parts:
+        rivals()
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..harness import Row, cpu_seconds
-from ..size.lagged import DYNAMIC, Design, sample
+from ..size.lagged import DYNAMIC, Design
 
 
 def rows() -> Iterator[Row]:
@@ -15,6 +15,6 @@ def rows() -> Iterator[Row]:
         (Design("PCSE, 30 by 20, absorbed effects", 20, 30, pcse, f"{DYNAMIC} | unit"), 0.5),
         (Design("PCSE, 30 by 20, 30 dummies", 20, 30, pcse, f"{DYNAMIC} + C(unit)"), 0.5),
     ):
-        data = sample(design, 0.8, 0.2, "normal", False, np.random.default_rng(0))
+        data = design.sample(0.8, np.random.default_rng(0))
         seconds = cpu_seconds(lambda own=design, rows=data: own.fit(rows).summary(threads=1))
         yield Row(f"Table with a lag: {design.name}", "The limit", seconds, limit, 1, at_most=True)

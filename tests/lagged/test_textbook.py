@@ -112,7 +112,7 @@ def test_a_study_gives_each_sample_the_statistic_of_its_own_fit(make):
         j for j, name in enumerate(fit.coef.index) if "lag(invest)" in name and "IBM" not in name
     )
     H, h = hypotheses(fit, lag)[2]
-    sampler, run = fit._sampler(fit._hypothesis((H, h)), Request()), Run(1, 5)
+    sampler, run = fit._sampler(fit._hypothesis((H, h)), Request("given")), Run(1, 5)
     effect = np.array([0.01])
     found = sampler._simulate(effect, NORMAL, None, run).statistic
     refits = [fit._refitted(sample) for sample in sampler.drawn(effect, NORMAL, run)]
@@ -126,7 +126,7 @@ def test_a_study_gives_each_sample_the_statistic_of_its_own_fit(make):
 def test_a_sample_has_the_lags_of_its_own_responses():
     formula = "diff(invest) ~ lag(invest) + lag(diff(invest)) + value"
     fit = ts.ols(formula, ONE, time="year", weights="size")
-    sampler = fit._sampler(fit._hypothesis("value = 0"), Request())
+    sampler = fit._sampler(fit._hypothesis("value = 0"), Request("given"))
     drawn = sampler.drawn(np.zeros(1), NORMAL, Run(0, 1))[0].equations[0]
     assert not np.allclose(drawn.y, fit._sample.equations[0].y)
     assert_allclose(drawn.X[1:, 1], drawn.X[:-1, 1] + drawn.y[:-1])

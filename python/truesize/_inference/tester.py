@@ -48,8 +48,10 @@ class Outcome(NamedTuple):
 
 def is_at_floor(pvalue: float, details: Details) -> bool:
     """Whether no draw reached the statistic, so that more draws might give a smaller p-value."""
-    draws = details.get("draws")
-    return isinstance(draws, int) and not details.get("every_pattern") and pvalue <= 1 / (draws + 1)
+    draws, tails = details.get("draws"), 2 if details.get("tails") == 2 else 1
+    if not isinstance(draws, int) or details.get("every_pattern"):
+        return False
+    return pvalue <= tails / (draws + 1)
 
 
 class Interval(NamedTuple):

@@ -53,7 +53,10 @@ def new_regressors(sample: Sample, data: Data) -> NewRows:
         raise _missing(name, layout, mask)
     evaluator = Evaluator(table, layout)
     layout.lead_depth = max((lag_depth(tree, "lead") for tree in trees), default=0)
-    wanted = rows_with_lags(layout, depth) & ~layout.is_last()
+    if (is_last := layout.is_last()).any():
+        last = layout.brief(np.flatnonzero(is_last))
+        warn(f"There is no prediction for rows that only supply leading values: {last}.")
+    wanted = rows_with_lags(layout, depth) & ~is_last
     rows = np.flatnonzero(wanted)
     if by_unit:
         X = recipe_matrix(recipes[0], evaluator, wanted)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
@@ -87,10 +87,13 @@ class LaggedFit(Recursive):
 
     def _sampler(self, hypothesis: Hypothesis, request: Request) -> Sampler:
         if request.is_released:
-            return self._fixed_sampler(hypothesis, request)
-        held, request = held_coefficients(self._names, request)
-        errors = self._true_errors(hypothesis, request)
-        return LaggedSampler(self, hypothesis.H, hypothesis.h, *held, errors, request.as_published)
+            return super()._sampler(hypothesis, request)
+        truth = dict(request.truth)
+        # `simulate` without a hypothesis draws from the estimates.
+        given = truth.pop("coef", {} if request.hypothesis is not None else self._estimate)
+        fixed = super()._sampler(hypothesis, replace(request, truth=truth))
+        held = held_coefficients(self, hypothesis.H, given)
+        return LaggedSampler(self, fixed, hypothesis.H, hypothesis.h, *held, request.as_published)
 
     def _lag_cautions(self) -> list[str]:
         return shifted_columns(self._sample)

@@ -29,6 +29,8 @@ def regenerates(options: Options) -> bool:
 class LaggedPlan(TestPlan):
     # A draw that strays far may have a singular covariance, which counts against rejecting.
     tolerated_failures = 0.01
+    tails = 1
+    """Those that the last p-value counts."""
 
     def __init__(
         self, fixed: TestPlan, model: core.Model, sample: Sample, hypothesis: Hypothesis
@@ -59,6 +61,8 @@ class LaggedPlan(TestPlan):
         return self.fixed.closed_form(method)
 
     def resample(self, question: Question) -> Verdict:
+        is_two_sided = question.resampling.alternative == "two-sided"
+        self.tails = 2 if is_two_sided and self.wald.restrictions == 1 else 1
         key = f"{self.wald.estimate:.10g} {self.wald.std_error:.10g} {question.alpha}"
         if key in self.intervals:
             return self.intervals[key]
@@ -71,9 +75,9 @@ class LaggedPlan(TestPlan):
     def remarks(self, verdict: Verdict) -> tuple[Details, tuple[str, ...]]:
         with explaining(self.sample):
             null = self.model.null_fit(self.hypothesis.H, self.hypothesis.h)
-        if null.is_explosive:
-            return {"lags": "fixed"}, (_EXPLOSIVE.format(self.hypothesis.text),)
-        return {"lags": "regenerated"}, ()
+        details: Details = {"lags": "fixed" if null.is_explosive else "regenerated"}
+        warnings = (_EXPLOSIVE.format(self.hypothesis.text),) * null.is_explosive
+        return details | {"tails": self.tails}, warnings
 
 
 @dataclass(frozen=True)

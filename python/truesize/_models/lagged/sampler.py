@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import SimpleNamespace
@@ -15,10 +16,10 @@ from ..._base import checks
 from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.errors import TruesizeError
 from ..._base.types import Floats, Values
-from ..._inference import Auto, Hypothesis, Law, Names, Options, Outcome
+from ..._inference import Auto, Hypothesis, Law, Options, Outcome
 from ..._input.data import Sample, resolve_name
-from ..._study import NamedLaw, Request, Sampler, Samples
-from .hooks import Recursive, TrueErrors
+from ..._study import Drawing, Mean, NamedLaw, Sampler, Samples
+from .hooks import Recursive
 from .model import explaining, lag_columns
 
 if TYPE_CHECKING:
@@ -27,16 +28,21 @@ if TYPE_CHECKING:
 _USUAL = ("uncorrected", "asymptotic")
 
 
-def held_coefficients(names: Names, request: Request) -> tuple[tuple[Floats, Floats], Request]:
-    """`truth["coef"]` as restrictions, and the request without it."""
-    truth = dict(request.truth)
-    given, labels = truth.pop("coef", {}), list(names.labels)
+def held_coefficients(fit: Recursive, H: Floats, given: object) -> tuple[Floats, Floats]:
+    """`truth["coef"]` as restrictions, less those that the hypothesis or the fit settles."""
+    labels = list(fit._names.labels)
     places = list(range(len(labels)))
     if hasattr(given, "items"):
         named = {resolve_name(str(name), labels, "coefficient"): v for name, v in given.items()}
         places, given = [labels.index(label) for label in named], list(named.values())
     values = checks.numbers("truth['coef']", given, (len(places),)) if places else np.empty(0)
-    return (np.eye(len(labels))[places], values), replace(request, truth=truth)
+    rows, kept = np.eye(len(labels))[places], list[int]()
+    for j in range(len(rows)):
+        # Only independence counts, so the right side may be any that the fit satisfies.
+        wider = np.vstack([H, rows[[*kept, j]]])
+        with suppress(TruesizeError):
+            kept += [j] * (len(fit._hypothesis((wider, wider @ fit._estimate)).h) == len(wider))
+    return rows[kept], values[kept]
 
 
 class _Found(NamedTuple):
@@ -56,12 +62,13 @@ class LaggedSampler(Sampler):
     """
 
     fit: Recursive
+    fixed: Sampler
+    """The model's own, which gives the errors."""
     H: Floats
     h: Floats
     held: Floats
     held_values: Floats
-    """True values of those combinations, where the hypothesis leaves them free."""
-    truth: TrueErrors
+    """The true values of those combinations. The others are fitted under the hypothesis."""
     as_published: bool
 
     usual_methods = ("uncorrected", "auto")
@@ -72,16 +79,16 @@ class LaggedSampler(Sampler):
 
     @property
     def auto(self) -> Auto:
-        return Auto(if_normal=self._fixed.auto.under("normal").default)
+        return Auto(if_normal=self.fixed.auto.under("normal").default)
 
     def cost(self) -> float:
         return self.fit._lagged.cost(len(self.h)) * (1 if self.fit._is_ranked_as_shown else 5)
 
     def reference(self, alternative: str) -> NamedLaw | None:
-        return self._fixed.reference(alternative)
+        return self.fixed.reference(alternative)
 
     def fixed_law(self, method: str) -> Law | None:
-        return self._fixed.fixed_law(method) if method in _USUAL else None
+        return self.fixed.fixed_law(method) if method in _USUAL else None
 
     def samples(
         self, effect: Floats, errors: Errors, methods: Collection[str], run: Run
@@ -108,12 +115,23 @@ class LaggedSampler(Sampler):
         }
         return cast("Nested", SimpleNamespace(**{k: np.array(v) for k, v in figures.items()}))
 
+    def drawing(self, errors: Errors) -> Drawing:
+        return self.fixed.drawing(errors)
+
+    def responses(self, mean: Mean, effect: Floats, errors: Errors, run: Run) -> Floats:
+        return self._series(effect, errors, run)[:, : len(self.fit._sample.equations)]
+
+    def _series(self, effect: Floats, errors: Errors, run: Run) -> Floats:
+        """By sample: the responses, and then the lags."""
+        sample = self.fit._sample
+        with explaining(sample):
+            series = self.fit._lagged.samples(self._truth(effect, errors, run), run)
+        return sample.unweighted(series.reshape(run.count, -1, len(sample.rows)))
+
     def drawn(self, effect: Floats, errors: Errors, run: Run) -> list[Sample]:
         sample, columns = self.fit._sample, lag_columns(self.fit._sample)
-        with explaining(sample):
-            series = self.fit._lagged.samples(self._truth(effect, errors), run)
         samples = []
-        for own in sample.unweighted(series.reshape(run.count, -1, len(sample.rows))):
+        for own in self._series(effect, errors, run):
             count = len(sample.equations)
             regressors = [equation.X.copy() for equation in sample.equations]
             for (i, j), lag in zip(columns, own[count:], strict=True):
@@ -128,33 +146,21 @@ class LaggedSampler(Sampler):
     def _hypothesis(self) -> Hypothesis:
         return Hypothesis(self.H, self.h, "H b = h")
 
-    @cached_property
-    def _fixed(self) -> Sampler:
-        return self.fit._fixed_sampler(self._hypothesis, Request(methods=("uncorrected",)))
-
-    def _truth(self, effect: Floats, errors: Errors) -> tuple[list[float], Floats, ErrorProcess]:
-        H, h = self.H, self.h + effect
-        for row, value in zip(self.held, self.held_values, strict=True):
-            # Only whether it is independent counts, so the values may be any that agree.
-            wider = np.vstack([H, row])
-            try:
-                if len(self.fit._hypothesis((wider, wider @ self.fit._estimate)).h) == len(wider):
-                    H, h = wider, np.append(h, value)
-            except TruesizeError:
-                continue  # The fit's own restrictions settle it.
-        null, own = self.fit._lagged.null_fit(H, h), self.truth
-        return (
-            null.gamma,
-            null.residuals,
-            ErrorProcess(errors, own.sigma, own.root, own.rho, own.scales),
-        )
+    def _truth(
+        self, effect: Floats, errors: Errors, run: Run
+    ) -> tuple[list[float], Floats, ErrorProcess]:
+        H, h = np.vstack([self.H, self.held]), np.append(self.h + effect, self.held_values)
+        null, sample = self.fit._lagged.null_fit(H, h), self.fit._sample
+        zero = np.zeros((len(sample.equations), len(sample.rows)))
+        drawn = self.fixed.responses(Mean(zero, zero[None], None), np.zeros(1), errors, run)
+        return null.gamma, null.residuals, ErrorProcess(Errors(given=drawn.ravel()))
 
     def _simulate(
         self, effect: Floats, errors: Errors, nested: Resampling | None, run: Run
     ) -> Nested:
         with explaining(self.fit._sample):
             tested = (self.H, self.h if nested else effect)
-            return self.fit._lagged.study(tested, self._truth(effect, errors), nested, run)
+            return self.fit._lagged.study(tested, self._truth(effect, errors, run), nested, run)
 
     def _refits(
         self, effect: Floats, errors: Errors, options: Options, alternative: str, run: Run

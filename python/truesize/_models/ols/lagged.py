@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +12,11 @@ from ..._core import lagged as core
 from ..._inference import Hypothesis
 from ..._input.data import Sample
 from ..._input.data.groupings import is_function_of
-from ..._results.diagnostics import Diagnostics
 from ..._storage import storable
-from ..._study import Request
-from ..._study.stress import Scenarios
+from ..._study import Request, Sampler
 from ..cluster import ClusterFit
-from ..lagged import LaggedFit, TrueErrors, rows_of
-from ..pcse import PcseFit, PcseSampler
+from ..lagged import LaggedFit, rows_of
+from ..pcse import PcseFit
 from .fit import OlsFit
 
 
@@ -54,10 +51,6 @@ class LaggedOlsFit(LaggedFit, OlsFit):  # type: ignore[misc]
     def _recursion(self) -> core.Model:
         return _recursion(self._sample, self._model.cov)
 
-    def _true_errors(self, hypothesis: Hypothesis, request: Request) -> TrueErrors:
-        sd, rho = self._truth(request)
-        return TrueErrors(rho=(rho,), scales=sd * math.sqrt(1 - rho**2))
-
     def _refitted(self, sample: Sample) -> LaggedFit:
         return LaggedOlsFit(replace(self._model, sample=sample))
 
@@ -69,11 +62,6 @@ class LaggedPcseFit(LaggedFit, PcseFit):  # type: ignore[misc]
 
     def _recursion(self) -> core.Model:
         return _recursion(self._sample, "pcse")
-
-    def _true_errors(self, hypothesis: Hypothesis, request: Request) -> TrueErrors:
-        own = self._fixed_sampler(hypothesis, request)
-        assert isinstance(own, PcseSampler)
-        return TrueErrors(root=own.root, rho=own.rho)
 
     def _refitted(self, sample: Sample) -> LaggedFit:
         return LaggedPcseFit._of(sample, self._panel, False)
@@ -99,22 +87,9 @@ class LaggedClusterFit(LaggedFit, ClusterFit):  # type: ignore[misc]
         codes = sample.clusters[0].codes if is_one_way else self._error_model.periods
         return _recursion(sample, "cr0", codes)
 
-    def _true_errors(self, hypothesis: Hypothesis, request: Request) -> TrueErrors:
-        """Each unit has its residuals' variance, and their correlations if the fit allows any."""
-        errors, residuals = self._error_model, self._residuals
-        lengths = np.diff(errors.starts)
-        units = np.repeat(np.arange(len(lengths)), lengths)
-        sd = np.sqrt(np.bincount(units, residuals**2) / lengths)
-        scales = sd[units] * math.sqrt(self.nobs / self._model.residual_df)
-        truth = request.true_values({"variances": scales**2, "rho": 0.0})
-        root = None
-        if len(lengths) > 1 and not _has_independent_units(self._sample):
-            root = np.zeros((len(lengths), errors.span))
-            root[units, errors.periods] = residuals / (sd * np.sqrt(lengths)).clip(1e-300)[units]
-        return TrueErrors.checked(truth["variances"], truth["rho"], self.nobs, root)
-
-    def _scenarios(self, hypothesis: Hypothesis) -> tuple[Scenarios, str]:
-        return Diagnostics._scenarios(self, hypothesis)
+    def _sampler(self, hypothesis: Hypothesis, request: Request) -> Sampler:  # type: ignore[override]
+        # The model has no serial correlation, whatever the residuals show.
+        return super()._sampler(hypothesis, replace(request, truth={"rho": 0.0, **request.truth}))
 
     def _refitted(self, sample: Sample) -> LaggedFit:
         return LaggedClusterFit(replace(self._model, sample=sample))

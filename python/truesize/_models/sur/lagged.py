@@ -5,11 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ..._core import lagged as core
-from ..._inference import Hypothesis
 from ..._input.data import Sample
 from ..._storage import storable
-from ..._study import Request
-from ..lagged import LaggedFit, TrueErrors, rows_of
+from ..lagged import LaggedFit, rows_of
 from .fit import SurFit
 
 
@@ -26,10 +24,6 @@ class LaggedSurFit(LaggedFit, SurFit):  # type: ignore[misc]
         imposed = self._system.restrictions
         restrictions = (imposed.H, imposed.h) if imposed else None
         return core.Model.system(rows_of(self._sample), restrictions, self._system.estimator)
-
-    def _true_errors(self, hypothesis: Hypothesis, request: Request) -> TrueErrors:
-        rho, sigma = self._truth(request)
-        return TrueErrors(sigma, rho=tuple(rho.tolist()))
 
     def _refitted(self, sample: Sample) -> LaggedFit:
         return LaggedSurFit(replace(self._system, sample=sample))
