@@ -123,26 +123,16 @@ def linearmodels_seconds(problem: Problem) -> float | None:
     return cpu_seconds(theirs)
 
 
-def printed_table() -> Row:
-    data = ts.datasets.grunfeld()
-    firms = data[data.firm.isin(["Chrysler", "IBM", "Westinghouse"])]
-    ours = partial(ts.sur, "invest ~ value + capital", firms, unit="firm", time="year")
-    seconds = None
-    if installed("linearmodels"):
-        from linearmodels.system import SUR
+def schemes() -> Row:
+    problem, draws = Problem(2, 20, 3), 100_000
+    fit = ts.sur(list(zip(problem.y, problem.X, strict=True)), ar1=True)
 
-        wide = firms.pivot(index="year", columns="firm")
-        wide.columns = [f"{name}_{firm}" for name, firm in wide.columns]
-        formulas = {f: f"invest_{f} ~ 1 + value_{f} + capital_{f}" for f in sorted(set(firms.firm))}
+    def seconds(resample: str) -> float:
+        test = partial(fit.test, (problem.H, 0), resample=resample, draws=draws, threads=1)
+        return cpu_seconds(test, 0) / draws
 
-        def theirs() -> object:
-            return SUR.from_formula(formulas, wide).fit(method="gls", cov_type="unadjusted")
-
-        assert_allclose(sorted(theirs().params), sorted(ours().coef), rtol=1e-7)
-        seconds = cpu_seconds(lambda: str(theirs().summary))
-    work = "print(fit) of three Grunfeld firms, AR(1), bootstrap intervals"
-    own = cpu_seconds(lambda: str(ours(ar1=True).summary(threads=1)))
-    return Row(work, "linearmodels' summary", own, seconds, 3, at_most=True)
+    pair = in_turns(partial(seconds, "signs"), partial(seconds, "normal"), 5)
+    return Row("SUR draw with signs (2, 20, 3), AR(1)", "a normal draw", *pair, 1.3)
 
 
 def replications() -> Iterator[Row]:
@@ -196,11 +186,11 @@ _RELEASE = "import ctypes; ctypes.CDLL(None).malloc_trim(0)"
 
 def rows() -> Iterator[Row]:
     yield from replications()
+    yield schemes()
     for shape, target in [((2, 20, 3), 20), ((10, 200, 5), None), ((50, 2000, 5), 5)]:
         problem = Problem(*shape)
         ours, theirs = cpu_seconds(problem.fit_and_test), linearmodels_seconds(problem)
         yield Row(
             f"SUR fit and corrected test {shape}", "linearmodels, uncorrected", ours, theirs, target
         )
-    yield printed_table()
     yield from growth()

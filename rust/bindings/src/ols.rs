@@ -54,6 +54,10 @@ impl Design {
         .into_pyarray(py))
     }
 
+    fn degrees_of_freedom(&self, py: Python<'_>) -> PyResult<Option<Vec<f64>>> {
+        detached(py, self.1.room(0), |_| Ok(self.0.degrees_of_freedom()))
+    }
+
     fn fit(&self, py: Python<'_>, y: Vector<'_>) -> PyResult<Fit> {
         let y = y.as_array();
         detached(py, self.1.room(0), |_| self.0.solve(y)).map(Fit)

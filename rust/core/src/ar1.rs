@@ -28,6 +28,17 @@ pub fn transform_transposed<L: Lane>(x: &mut [L], rho: L, root: L) {
     }
 }
 
+/// Writes `Q'Q x`.
+#[inline(always)]
+pub fn precision_times<L: Lane>(out: &mut [L], x: &[L], rho: L, root: L) {
+    let (out, mut pending) = (&mut out[..x.len()], x[0] * root * root);
+    for t in 1..x.len() {
+        let innovation = x[t] - rho * x[t - 1];
+        (out[t - 1], pending) = (pending - rho * innovation, innovation);
+    }
+    out[x.len() - 1] = pending;
+}
+
 /// Replaces `x` by `inv(Q) x`.
 #[inline(always)]
 pub fn untransform<L: Lane>(x: &mut [L], rho: L, root: L) {

@@ -50,7 +50,7 @@ impl Sample<'_> {
             let (basis, series) =
                 (Basis::of_columns(x), if is_stacked { 0..layout.series } else { j..j + 1 });
             residuals.extend(basis.residual(y).0);
-            groups.push(Group { series, columns: flat(basis.vectors.view()) });
+            groups.push(Group { series, columns: flat(basis.vectors.view()), own: vec![] });
         }
         let is_common = self.rho.iter().all(|&rho| rho == self.rho[0]);
         let own = self.rho.iter().map(|&rho| libm::atanh(rho.clamp(-0.98, 0.98)));

@@ -109,8 +109,10 @@ def _unsure(content: bytes, frame: pd.DataFrame, has_points: dict[int, bool]) ->
     unsure, whole, decimal = [], [], []
     for i, has_point in has_points.items():
         values = frame[i].to_numpy()
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         is_whole = values.dtype.kind != "f" or _has_decimals(values, 0)
+        if has_point and not is_whole and not _has_decimals(values, 3):
+            continue
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         if is_whole and values.dtype.kind != "i" and max(-float(low), high) >= EXACT_BELOW:
             unsure.append(i)
         elif not (has_point or is_whole) and max(-low, high) < 1000:
@@ -143,8 +145,10 @@ def _occurs(content: bytes, pattern: Callable[[Array, Array], Array]) -> bool:
 
 def _leading_zero(text: Array, is_digit: Array) -> Array:
     # The characters from - to : continue a number, a date or a time. Bytes wrap round below zero.
-    opens_field = text - ord("-") > ord(":") - ord("-")
-    return opens_field[:-2] & (text[1:-1] == ord("0")) & is_digit[2:]
+    found: Array = text[:-2] - ord("-") > ord(":") - ord("-")
+    found &= text[1:-1] == ord("0")
+    found &= is_digit[2:]
+    return found
 
 
 def _trailing_zero(text: Array, is_digit: Array) -> Array:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import count
 
 import numpy as np
 
@@ -28,6 +30,8 @@ from .plan import OlsPlan, fitted_expansion, robust_wald
 from .sampler import OlsSampler
 
 _EXACT_POWER_ROWS = 2_000
+_MANY_TERMS, _ROWS_ALONE = 32, 2
+"""With many terms, a table's rows after the first few find their degrees of freedom together."""
 
 
 @storable("ols-fit")
@@ -105,6 +109,15 @@ class OlsFit(Fit, PowerMethods):
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> OlsPlan:
         return OlsPlan(Laws(self._model, hypothesis), hypothesis, options)
+
+    def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], OlsPlan]:
+        rows = count()
+
+        def plan(position: int, hypothesis: Hypothesis) -> OlsPlan:
+            shared = position if next(rows) >= _ROWS_ALONE else None
+            return OlsPlan(Laws(self._model, hypothesis, shared), hypothesis, options)
+
+        return plan if len(self._estimate) >= _MANY_TERMS else lambda _, h: self._plan(h, options)
 
     @property
     def _has_both_schemes(self) -> bool:  # type: ignore[override]

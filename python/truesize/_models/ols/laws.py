@@ -18,8 +18,9 @@ LARGEST_ORDER = 400
 class Laws:
     """The laws for one H. They depend on the response only through rho, or a, b and V_W."""
 
-    def __init__(self, model: Model, hypothesis: Hypothesis) -> None:
-        self.model, self.restrictions = model, len(hypothesis.h)
+    def __init__(self, model: Model, hypothesis: Hypothesis, position: int | None = None) -> None:
+        """`position` is that of the coefficient, in a table of them all."""
+        self.model, self.restrictions, self._position = model, len(hypothesis.h), position
         self.contrast = model.contrast(hypothesis)
 
     def check(self, method: str) -> None:
@@ -70,6 +71,8 @@ class Laws:
     def _bell_mccaffrey(self) -> Reference:
         # HC2 is unbiased under equal variances, and HC3 is meant to err upward.
         mean = self.contrast.relative_mean() if self.model.cov in ("hc0", "hc1") else 1.0
+        if self._position is not None and (each := self.model.degrees_of_freedom):
+            return _hotelling(1, each[self._position], mean)
         return _hotelling(self.restrictions, self.contrast.degrees_of_freedom(), mean)
 
     def _satterthwaite(self, rho: float) -> Reference:

@@ -95,6 +95,11 @@ class Model:
     def estimates(self) -> core.Estimates:
         return self.design.estimates(self.solved)
 
+    @cached_property
+    def degrees_of_freedom(self) -> list[float] | None:
+        """Bell and McCaffrey's for every coefficient, where finding them together is faster."""
+        return self.design.degrees_of_freedom()
+
     def contrast(self, hypothesis: Hypothesis) -> core.Contrast:
         refusal, m = f"{hypothesis.text!r:.200} cannot be tested", len(hypothesis.h)
         if self.cov == "ewc" and m > (self.lags or 0):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -110,10 +109,13 @@ def table_plans(
     twin = first_twins(solved.estimates.coefficients, covariance)
     distinct = [j for j in sorted(set(twin)) if covariance[j, j] > 0]
 
-    @cache
+    found: dict[tuple[tuple[int, ...], float | None], list[Verdict]] = {}
+
     def inverted(group: tuple[int, ...], question: Question) -> list[Verdict]:
-        rows = [np.eye(1, len(names), j) for j in group]
-        return solved.core.bootstrap(rows, np.zeros(len(group)), question)
+        if (key := (group, question.alpha)) not in found:
+            rows = [np.eye(1, len(names), j) for j in group]
+            found[key] = solved.core.bootstrap(rows, np.zeros(len(group)), question)
+        return found[key]
 
     def plan(position: int, hypothesis: Hypothesis) -> TestPlan:
         own, first = SurPlan(solved, hypothesis, options), twin[position]

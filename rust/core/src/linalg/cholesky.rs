@@ -8,7 +8,7 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 use faer::{MatMut, Par};
 
 use super::poll_after;
-use super::products::{dot, four_dots};
+use super::products::{dot, dots};
 use crate::simd::{Lane, ln};
 
 /// A pivot this far below its own diagonal entry is rounding noise, whatever the units.
@@ -41,30 +41,62 @@ pub fn cholesky_semidefinite<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64
 #[inline(always)]
 fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64) {
     outlined!({
-        for j in 0..n {
-            poll_after(n * n / 8);
-            let (above, below) = matrix.split_at_mut((j + 1) * n);
-            let (row, diagonal) = above[j * n..].split_at_mut(j);
-            let pivot = diagonal[0] - dot::<L, L>(row, row);
-            let regular = (diagonal[0].abs() * tolerance).less_than(pivot);
-            let scale = L::select(regular, pivot.sqrt().recip(), L::splat(if_singular));
-            diagonal[0] = scale;
-            let (mut i, remaining) = (0, n - j - 1);
-            while i + 4 <= remaining {
-                let block = &mut below[i * n..][..4 * n];
-                let sums =
-                    four_dots::<L, L>(row, [block, &block[n..], &block[2 * n..], &block[3 * n..]]);
-                for r in 0..4 {
-                    block[r * n + j] = (block[r * n + j] - sums[r]) * scale;
-                }
-                i += 4;
+        let pivot = Pivot { tolerance, if_singular };
+        // Two columns and two rows at a time, which halves the loads.
+        for j in (0..n - n % 2).step_by(2) {
+            poll_after(n * n / 4);
+            let (above, below) = matrix[j * n..n * n].split_at_mut(2 * n);
+            let (first, second) = above.split_at_mut(n);
+            let (a, b) = (&first[..j], &second[..j]);
+            let (mut aa, mut ab, mut bb) = (L::zero(), L::zero(), L::zero());
+            for t in 0..j {
+                (aa, ab, bb) = (aa + a[t] * a[t], ab + a[t] * b[t], bb + b[t] * b[t]);
             }
-            for i in i..remaining {
-                let other = &mut below[i * n..][..=j];
-                other[j] = (other[j] - dot::<L, L>(row, other)) * scale;
+            let one = pivot.scale(first[j], aa);
+            let link = (second[j] - ab) * one;
+            let two = pivot.scale(second[j + 1], bb + link * link);
+            (first[j], second[j], second[j + 1]) = (one, link, two);
+            let (a, b) = (&first[..j], &second[..j]);
+            let mut pairs = below.chunks_exact_mut(2 * n);
+            for pair in &mut pairs {
+                let (x, y) = pair.split_at_mut(n);
+                let (x, y, mut sums) = (&mut x[..j + 2], &mut y[..j + 2], [L::zero(); 4]);
+                for t in 0..j {
+                    sums[0] += a[t] * x[t];
+                    sums[1] += b[t] * x[t];
+                    sums[2] += a[t] * y[t];
+                    sums[3] += b[t] * y[t];
+                }
+                (x[j], y[j]) = ((x[j] - sums[0]) * one, (y[j] - sums[2]) * one);
+                x[j + 1] = (x[j + 1] - (sums[1] + link * x[j])) * two;
+                y[j + 1] = (y[j + 1] - (sums[3] + link * y[j])) * two;
+            }
+            if let Some(x) = pairs.into_remainder().get_mut(..j + 2) {
+                let sums = dots::<L, L, 2>(&x[..j], above, n);
+                x[j] = (x[j] - sums[0]) * one;
+                x[j + 1] = (x[j + 1] - (sums[1] + link * x[j])) * two;
             }
         }
+        if n % 2 == 1 {
+            let (row, diagonal) = matrix[(n - 1) * n..].split_at_mut(n - 1);
+            diagonal[0] = pivot.scale(diagonal[0], dot::<L, L>(row, row));
+        }
     })
+}
+
+struct Pivot {
+    tolerance: f64,
+    if_singular: f64,
+}
+
+impl Pivot {
+    /// One over the root of what is left of a diagonal entry.
+    #[inline(always)]
+    fn scale<L: Lane>(&self, diagonal: L, explained: L) -> L {
+        let left = diagonal - explained;
+        let is_regular = (diagonal.abs() * self.tolerance).less_than(left);
+        L::select(is_regular, left.sqrt().recip(), L::splat(self.if_singular))
+    }
 }
 
 fn blocked(matrix: &mut [f64], n: usize) {
@@ -86,9 +118,15 @@ fn blocked(matrix: &mut [f64], n: usize) {
 pub fn solve_lower<L: Lane>(factor: &[L], x: &mut [L]) {
     let n = x.len();
     poll_after(n * n / 8);
-    for i in 0..n {
-        let row = &factor[i * n..][..=i];
-        x[i] = (x[i] - dot::<L, L>(&x[..i], row)) * row[i];
+    for i in (0..n - n % 2).step_by(2) {
+        let (one, two) = (&factor[i * n..][..=i], &factor[(i + 1) * n..][..i + 2]);
+        let sums = dots::<L, L, 2>(&x[..i], &factor[i * n..], n);
+        x[i] = (x[i] - sums[0]) * one[i];
+        x[i + 1] = (x[i + 1] - (sums[1] + x[i] * two[i])) * two[i + 1];
+    }
+    if n % 2 == 1 {
+        let row = &factor[(n - 1) * n..][..n];
+        x[n - 1] = (x[n - 1] - dot::<L, L>(&x[..n - 1], row)) * row[n - 1];
     }
 }
 

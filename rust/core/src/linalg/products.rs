@@ -8,6 +8,9 @@ use faer::{Accum, MatMut, MatRef, Par};
 use super::{BLOCKED_WORK, PIECE_WORK, poll_after};
 use crate::simd::Lane;
 
+/// About half the numbers that a processor's first cache holds.
+const CACHED: usize = 2048;
+
 #[inline(always)]
 pub fn dot<L: Lane + Mul<A, Output = L>, A: Copy>(left: &[L], right: &[A]) -> L {
     let mut sum = L::zero();
@@ -17,46 +20,37 @@ pub fn dot<L: Lane + Mul<A, Output = L>, A: Copy>(left: &[L], right: &[A]) -> L 
     sum
 }
 
-/// The inner products of one row with four, which loads the one row once.
+/// The inner products of one row with `N` that lie `stride` apart, which loads the one row once.
 #[inline(always)]
-pub(super) fn four_dots<L: Lane + Mul<A, Output = L>, A: Copy>(
+pub(super) fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const N: usize>(
     row: &[L],
-    others: [&[A]; 4],
-) -> [L; 4] {
-    let len = row.len();
-    let (a, b, c, d) = (&others[0][..len], &others[1][..len], &others[2][..len], &others[3][..len]);
-    let mut sums = [L::zero(); 4];
-    for t in 0..len {
-        sums[0] += row[t] * a[t];
-        sums[1] += row[t] * b[t];
-        sums[2] += row[t] * c[t];
-        sums[3] += row[t] * d[t];
+    others: &[A],
+    stride: usize,
+) -> [L; N] {
+    let (mut sums, mut rows) = ([L::zero(); N], [&others[..row.len()]; N]);
+    for j in 0..N {
+        rows[j] = &others[j * stride..][..row.len()];
+    }
+    for t in 0..row.len() {
+        for j in 0..N {
+            sums[j] += row[t] * rows[j][t];
+        }
     }
     sums
 }
 
 #[inline(always)]
 fn row_products<L: Lane + Mul<A, Output = L>, A: Copy>(out: &mut [L], row: &[L], others: &[A]) {
-    let len = row.len();
-    let mut j = 0;
+    let (len, mut j) = (row.len(), 0);
     while j + 4 <= out.len() {
-        let block = &others[j * len..];
-        let sums = four_dots(row, [block, &block[len..], &block[2 * len..], &block[3 * len..]]);
-        out[j..j + 4].copy_from_slice(&sums);
+        out[j..j + 4].copy_from_slice(&dots::<L, A, 4>(row, &others[j * len..], len));
         j += 4;
     }
-    if j + 2 <= out.len() {
-        let (a, b) = (&others[j * len..][..len], &others[(j + 1) * len..][..len]);
-        let (mut first, mut second) = (L::zero(), L::zero());
-        for t in 0..len {
-            first += row[t] * a[t];
-            second += row[t] * b[t];
-        }
-        (out[j], out[j + 1]) = (first, second);
-        j += 2;
-    }
-    if j < out.len() {
-        out[j] = dot(row, &others[j * len..]);
+    match &mut out[j..] {
+        [a, b, c] => [*a, *b, *c] = dots(row, &others[j * len..], len),
+        [a, b] => [*a, *b] = dots(row, &others[j * len..], len),
+        [a] => *a = dot(row, &others[j * len..]),
+        _ => {}
     }
 }
 
@@ -75,8 +69,13 @@ pub fn inner_products<L: Lane + Mul<A, Output = L>, A: Lane>(
         let right = view(right, columns, len).transpose();
         return blocked(out, Accum::Replace, view(left, rows, len), right);
     }
-    for i in 0..rows {
-        row_products(&mut out[i * columns..][..columns], &left[i * len..][..len], right);
+    // Four columns stay in the cache while all rows pass.
+    let width = if rows > 1 && columns * len * L::WIDTH > CACHED { 4 } else { columns.max(1) };
+    for start in (0..columns).step_by(width) {
+        let (right, width) = (&right[start * len..], width.min(columns - start));
+        for i in 0..rows {
+            row_products(&mut out[i * columns + start..][..width], &left[i * len..][..len], right);
+        }
     }
 }
 

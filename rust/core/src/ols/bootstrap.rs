@@ -14,8 +14,8 @@ use crate::Result;
 use crate::engine::Run;
 use crate::linalg::{dot, inner_products, remove_span};
 use crate::resample::{
-    self, Counting, Imposed, Influence, Nested, NullModel, Process, Scheme, Search, Simulation,
-    StackedNull, Statistic,
+    self, Counting, Imposed, Influence, Mean, Nested, NullModel, Process, Scheme, Search,
+    Simulation, StackedNull, Statistic,
 };
 use crate::simd::Lane;
 
@@ -143,7 +143,7 @@ impl<'a> NullModel for Null<'a> {
         if scheme == Scheme::Signs && design.calibration().is_some() {
             let errors = (contrast.layout(), vec![self.fit.rho]);
             let (mean, residuals) =
-                ((design.vectors(), &contrast.hypothesis), self.fit.residuals.clone());
+                (Mean::of(design.vectors(), &contrast.hypothesis), self.fit.residuals.clone());
             self.serial_signs =
                 Some(StackedNull::new(errors, mean, residuals, Some(Default::default())));
         }

@@ -176,7 +176,7 @@ impl Design {
     }
 
     /// The rows of `to_coefficients`, as lengths and unit vectors, so that no square overflows.
-    fn unit_rows(&self) -> (Array1<f64>, Array2<f64>) {
+    pub(super) fn unit_rows(&self) -> (Array1<f64>, Array2<f64>) {
         let lengths = self.to_coefficients.map_axis(Axis(1), length);
         let units = &self.to_coefficients / &lengths.view().insert_axis(Axis(1));
         (lengths, units)

@@ -35,7 +35,8 @@ impl Statistic for Wald<'_> {
     }
 
     fn footprint(&self) -> usize {
-        let (panel, k, m) = (&self.model.panel, self.model.width, self.hypothesis.restrictions());
+        let (panel, k, m) =
+            (&self.model.panel, self.model.regressors.shared, self.hypothesis.restrictions());
         panel.units * panel.periods * (4 + 3 * m) + panel.side().pow(2) + k * k
     }
 
@@ -137,12 +138,12 @@ impl<'a> NullModel for Null<'a> {
             let estimated = model.estimates_rho().then(|| {
                 let mut coordinates = vec![0.0; model.width];
                 residuals.copy_from_slice(&self.response);
-                remove_span::<f64, f64>(&mut residuals, &model.basis, &mut coordinates);
+                remove_span::<f64, f64>(&mut residuals, &model.regressors.basis, &mut coordinates);
                 estimate = self.hypothesis.rows.dot(&ArrayView1::from(&coordinates)).to_vec();
                 (offsets(model, fitted), unit_scales(model, &fitted.series))
             });
-            let (errors, mean) =
-                ((model.layout(), fitted.rho.clone()), (&model.basis[..], self.hypothesis));
+            let errors = (model.layout(), fitted.rho.clone());
+            let mean = model.regressors.under(self.hypothesis, &model.panel);
             self.signs = Some((StackedNull::new(errors, mean, residuals, estimated), estimate));
         }
         Ok(())
@@ -202,7 +203,7 @@ impl Model {
         let mut work = self.workspace::<f64>(hypothesis.flat(), m);
         let mut shown = Array2::eye(m);
         // The residuals' products are those of the errors, less those of each column of the basis.
-        for column in self.basis.chunks(self.panel.rows()) {
+        for column in self.regressors.basis.chunks(self.panel.rows()) {
             self.panel.covariance(
                 &mut work.covariance,
                 column,

@@ -4,6 +4,7 @@
 mod bootstrap;
 mod panel;
 mod refit;
+mod regressors;
 mod restricted;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
@@ -12,10 +13,11 @@ pub use bootstrap::Null;
 pub use panel::{Panel, Sandwich};
 
 use crate::ar1;
-use crate::linalg::dense::{Basis, Times, flat, length, matrix};
+use crate::linalg::dense::{Times, flat, length, matrix};
 use crate::linalg::{dot, remove_span};
 use crate::resample::Layout;
 use crate::{Error, Result};
+use regressors::Regressors;
 
 /// Estimates of rho are kept within plus and minus this.
 pub const RHO_BOUND: f64 = 0.999;
@@ -40,12 +42,9 @@ pub struct Model {
     panel: Panel,
     rho: Rho,
     width: usize,
-    /// Orthonormal rows that span the regressors, transformed if rho is known.
-    basis: Vec<f64>,
+    /// Transformed, if rho is known.
+    regressors: Regressors,
     to_coefficients: Array2<f64>,
-    /// After the transform the basis has inner products `I - rho A + rho^2 B`. These are the lower
-    /// triangles of A and B, for all units together or for each.
-    moments: Vec<[f64; 2]>,
     /// Each unit's share in the common rho.
     rho_weights: Vec<f64>,
     /// The units whose rows the regressors fit exactly, whatever the response.
@@ -76,10 +75,12 @@ impl Model {
                 }
             }
         }
-        let basis = Basis::full_rank(matrix(&columns, k, n).t(), 0)?;
+        let columns = ArrayView2::from_shape((k, n), &columns).expect("the length fits");
+        let (regressors, to_coefficients) = Regressors::new(columns.t(), &panel, &rho)?;
+        let basis = ArrayView2::from_shape((k, n), &regressors.basis).expect("the length fits");
         let (mut rho_weights, mut saturated) = (vec![0.0; panel.units], vec![]);
         for unit in 0..panel.units {
-            let (part, rows) = (basis.vectors.slice(s![.., panel.of(unit)]), panel.of(unit).len());
+            let (part, rows) = (basis.slice(s![.., panel.of(unit)]), panel.of(unit).len());
             if part.fold(0.0, |sum, q| sum + q * q) > rows as f64 * (1.0 - NEGLIGIBLE) {
                 saturated.push(unit);
             } else {
@@ -91,16 +92,7 @@ impl Model {
             return Err(Error::NoPairs);
         }
         rho_weights.iter_mut().for_each(|weight| *weight /= pairs);
-        Ok(Self {
-            moments: lag_moments(&basis.vectors, &panel, &rho),
-            to_coefficients: basis.to_coefficients(),
-            basis: flat(basis.vectors.view()),
-            width: k,
-            panel,
-            rho,
-            rho_weights,
-            saturated,
-        })
+        Ok(Self { regressors, to_coefficients, width: k, panel, rho, rho_weights, saturated })
     }
 
     pub fn fit(&self, y: ArrayView1<'_, f64>) -> Result<Fit> {
@@ -124,11 +116,11 @@ impl Model {
     /// Roughly the multiply-adds of a replication with this many restrictions.
     pub fn cost(&self, restrictions: usize) -> f64 {
         let Panel { units, periods, .. } = self.panel;
-        let (k, m, rank) = (self.width as f64, restrictions as f64, units.min(periods) as f64);
+        let (k, m, rank) =
+            (self.regressors.shared as f64 + 1.0, restrictions as f64, units.min(periods) as f64);
         let passes = if self.estimates_rho() { 4.0 + m } else { 2.0 };
         let per_cell = 15.0 + rank + passes * k + (m + 0.5) * self.panel.side() as f64 + m * m;
-        let normal = if self.estimates_rho() { k * k * k / 6.0 } else { 0.0 };
-        (units * periods) as f64 * per_cell + normal + 2.0 * self.moments.len() as f64
+        (units * periods) as f64 * per_cell + self.regressors.cost()
     }
 
     pub fn layout(&self) -> Layout<'_> {
@@ -153,7 +145,7 @@ impl Model {
         if let Rho::Known(values) = &self.rho {
             self.transform(&mut residuals, values);
         }
-        remove_span::<f64, f64>(&mut residuals, &self.basis, &mut vec![0.0; self.width]);
+        remove_span::<f64, f64>(&mut residuals, &self.regressors.basis, &mut vec![0.0; self.width]);
         let has_residual = dot::<f64, f64>(&residuals, &residuals).sqrt() > EXACT_FIT;
         if has_residual { Ok((response, size)) } else { Err(Error::ExactFit { equation: 0 }) }
     }
@@ -162,8 +154,8 @@ impl Model {
     /// a saturated unit, or on the periods' means when every period has its own effect.
     fn require_visible(&self, combinations: ArrayView2<'_, f64>) -> Result<()> {
         let (panel, k) = (&self.panel, self.width);
-        let basis =
-            ArrayView2::from_shape((k, panel.rows()), &self.basis).expect("the length fits");
+        let basis = ArrayView2::from_shape((k, panel.rows()), &self.regressors.basis)
+            .expect("the length fits");
         let bears_on = |vectors: ArrayView2<'_, f64>| {
             combinations.times(&vectors).fold(0.0, |sum, w| sum + w * w) > NEGLIGIBLE
         };
@@ -188,28 +180,4 @@ impl Model {
         }
         Ok(())
     }
-}
-
-fn lag_moments(basis: &Array2<f64>, panel: &Panel, rho: &Rho) -> Vec<[f64; 2]> {
-    let groups = match rho {
-        Rho::Known(_) => return vec![],
-        Rho::Common => 1,
-        Rho::Unit => panel.units,
-    };
-    let k = basis.nrows();
-    let size = k * (k + 1) / 2;
-    crate::memory::reserve(2 * groups * size);
-    let mut moments = vec![[0.0; 2]; groups * size];
-    for unit in 0..panel.units {
-        let part = basis.slice(s![.., panel.of(unit)]);
-        let (lagged, first) = (part.slice(s![.., ..-1]), part.column(0));
-        let (cross, square) =
-            (lagged.times(&part.slice(s![.., 1..]).t()), lagged.times(&lagged.t()));
-        let pairs = (0..k).flat_map(|a| (0..=a).map(move |b| (a, b)));
-        for (entry, (a, b)) in moments[unit % groups * size..].iter_mut().zip(pairs) {
-            entry[0] += cross[[a, b]] + cross[[b, a]];
-            entry[1] += square[[a, b]] - first[a] * first[b];
-        }
-    }
-    moments
 }

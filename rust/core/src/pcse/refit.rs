@@ -1,9 +1,10 @@
 //! The estimator, in lanes: one code path for the data and for every replication.
 
 use super::panel::Sandwich;
+use super::regressors::Normal;
 use super::{Model, RHO_BOUND, Rho};
 use crate::ar1;
-use crate::linalg::{add_combinations, cholesky, dot, inner_products, remove_span, solve};
+use crate::linalg::{dot, inner_products};
 use crate::simd::Lane;
 
 /// The state of one fit of `count` linear combinations of the coefficients.
@@ -16,7 +17,9 @@ pub struct Refit<L> {
     /// Each unit's slope of the OLS residual on its lag, before any bound.
     pub slopes: Vec<L>,
     coordinates: Vec<L>,
-    normal_matrix: Vec<L>,
+    /// `sqrt(1 - rho^2)`, where rho is estimated.
+    roots: Vec<L>,
+    normal: Normal<L>,
     /// The combinations' weights on the transformed errors.
     pub weights: Vec<L>,
     spare: Vec<L>,
@@ -28,7 +31,11 @@ impl Model {
     pub(super) fn workspace<L: Lane>(&self, combinations: &[f64], count: usize) -> Refit<L> {
         let (n, k, units) = (self.panel.rows(), self.width, self.panel.units);
         let mut weights = vec![0.0; count * n];
-        add_combinations::<f64, f64>(&mut weights, combinations, &self.basis, [count, k, n]);
+        if !self.estimates_rho() {
+            for (weights, row) in weights.chunks_exact_mut(n).zip(combinations.chunks_exact(k)) {
+                self.regressors.add(&self.panel, weights, row);
+            }
+        }
         let known =
             if let Rho::Known(values) = &self.rho { &values[..] } else { &self.rho_weights };
         Refit {
@@ -38,7 +45,8 @@ impl Model {
             rho: known.iter().map(|&value| L::splat(value)).collect(),
             slopes: L::zeros(units),
             coordinates: L::zeros(k),
-            normal_matrix: L::zeros(if self.estimates_rho() { k * k } else { 0 }),
+            roots: L::zeros(units),
+            normal: self.regressors.normal(),
             weights: weights.into_iter().map(L::splat).collect(),
             spare: L::zeros(n),
             sandwich: self.panel.sandwich(count),
@@ -51,13 +59,14 @@ impl Model {
         if matches!(&self.rho, Rho::Known(values) if values.iter().any(|&rho| rho != 0.0)) {
             self.transform(&mut work.series, &work.rho);
         }
-        remove_span::<L, f64>(&mut work.series, &self.basis, &mut work.coordinates);
+        self.regressors.project(&self.panel, &mut work.coordinates, &work.series);
         inner_products::<L, f64>(
             &mut work.estimate,
             &work.coordinates,
             combinations,
             [1, count, k],
         );
+        self.remove(work);
         if self.estimates_rho() {
             outlined!({
                 self.estimate_rho(work);
@@ -81,59 +90,59 @@ impl Model {
         for (unit, &weight) in self.rho_weights.iter().enumerate() {
             if weight > 0.0 {
                 let series = &work.series[self.panel.of(unit)];
-                let lagged = &series[..series.len() - 1];
-                let square = dot::<L, L>(lagged, lagged) + f64::MIN_POSITIVE;
-                work.slopes[unit] = dot::<L, L>(lagged, &series[1..]) / square;
+                let (mut square, mut lag) = (L::zero(), L::zero());
+                for pair in series.windows(2) {
+                    square += pair[0] * pair[0];
+                    lag += pair[0] * pair[1];
+                }
+                work.slopes[unit] = lag / (square + f64::MIN_POSITIVE);
                 mean += bounded(work.slopes[unit], 1.0) * weight;
             }
         }
         for (unit, &weight) in self.rho_weights.iter().enumerate() {
             let is_own = matches!(self.rho, Rho::Unit) && weight > 0.0;
             work.rho[unit] = bounded(if is_own { work.slopes[unit] } else { mean }, RHO_BOUND);
+            work.roots[unit] = ar1::root(work.rho[unit]);
         }
+    }
+
+    /// Takes from the series the combination that has `coordinates`.
+    #[inline(always)]
+    fn remove<L: Lane>(&self, work: &mut Refit<L>) {
+        for value in &mut work.coordinates {
+            *value = -*value;
+        }
+        self.regressors.add(&self.panel, &mut work.series, &work.coordinates);
     }
 
     /// Least squares on the transformed data, as a correction to the first step.
     #[inline(always)]
     fn second_step<L: Lane>(&self, combinations: &[f64], work: &mut Refit<L>) {
-        let (n, k) = (self.panel.rows(), self.width);
-        work.normal_matrix.fill(L::zero());
-        for a in 0..k {
-            work.normal_matrix[a * k + a] = L::splat(1.0);
+        let (Self { panel, regressors, .. }, k) = (self, self.width);
+        regressors.factor(&mut work.normal, &work.rho);
+        for unit in 0..panel.units {
+            let (rows, rho, root) = (panel.of(unit), work.rho[unit], work.roots[unit]);
+            ar1::precision_times(&mut work.spare[rows.clone()], &work.series[rows], rho, root);
         }
-        for (group, moments) in self.moments.chunks_exact(k * (k + 1) / 2).enumerate() {
-            let rho = work.rho[group];
-            for a in 0..k {
-                let row = &mut work.normal_matrix[a * k..][..=a];
-                for (entry, &[linear, square]) in row.iter_mut().zip(&moments[a * (a + 1) / 2..]) {
-                    *entry += rho * (rho * square - linear);
-                }
-            }
-        }
-        cholesky(&mut work.normal_matrix, k);
-        work.spare.copy_from_slice(&work.series);
-        self.transform(&mut work.spare, &work.rho);
-        for (unit, &rho) in work.rho.iter().enumerate() {
-            ar1::transform_transposed(&mut work.spare[self.panel.of(unit)], rho, ar1::root(rho));
-        }
-        inner_products::<L, f64>(&mut work.coordinates, &work.spare, &self.basis, [1, k, n]);
-        solve(&work.normal_matrix, &mut work.coordinates);
+        regressors.project(panel, &mut work.coordinates, &work.spare);
+        regressors.solve(&work.normal, &mut work.coordinates);
         for (a, estimate) in work.estimate.iter_mut().enumerate() {
             *estimate += dot::<L, f64>(&work.coordinates, &combinations[a * k..]);
         }
-        for value in &mut work.coordinates {
-            *value = -*value;
+        self.remove(work);
+        for unit in 0..panel.units {
+            ar1::transform(&mut work.series[panel.of(unit)], work.rho[unit], work.roots[unit]);
         }
-        add_combinations::<L, f64>(&mut work.series, &work.coordinates, &self.basis, [1, k, n]);
-        self.transform(&mut work.series, &work.rho);
-        for (a, weights) in work.weights.chunks_exact_mut(n).enumerate() {
+        for (a, weights) in work.weights.chunks_exact_mut(panel.rows()).enumerate() {
             for (value, &given) in work.coordinates.iter_mut().zip(&combinations[a * k..]) {
                 *value = L::splat(given);
             }
-            solve(&work.normal_matrix, &mut work.coordinates);
+            regressors.solve(&work.normal, &mut work.coordinates);
             weights.fill(L::zero());
-            add_combinations::<L, f64>(weights, &work.coordinates, &self.basis, [1, k, n]);
-            self.transform(weights, &work.rho);
+            regressors.add(panel, weights, &work.coordinates);
+            for unit in 0..panel.units {
+                ar1::transform(&mut weights[panel.of(unit)], work.rho[unit], work.roots[unit]);
+            }
         }
     }
 }

@@ -54,8 +54,8 @@ impl Profile {
             return Ok(Self { residuals: fitted.series.clone(), offsets, knots: vec![], df });
         }
         let (mut residuals, mut start) = (response.to_vec(), vec![0.0; k]);
-        remove_span::<f64, f64>(&mut residuals, &model.basis, &mut start);
-        let mut data = [&model.basis[..], &residuals].concat();
+        remove_span::<f64, f64>(&mut residuals, &model.regressors.basis, &mut start);
+        let mut data = [&model.regressors.basis[..], &residuals].concat();
         let scales = unit_scales(model, &fitted.series);
         for row in data.chunks_exact_mut(n) {
             for (unit, scale) in scales.iter().enumerate() {
@@ -123,7 +123,7 @@ impl Profile {
         if let Some(knot) = self.knots.get(knot) {
             let step: Vec<f64> = knot.correction.iter().map(|value| -value).collect();
             let shape = [1, model.width, residuals.len()];
-            add_combinations::<f64, f64>(&mut residuals, &step, &model.basis, shape);
+            add_combinations::<f64, f64>(&mut residuals, &step, &model.regressors.basis, shape);
             model.transform(&mut residuals, &rho);
         }
         Process::rooted(model.layout(), model.layout().root(&residuals).view())?.coloured(&rho)

@@ -10,6 +10,7 @@ mod inversion;
 mod process;
 mod reml;
 mod search;
+mod stacked;
 mod standings;
 mod study;
 mod weighted;
@@ -20,10 +21,9 @@ pub use inversion::{Interval, intervals};
 pub use process::{Layout, Process};
 pub use reml::{Group, Reml};
 pub use search::{Search, Trial};
+pub use stacked::{LeastSquares, Mean, StackedNull};
 pub use study::{Nested, each_sample, study};
-pub use weighted::{
-    LeastSquares, Residuals, StackedNull, WeightedNull, close_gaps, unweighted, weigh,
-};
+pub use weighted::{Residuals, WeightedNull, close_gaps, unweighted, weigh};
 
 use crate::Result;
 use crate::engine::{Draws, Kernel, Run};

@@ -49,6 +49,18 @@ impl Layout<'_> {
         }
     }
 
+    /// Visits each row's value with the entry of its period.
+    pub fn with_periods(&self, values: &mut [f64], entries: &[f64], visit: impl Fn(&mut f64, f64)) {
+        match self.ragged {
+            Some((_, periods)) => {
+                values.iter_mut().zip(periods).for_each(|(value, &t)| visit(value, entries[t]));
+            }
+            None => values.chunks_mut(self.periods).for_each(|own| {
+                own.iter_mut().zip(entries).for_each(|(value, &entry)| visit(value, entry));
+            }),
+        }
+    }
+
     /// A root F of the residuals' covariance F F', with a row per series and no more columns than
     /// series or periods. Absent rows count as zero, which keeps the matrix semidefinite.
     pub fn root(&self, residuals: &[f64]) -> Array2<f64> {
@@ -188,20 +200,39 @@ impl<'a> Process<'a> {
             for (error, &scale) in errors.iter_mut().zip(&self.volatility) {
                 *error = *error * scale;
             }
-            for (i, &rho) in self.rho.iter().enumerate() {
-                if rho != 0.0 {
-                    let is_stationary = matches!(self.mixing, Mixing::Factors { .. });
-                    let series = &mut errors[self.layout.of(i)];
-                    if !is_stationary {
-                        series[0] = series[0] * ar1::root(rho).recip();
-                    }
-                    ar1::accumulate(series, L::splat(rho));
-                }
-            }
+            self.colour(errors);
             for (error, &scale) in errors.iter_mut().zip(&self.scales) {
                 *error = *error * scale;
             }
         })
+    }
+
+    #[inline(always)]
+    fn colour<L: Lane>(&self, errors: &mut [L]) {
+        let (layout, rho) = (self.layout, &self.rho);
+        if !matches!(self.mixing, Mixing::Factors { .. }) {
+            for (i, &rho) in rho.iter().enumerate().filter(|own| *own.1 != 0.0) {
+                errors[layout.of(i).start] *= L::splat(ar1::root(rho).recip());
+            }
+        }
+        let mut i = 0;
+        while i < rho.len() {
+            let (first, rest) = errors[layout.of(i).start..].split_at_mut(layout.of(i).len());
+            if rho[i] == 0.0 {
+                i += 1;
+            } else if i + 1 < rho.len() && layout.of(i + 1).len() == first.len() {
+                // Each step waits for the one before, so two series take no longer than one.
+                let (mut one, mut other) = (first[0], rest[0]);
+                for (a, b) in first[1..].iter_mut().zip(&mut rest[1..]) {
+                    (one, other) = (*a + one * rho[i], *b + other * rho[i + 1]);
+                    (*a, *b) = (one, other);
+                }
+                i += 2;
+            } else {
+                ar1::accumulate(first, L::splat(rho[i]));
+                i += 1;
+            }
+        }
     }
 
     #[inline(always)]

@@ -1,21 +1,27 @@
 //! AR(1) coefficients by REML, on weighted periods and with a hypothesis imposed.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::Layout;
 use crate::ar1;
-use crate::linalg::{cholesky, gram, inner_products, log_determinant};
-use crate::simd::ln;
+use crate::linalg::{cholesky, gram, log_determinant};
+use crate::simd::{Isa, Lane, LaneJob, exp, ln};
 
 /// The bootstrap draws from a rho within plus or minus tanh of this, which is 0.98.
 const REACH: f64 = 2.2975599250672945;
-const GRID_STEPS: i32 = 6;
+const GRID_STEPS: usize = 6;
+/// Up to this many columns, the values of rho are tried side by side in lanes.
+const LANE_ORDER: usize = 64;
+static LANES: LazyLock<Isa> = LazyLock::new(Isa::best);
 
 /// Series that share coefficients, and the regressors that the hypothesis leaves free in them.
 pub struct Group {
     pub series: Range<usize>,
     /// In levels, one after another.
     pub columns: Vec<f64>,
+    /// Empty, or one more column, of which each series' part has a coefficient of its own.
+    pub own: Vec<f64>,
 }
 
 /// How rho is estimated again, by REML with the hypothesis imposed.
@@ -30,12 +36,17 @@ pub struct Reml {
 }
 
 /// The weighted products of some series' columns after the transform, `level - rho cross + rho^2
-/// lagged`. The last column is the residual.
+/// lagged`, as a lower triangle. After the group's columns come the residual and any own column.
 struct Moments {
     series: Range<usize>,
-    level: Vec<f64>,
-    cross: Vec<f64>,
-    lagged: Vec<f64>,
+    products: Vec<[f64; 3]>,
+}
+
+/// One group's moments, with its count of columns and the residual, and its degrees of freedom.
+struct Likelihood {
+    parts: Vec<Moments>,
+    order: usize,
+    df: usize,
 }
 
 impl Reml {
@@ -50,109 +61,181 @@ impl Reml {
         for (i, &rho) in rho.iter().enumerate() {
             ar1::untransform(&mut u[layout.of(i)], rho, ar1::root(rho));
         }
-        let moments_of = |group: &Group| match self.offsets.iter().all(|&offset| offset == 0.0) {
-            true => vec![self.moments(layout, group, group.series.clone(), &u, roots)],
-            false => group
-                .series
-                .clone()
-                .map(|i| self.moments(layout, group, i..i + 1, &u, roots))
-                .collect(),
+        let (mut spare, is_level) = (vec![], self.offsets.iter().all(|&offset| offset == 0.0));
+        let likelihood = |group: &Group| {
+            let (all, rows) = (group.series.clone(), layout.span(&group.series).len());
+            let each = if is_level && group.own.is_empty() { all.len() } else { 1 };
+            let moments = |i| self.moments((layout, roots), group, i..i + each, &u, &mut spare);
+            let parts: Vec<Moments> = all.step_by(each).map(moments).collect();
+            let order = group.columns.len() / rows + 1;
+            let owned = parts.iter().filter(|part| part.products.len() > triangle(order)).count();
+            Likelihood { parts, order, df: rows - order - owned }
         };
-        let moments: Vec<Vec<Moments>> = self.groups.iter().map(moments_of).collect();
-        let (mut rho, mut factor) = (vec![0.0; layout.series], vec![]);
-        for together in moments.chunks(if self.is_common { moments.len() } else { 1 }) {
-            let centre = minimise(|centre| {
-                together.iter().map(|parts| self.deviance(layout, parts, centre, &mut factor)).sum()
-            });
-            for i in together.iter().flatten().flat_map(|part| part.series.clone()) {
-                rho[i] = self.rho_at(centre, i);
-            }
-        }
+        let groups: Vec<Likelihood> = self.groups.iter().map(likelihood).collect();
+        let mut rho = vec![0.0; layout.series];
+        let order = groups.iter().map(|group| group.order).max().unwrap_or(0);
+        let isa = if order < LANE_ORDER { *LANES } else { Isa::Scalar };
+        isa.dispatch(Maximise { reml: self, groups: &groups, order, rho: &mut rho });
         rho
     }
 
-    fn rho_at(&self, centre: f64, series: usize) -> f64 {
-        libm::tanh((centre + self.offsets.get(series).unwrap_or(&0.0)).clamp(-REACH, REACH))
+    #[inline(always)]
+    fn rho_at<L: Lane>(&self, centre: L, series: usize) -> L {
+        let free = centre + *self.offsets.get(series).unwrap_or(&0.0);
+        let ratio = exp(free.at_least(L::splat(-REACH)).at_most(L::splat(REACH)) * 2.0);
+        (ratio - 1.0) / (ratio + 1.0)
     }
 
     fn moments(
         &self,
-        layout: Layout<'_>,
+        (layout, roots): (Layout<'_>, &[f64]),
         group: &Group,
         series: Range<usize>,
         u: &[f64],
-        roots: &[f64],
+        spare: &mut Vec<f64>,
     ) -> Moments {
         let (whole, rows) = (layout.span(&group.series), layout.span(&series));
-        let (n, order) = (rows.len(), group.columns.len() / whole.len() + 1);
-        let (mut now, mut before) = (vec![0.0; order * n], vec![0.0; order * n]);
-        let mut firsts = Vec::with_capacity(order * series.len());
-        for (j, column) in group.columns.chunks(whole.len()).chain([&u[whole.clone()]]).enumerate()
-        {
-            for i in series.clone() {
-                let (own, scale) = (layout.of(i), *self.scales.get(i).unwrap_or(&1.0));
-                for row in own.clone() {
-                    let (weight, at) =
-                        (scale * roots[layout.period(i, row)], j * n + row - rows.start);
-                    now[at] = weight * column[row - whole.start];
-                    if row == own.start {
-                        firsts.push(now[at]);
-                    } else {
-                        before[at] = weight * column[row - 1 - whole.start];
-                    }
-                }
+        let (n, within) = (rows.len(), rows.start - whole.start..rows.end - whole.start);
+        let own = group.own.get(within.clone()).filter(|own| own.iter().any(|&x| x != 0.0));
+        let given = group.columns.chunks(whole.len()).map(|column| &column[within.clone()]);
+        let columns = given.chain([&u[rows.clone()]]).chain(own);
+        let order = columns.clone().count();
+        spare.clear();
+        spare.resize(2 * order * (n + 2 * order) + n, 0.0);
+        let (stacked, rest) = spare.split_at_mut(2 * order * n);
+        let (weights, sums) = rest.split_at_mut(n);
+        for i in series.clone() {
+            let scale = *self.scales.get(i).unwrap_or(&1.0);
+            layout
+                .of(i)
+                .for_each(|row| weights[row - rows.start] = scale * roots[layout.period(i, row)]);
+        }
+        let firsts = series.clone().map(|i| layout.of(i).start - rows.start);
+        // Each weighted column is followed by its weighted lag.
+        for (pair, column) in stacked.chunks_exact_mut(2 * n).zip(columns) {
+            let (now, before) = pair.split_at_mut(n);
+            now.iter_mut().zip(column).zip(&*weights).for_each(|((now, x), w)| *now = w * x);
+            before[1..]
+                .iter_mut()
+                .zip(column)
+                .zip(&weights[1..])
+                .for_each(|((lag, x), w)| *lag = w * x);
+            firsts.clone().for_each(|first| before[first] = 0.0);
+        }
+        gram(sums, stacked, 2 * order, n);
+        let mut products = Vec::with_capacity(triangle(order));
+        for a in 0..order {
+            let (now, before) = (&sums[4 * a * order..], &sums[(4 * a + 2) * order..]);
+            for b in 0..=a {
+                let start = |first: usize| stacked[2 * a * n + first] * stacked[2 * b * n + first];
+                let lagged = before[2 * b + 1] - firsts.clone().map(start).sum::<f64>();
+                products.push([now[2 * b], now[2 * b + 1] + before[2 * b], lagged]);
             }
         }
-        let [mut level, mut half, mut lagged, mut first] =
-            [(); 4].map(|()| vec![0.0; order * order]);
-        gram(&mut level, &now, order, n);
-        gram(&mut lagged, &before, order, n);
-        gram(&mut first, &firsts, order, series.len());
-        inner_products(&mut half, &now, &before, [order, order, n]);
-        lagged.iter_mut().zip(first).for_each(|(lagged, first)| *lagged -= first);
-        let cross = (0..order * order).map(|at| half[at] + half[at % order * order + at / order]);
-        Moments { series, level, cross: cross.collect(), lagged }
+        Moments { series, products }
     }
 
     /// Minus twice one group's restricted log-likelihood, with its variance concentrated out.
-    fn deviance(
-        &self,
-        layout: Layout<'_>,
-        parts: &[Moments],
-        centre: f64,
-        factor: &mut Vec<f64>,
-    ) -> f64 {
-        let (size, mut rows, mut starts) = (parts[0].level.len(), 0, 0.0);
-        factor.clear();
-        factor.resize(size, 0.0);
-        for Moments { series, level, cross, lagged } in parts {
-            let rho = self.rho_at(centre, series.start);
-            for at in 0..size {
-                factor[at] += level[at] + rho * (rho * lagged[at] - cross[at]);
+    #[inline(always)]
+    fn deviance<L: Lane>(&self, group: &Likelihood, centre: L, work: &mut [L]) -> L {
+        let (order, one) = (group.order, L::splat(1.0));
+        let (factor, edge) = work.split_at_mut(order * order);
+        factor.fill(L::zero());
+        let (mut rho, mut offset, mut logs, mut pending) = (one, f64::NAN, L::zero(), one);
+        for (count, Moments { series, products }) in group.parts.iter().enumerate() {
+            if offset != *self.offsets.get(series.start).unwrap_or(&0.0) {
+                offset = *self.offsets.get(series.start).unwrap_or(&0.0);
+                rho = self.rho_at(centre, series.start);
             }
-            rows += layout.span(series).len();
-            starts += series.len() as f64 * ln(1.0 - rho * rho);
+            for a in 0..order {
+                let (row, products) = (&mut factor[a * order..][..=a], &products[triangle(a)..]);
+                for (entry, &[level, cross, lagged]) in row.iter_mut().zip(products) {
+                    *entry += rho * (rho * lagged - cross) + level;
+                }
+            }
+            let own = &products[triangle(order)..];
+            for (entry, &[level, cross, lagged]) in edge.iter_mut().zip(own) {
+                *entry = rho * (rho * lagged - cross) + level;
+            }
+            if !own.is_empty() {
+                let inverse = edge[order].recip();
+                for a in 0..order {
+                    let share = edge[a] * inverse;
+                    for b in 0..=a {
+                        factor[a * order + b] -= share * edge[b];
+                    }
+                }
+                pending *= inverse;
+            }
+            pending *= one - rho * rho;
+            // Four series share a logarithm; more could overflow.
+            if count % 4 == 3 || count + 1 == group.parts.len() {
+                (logs, pending) = (logs + ln(pending) * series.len() as f64, one);
+            }
         }
-        let order = size.isqrt();
         cholesky(factor, order);
-        let log_squares = -2.0 * ln(factor[size - 1]);
-        (rows - order) as f64 * log_squares + log_determinant(factor, order) - starts
+        let log_squares = ln(factor[order * order - 1]) * -2.0;
+        log_squares * group.df as f64 + log_determinant(factor, order) - logs
     }
 }
 
-/// A grid finds the lowest valley, and two parabolas its floor, which moves smoothly with the data.
-fn minimise(mut value: impl FnMut(f64) -> f64) -> f64 {
-    let step = REACH / f64::from(GRID_STEPS);
-    let grid = (-GRID_STEPS..=GRID_STEPS).map(|point| f64::from(point) * step);
-    let lowest = grid.map(|x| (value(x).min(f64::INFINITY), x)).min_by(|a, b| a.0.total_cmp(&b.0));
-    let mut best = lowest.map_or(0.0, |(_, x)| x);
-    for width in [step / 2.0, step / 16.0] {
-        let centre = best.clamp(width - REACH, REACH - width);
-        let [below, at, above] = [-width, 0.0, width].map(|shift| value(centre + shift));
-        let shift = (below - above) / (2.0 * (below + above - 2.0 * at).max(1e-300));
-        if !shift.is_nan() {
-            best = (centre + shift.clamp(-2.0, 2.0) * width).clamp(-REACH, REACH);
+fn triangle(order: usize) -> usize {
+    order * (order + 1) / 2
+}
+
+struct Maximise<'a> {
+    reml: &'a Reml,
+    groups: &'a [Likelihood],
+    order: usize,
+    rho: &'a mut [f64],
+}
+
+impl Maximise<'_> {
+    /// Replaces each centre by these groups' deviance there.
+    #[inline(always)]
+    fn deviances<L: Lane>(&self, groups: &[Likelihood], centres: &mut [f64], work: &mut [L]) {
+        outlined!({
+            for some in centres.chunks_mut(L::WIDTH) {
+                let (mut centre, mut sum) = (L::zero(), L::zero());
+                centre.lanes_mut()[..some.len()].copy_from_slice(some);
+                for group in groups {
+                    sum += self.reml.deviance(group, centre, work);
+                }
+                some.copy_from_slice(&sum.lanes()[..some.len()]);
+            }
+        })
+    }
+}
+
+impl LaneJob for Maximise<'_> {
+    type Output = ();
+
+    /// A grid finds the lowest valley, and two parabolas its floor, which moves smoothly with the data.
+    #[inline(always)]
+    fn run<L: Lane>(self) {
+        let (mut work, step) = (L::zeros((self.order + 1).pow(2)), REACH / GRID_STEPS as f64);
+        let grid: [f64; 2 * GRID_STEPS + 1] =
+            std::array::from_fn(|point| (point as f64 - GRID_STEPS as f64) * step);
+        for groups in self.groups.chunks(if self.reml.is_common { self.groups.len() } else { 1 }) {
+            let mut values = grid;
+            self.deviances(groups, &mut values, &mut work);
+            let points = values.into_iter().map(|value| value.min(f64::INFINITY)).zip(grid);
+            let mut best = points.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |(_, x)| x);
+            for width in [step / 2.0, step / 16.0] {
+                let centre = best.clamp(width - REACH, REACH - width);
+                let mut values = [centre - width, centre, centre + width];
+                self.deviances(groups, &mut values, &mut work);
+                let [below, at, above] = values;
+                let shift = (below - above) / (2.0 * (below + above - 2.0 * at).max(1e-300));
+                if !shift.is_nan() {
+                    best = (centre + shift.clamp(-2.0, 2.0) * width).clamp(-REACH, REACH);
+                }
+            }
+            for i in
+                groups.iter().flat_map(|group| &group.parts).flat_map(|part| part.series.clone())
+            {
+                self.rho[i] = self.reml.rho_at(best, i);
+            }
         }
     }
-    best
 }

@@ -4,12 +4,9 @@
 //! would carry the errors of the noisy ones, and the test would reject too often. The user's own
 //! estimate and statistic are never weighted.
 
-use super::{Group, Layout, Process, Reml};
+use super::{Layout, Process, Reml};
 use crate::hypothesis::Hypothesis;
-use crate::linalg::dense::flat;
-use crate::linalg::{
-    add_combinations, cholesky, dot, gram, inner_products, solve, solve_lower, solve_upper,
-};
+use crate::linalg::{add_combinations, cholesky, dot, gram, solve, solve_lower, solve_upper};
 use crate::{Error, Result, ar1};
 
 /// How often the weights and rho are estimated again.
@@ -86,14 +83,14 @@ pub fn weigh(columns: &mut [f64], layout: Layout<'_>, rho: &[f64], roots: &[f64]
         for (i, &rho) in rho.iter().enumerate().filter(|own| *own.1 != 0.0) {
             ar1::transform(&mut column[layout.of(i)], rho, ar1::root(rho));
         }
-        layout.each_row(|_, row, t| column[row] *= roots[t]);
+        layout.with_periods(column, roots, |value, root| *value *= root);
     }
 }
 
 /// Takes the weights off again.
 pub fn unweighted(mut columns: Vec<f64>, layout: Layout<'_>, roots: &[f64]) -> Vec<f64> {
     for column in columns.chunks_mut(layout.rows()) {
-        layout.each_row(|_, row, t| column[row] /= roots[t]);
+        layout.with_periods(column, roots, |value, root| *value /= root);
     }
     columns
 }
@@ -116,57 +113,21 @@ pub fn close_gaps(steps: &mut [f64], gaps: &[f64], factor: &[f64], hypothesis: &
     }
 }
 
-/// Weighted least squares of some residuals on a basis, both in levels.
-pub struct LeastSquares<'a> {
-    basis: Vec<f64>,
-    factor: Vec<f64>,
-    weighting: (Layout<'a>, &'a [f64], &'a [f64]),
-}
-
-impl<'a> LeastSquares<'a> {
-    pub fn new(basis: &[f64], layout: Layout<'a>, rho: &'a [f64], roots: &'a [f64]) -> Self {
-        let (mut basis, k) = (basis.to_vec(), basis.len() / layout.rows());
-        weigh(&mut basis, layout, rho, roots);
-        let mut factor = vec![0.0; k * k];
-        gram(&mut factor, &basis, k, layout.rows());
-        cholesky(&mut factor, k);
-        Self { basis, factor, weighting: (layout, rho, roots) }
-    }
-
-    /// The residuals of each of `series`, after closing its gaps if a hypothesis is given.
-    pub fn residuals(&self, series: &[f64], imposed: Option<(&Hypothesis, &[f64])>) -> Vec<f64> {
-        let ((layout, rho, roots), mut series) = (self.weighting, series.to_vec());
-        let n = layout.rows();
-        let (count, k) = (series.len() / n, self.basis.len() / n);
-        weigh(&mut series, layout, rho, roots);
-        let mut steps = vec![0.0; count * k];
-        inner_products(&mut steps, &series, &self.basis, [count, k, n]);
-        steps.chunks_mut(k).for_each(|step| solve(&self.factor, step));
-        if let Some((hypothesis, gaps)) = imposed {
-            close_gaps(&mut steps, gaps, &self.factor, hypothesis);
-        }
-        steps.iter_mut().for_each(|step| *step = -*step);
-        add_combinations(&mut series, &steps, &self.basis, [count, k, n]);
-        unweighted(series, layout, roots)
-    }
-}
-
 impl Layout<'_> {
     /// One over the root of each period's variance, smoothed by a normal kernel of a tenth of the span.
     pub fn root_weights(self, residuals: &[f64]) -> Vec<f64> {
         let (periods, bins) = (self.periods, self.periods.min(BINS));
-        let variance = |i: usize| {
-            let own = &residuals[self.of(i)];
-            dot(own, own) / own.len() as f64
-        };
-        let variances: Vec<f64> = (0..self.series).map(variance).collect();
+        let bin = |t: usize| if bins == periods { t } else { t * bins / periods };
         let (mut squares, mut counts) = (vec![0.0; bins], vec![0.0; bins]);
-        self.each_row(|i, row, t| {
-            if variances[i] > 0.0 {
-                squares[t * bins / periods] += residuals[row] * residuals[row] / variances[i];
-                counts[t * bins / periods] += 1.0;
+        for i in 0..self.series {
+            let own = &residuals[self.of(i)];
+            let precision = own.len() as f64 / dot(own, own);
+            for (row, residual) in self.of(i).zip(own).filter(|_| precision.is_finite()) {
+                let at = bin(self.period(i, row));
+                squares[at] += residual * residual * precision;
+                counts[at] += 1.0;
             }
-        });
+        }
         let distance = |lag: usize| lag as f64 / bins as f64;
         let kernel: Vec<f64> =
             (0..bins).map(|lag| libm::exp(-50.0 * distance(lag).powi(2))).collect();
@@ -174,63 +135,7 @@ impl Layout<'_> {
             |t: usize, of: &[f64]| (0..bins).map(|s| kernel[t.abs_diff(s)] * of[s]).sum::<f64>();
         let smooth: Vec<f64> = (0..bins).map(|t| near(t, &squares) / near(t, &counts)).collect();
         let mean = smooth.iter().sum::<f64>() / bins as f64;
-        (0..periods).map(|t| (mean / smooth[t * bins / periods]).min(HEAVIEST).sqrt()).collect()
-    }
-}
-
-/// One stacked regression under a hypothesis, for the bootstrap with signs.
-pub struct StackedNull<'a> {
-    null: WeightedNull<'a>,
-    /// Orthonormal, and in levels unless the fit's rho is already in it and in the residuals.
-    basis: &'a [f64],
-    is_transformed: bool,
-    hypothesis: &'a Hypothesis,
-    residuals: Vec<f64>,
-}
-
-impl<'a> StackedNull<'a> {
-    /// `residuals` are those of least squares on `basis`. With `estimated`, which is the offsets
-    /// and the scales of [`Reml`], both are in levels and rho is estimated again.
-    pub fn new(
-        (layout, rho): (Layout<'a>, Vec<f64>),
-        (basis, hypothesis): (&'a [f64], &'a Hypothesis),
-        residuals: Vec<f64>,
-        estimated: Option<(Vec<f64>, Vec<f64>)>,
-    ) -> Self {
-        let reml = estimated.map(|(offsets, scales)| {
-            let (free, n) = (hypothesis.complement(), layout.rows());
-            let mut columns = vec![0.0; free.nrows() * n];
-            add_combinations(
-                &mut columns,
-                &flat(free.view()),
-                basis,
-                [free.nrows(), free.ncols(), n],
-            );
-            let groups = vec![Group { series: 0..layout.series, columns }];
-            Reml { groups, is_common: true, offsets, scales }
-        });
-        let is_transformed = reml.is_none();
-        Self {
-            null: WeightedNull::new(layout, rho, reml, true),
-            basis,
-            is_transformed,
-            hypothesis,
-            residuals,
-        }
-    }
-
-    /// `gaps` are the hypothesis's rows at that least-squares fit, less their target.
-    pub fn process(&mut self, gaps: &[f64]) -> Result<(Process<'a>, bool)> {
-        let (layout, is_settled) = (self.null.layout, self.null.is_settled());
-        self.null.process(
-            |_| true,
-            |rho, roots| {
-                let rho = if self.is_transformed { &[] } else { rho };
-                let fit = LeastSquares::new(self.basis, layout, rho, roots);
-                let free = if is_settled { vec![] } else { fit.residuals(&self.residuals, None) };
-                let imposed = fit.residuals(&self.residuals, Some((self.hypothesis, gaps)));
-                Ok(Residuals { free, imposed })
-            },
-        )
+        let roots: Vec<f64> = smooth.iter().map(|own| (mean / own).min(HEAVIEST).sqrt()).collect();
+        (0..periods).map(|t| roots[bin(t)]).collect()
     }
 }

@@ -51,7 +51,7 @@ impl Statistic for Statistics<'_> {
     #[inline(always)]
     fn scratch<L: Lane>(&self) -> Self::Scratch<L> {
         let most = self.contrasts.iter().map(Contrast::restrictions).max().unwrap_or(0);
-        (Work::new(self.model), Wald::new(self.model, most))
+        (Work::for_draws(self.model, false), Wald::new(self.model, most))
     }
 
     fn errors<L: Lane>((work, _): &mut Self::Scratch<L>) -> &mut [L] {

@@ -3,6 +3,8 @@
 //! Equation i's mean is `Z_i' theta_i`, the rows of `Z_i` being orthonormal. Under restrictions,
 //! `theta = origin + N' gamma` with orthonormal rows N; without them gamma is theta.
 
+mod pairs;
+
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -13,6 +15,7 @@ use crate::linalg::dense::{Basis, Times, flat};
 use crate::linalg::gram;
 use crate::simd::Lane;
 use crate::{Error, Result};
+pub use pairs::Pairs;
 
 pub struct Design {
     pub equations: usize,
@@ -40,6 +43,7 @@ pub struct Design {
     pub to_coefficients: Array2<f64>,
     pub offset: Array1<f64>,
     pub restriction: Option<Restriction>,
+    pairs: OnceLock<Option<Pairs>>,
 }
 
 pub struct Restriction {
@@ -111,7 +115,12 @@ impl Design {
             to_coefficients,
             offset,
             restriction,
+            pairs: OnceLock::new(),
         })
+    }
+
+    pub fn pairs(&self) -> Option<&Pairs> {
+        self.pairs.get_or_init(|| Pairs::new(self)).as_ref()
     }
 
     /// An equation's entries of theta.

@@ -1,15 +1,10 @@
 //! The estimator, written once for single fits and for replications in lanes.
 
-use std::mem::swap;
-
 use super::rho::bounded;
 use super::work::{Work, add_means, project};
 use super::{Model, Rho, RhoEstimator, Sigma};
-use crate::ar1;
 use crate::engine::Interrupt;
-use crate::linalg::{
-    add_combinations, cholesky, cholesky_semidefinite, dot, gram, invert_factor, solve, solve_lower,
-};
+use crate::linalg::{cholesky, cholesky_semidefinite, dot, gram, invert_factor, solve_lower};
 use crate::simd::Lane;
 
 /// When iterated GLS stops.
@@ -80,34 +75,23 @@ impl<L: Lane> Work<L> {
     pub fn first_stage(&mut self, model: &Model) {
         outlined!({
             let design = &model.design;
-            let (m, n) = (design.equations, design.size);
-            self.e.copy_from_slice(&self.u);
             if model.estimator.rho == Rho::Zero {
+                self.e.copy_from_slice(&self.u);
                 return self.take_products(design);
             }
-            for i in 0..m {
-                ar1::transform(&mut self.e[design.series(i)], self.rho[i], self.root[i]);
-            }
-            self.spare.copy_from_slice(&self.e);
-            self.score_spare(model);
-            if model.first_stage_restriction().is_some() {
-                for at in 0..m * m {
-                    self.weights[at] = L::splat(f64::from(at % (m + 1) == 0));
+            for i in 0..design.equations {
+                let (u, e) = (&self.u[design.series(i)], &mut self.e[design.series(i)]);
+                let (rho, root, spare) = (self.rho[i], self.root[i], &mut self.spare[..u.len()]);
+                e[0] = u[0] * root;
+                let mut pending = e[0] * root;
+                for t in 1..u.len() {
+                    e[t] = u[t] - rho * u[t - 1];
+                    (spare[t - 1], pending) = (pending - rho * e[t], e[t]);
                 }
-                self.solve_step(design);
-            } else {
-                swap(&mut self.step, &mut self.score);
-                for i in 0..m {
-                    let (start, k) = (design.block(i).start, design.block(i).len());
-                    for a in 0..k {
-                        for b in 0..=a {
-                            self.square[a * k + b] = self.b[(start + a) * n + start + b];
-                        }
-                    }
-                    cholesky(&mut self.square, k);
-                    solve(&self.square, &mut self.step[design.block(i)]);
-                }
+                spare[u.len() - 1] = pending;
+                self.score_one(design, i);
             }
+            self.solve_unweighted(design, model.first_stage_restriction().is_some());
             self.take_step(model);
         })
     }
@@ -116,7 +100,6 @@ impl<L: Lane> Work<L> {
     pub fn gls(&mut self, model: &Model, stopping: Stopping<'_>) {
         outlined!({
             let design = &model.design;
-            let (m, periods) = (design.equations, design.periods);
             self.sigma.copy_from_slice(&self.products);
             if model.estimator.sigma == Sigma::AllRegressors {
                 self.remove_all_regressors(model);
@@ -134,9 +117,7 @@ impl<L: Lane> Work<L> {
             self.iterations = 0;
             let explained = loop {
                 self.weigh(model);
-                self.spare.fill(L::zero());
-                add_combinations::<L, L>(&mut self.spare, &self.weights, &self.e, [m, m, periods]);
-                self.score_spare(model);
+                self.score_weighted(model);
                 self.solve_step(design);
                 let explained = dot::<L, L>(&self.step, &self.score);
                 let is_stopped = stopping.interrupt.is_some_and(|caller| caller.check().is_err());

@@ -7,7 +7,7 @@ use super::work::{Work, add_means};
 use super::{Contrast, Fit, Model, Rho};
 use crate::Result;
 use crate::linalg::dense::{flat, lower_factor, matrix, product, symmetric_eigen};
-use crate::linalg::{add_combinations, cholesky, dot, gram, invert_factor, solve};
+use crate::linalg::{add_combinations, cholesky, gram, inner_products, invert_factor, solve};
 use crate::resample::{
     Group, Influence, Layout, Process, Reml, Residuals, WeightedNull, close_gaps, unweighted, weigh,
 };
@@ -38,7 +38,7 @@ impl<'a> Signs<'a> {
                 let free = values.iter().take_while(|&&value| value < UNTOUCHED).count();
                 let basis = matrix(design.basis(i), values.len(), design.periods);
                 let columns = product(vectors.slice(s![.., ..free]).t(), basis.view());
-                groups.push(Group { series: i..i + 1, columns: flat(columns.view()) });
+                groups.push(Group { series: i..i + 1, columns: flat(columns.view()), own: vec![] });
                 touched.push(free < values.len());
             }
             let is_common = matches!(model.estimator.rho, Rho::Common(_));
@@ -58,28 +58,31 @@ impl<'a> Signs<'a> {
             |rho, roots| {
                 let (mut z, mut y) = (design.z.clone(), residuals.clone());
                 weigh(&mut y, layout, rho, roots);
-                for (row, &i) in z.chunks_mut(periods).zip(&design.owner) {
-                    weigh(row, Layout::balanced(1, periods), &rho[i..=i], roots);
+                for i in 0..m {
+                    let own =
+                        &mut z[design.block(i).start * periods..design.block(i).end * periods];
+                    weigh(own, Layout::balanced(1, periods), &rho[i..=i], roots);
                 }
                 gram(&mut work.b, &z, design.size, periods);
-                let solve_step = |work: &mut Work<f64>| {
-                    work.spare.fill(0.0);
-                    add_combinations(&mut work.spare, &work.weights, &y, [m, m, periods]);
-                    for (x, row) in z.chunks(periods).enumerate() {
-                        work.score[x] = dot(row, &work.spare[design.series(design.owner[x])]);
+                let score = |work: &mut Work<f64>, series: &[f64]| {
+                    for i in 0..m {
+                        let (block, own) = (design.block(i), &series[design.series(i)]);
+                        let (shape, z) = ([1, block.len(), periods], &z[block.start * periods..]);
+                        inner_products(&mut work.score[block], own, z, shape);
                     }
-                    work.solve_step(design);
                 };
                 let left_by = |step: &[f64]| {
                     let mut left = y.clone();
-                    for (x, row) in z.chunks(periods).enumerate() {
-                        let own = &mut left[design.series(design.owner[x])];
-                        add_combinations(own, &[-step[x]], row, [1, 1, periods]);
+                    let step: Vec<f64> = step.iter().map(|step| -step).collect();
+                    for (i, own) in left.chunks_mut(periods).enumerate() {
+                        let (step, z) =
+                            (&step[design.block(i)], &z[design.block(i).start * periods..]);
+                        add_combinations(own, step, z, [1, step.len(), periods]);
                     }
                     left
                 };
-                work.weights = flat(ndarray::Array2::eye(m).view());
-                solve_step(work);
+                score(work, &y);
+                work.solve_unweighted(design, design.restriction.is_some());
                 let free = left_by(&work.step);
 
                 gram(&mut work.sigma, &free, m, periods);
@@ -88,7 +91,10 @@ impl<'a> Signs<'a> {
                 }
                 cholesky(&mut work.sigma, m);
                 invert_factor(&mut work.weights, &work.sigma, m);
-                solve_step(work);
+                let mut weighted = vec![0.0; y.len()];
+                add_combinations(&mut weighted, &work.weights, &y, [m, m, periods]);
+                score(work, &weighted);
+                work.solve_step(design);
                 match &design.restriction {
                     Some(restriction) => {
                         close_gaps(&mut work.gamma, gaps, &work.factor, &contrast.hypothesis);

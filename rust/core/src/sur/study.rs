@@ -46,7 +46,7 @@ impl<'a> Study<'a> {
     pub fn terms(&self, as_published: bool, run: &Run<'_>) -> Result<Array2<f64>> {
         let (model, contrast) = (self.model, &self.contrast);
         resample::each_sample(&self.truth, 4, 50.0 * model.cost(), run, || {
-            let mut fit = self.empty_fit();
+            let mut fit = Fit { work: Work::for_draws(model, true), ..self.empty_fit() };
             move |errors: &mut [f64], _: &mut _, out: &mut [f64]| {
                 self.refit(&mut fit, errors);
                 (out[0], out[1]) = (fit.wald(model, contrast, &self.values)?, fit.work.s2);

@@ -1,6 +1,6 @@
 //! The state of one fit, and the moves that the estimator's stages are made of.
 
-use super::design::Design;
+use super::design::{Design, Pairs};
 use super::rho::Profile;
 use super::{Model, Rho, Sigma};
 use crate::ar1;
@@ -23,7 +23,7 @@ pub struct Work<L> {
     pub raw_rho: Vec<L>,
     pub root: Vec<L>,
     pub profile: Profile<L>,
-    /// The moments `B_ij = Z*_i Z*_j'` of the transformed regressors.
+    /// The moments `B_ij = Z*_i Z*_j'` of the transformed regressors, unless nothing reads them.
     pub b: Vec<L>,
     /// `E'E`.
     pub products: Vec<L>,
@@ -38,18 +38,35 @@ pub struct Work<L> {
     /// The rank of all transformed regressors together, where Sigma needs it.
     pub rank: L,
     pub iterations: usize,
+    /// Whether the normal equations come from the design's table, and not from `b`.
+    is_tabled: bool,
 }
 
 impl<L: Lane> Work<L> {
     #[inline(always)]
     pub fn new(model: &Model) -> Self {
+        Self::with(model, false, true)
+    }
+
+    /// For simulated samples, which need `b` only `with_terms`.
+    #[inline(always)]
+    pub fn for_draws(model: &Model, with_terms: bool) -> Self {
+        // These need the moments of regressors that the restrictions tie.
+        let is_joint = model.estimator.sigma == Sigma::AllRegressors;
+        let is_untied = model.design.restriction.is_some() && model.estimator.free_first_stage;
+        let is_tabled = !is_joint && !is_untied && model.design.pairs().is_some();
+        Self::with(model, is_tabled, with_terms || !is_tabled)
+    }
+
+    #[inline(always)]
+    fn with(model: &Model, is_tabled: bool, has_moments: bool) -> Self {
         let design = &model.design;
         let (m, n, all) = (design.equations, design.size, design.equations * design.periods);
         let is_joint = model.estimator.sigma == Sigma::AllRegressors;
         let mut work = Self {
             u: L::zeros(all),
             e: L::zeros(all),
-            spare: L::zeros(all),
+            spare: L::zeros(if is_tabled { design.periods } else { all }),
             theta: L::zeros(n),
             gamma: L::zeros(design.free),
             step: L::zeros(n),
@@ -58,7 +75,7 @@ impl<L: Lane> Work<L> {
             raw_rho: L::zeros(m),
             root: vec![L::splat(1.0); m],
             profile: Profile::new(design.widest()),
-            b: L::zeros(n * n),
+            b: L::zeros(if has_moments { n * n } else { 0 }),
             products: L::zeros(m * m),
             sigma: L::zeros(m * m),
             weights: L::zeros(m * m),
@@ -67,6 +84,7 @@ impl<L: Lane> Work<L> {
             s2: L::zero(),
             rank: L::zero(),
             iterations: 0,
+            is_tabled,
         };
         if let Rho::Known(rho) = &model.estimator.rho {
             for i in 0..m {
@@ -88,7 +106,7 @@ impl<L: Lane> Work<L> {
             let (n, first, last) = (design.size, &design.first, &design.last);
             for i in 0..design.equations {
                 self.root[i] = ar1::root(self.rho[i]);
-                for j in 0..=i {
+                for j in 0..if self.b.is_empty() { 0 } else { i + 1 } {
                     let (rho_i, rho_j) = (self.rho[i], self.rho[j]);
                     let (both, start) = (rho_i * rho_j, self.root[i] * self.root[j] - 1.0);
                     for x in design.block(i) {
@@ -107,6 +125,51 @@ impl<L: Lane> Work<L> {
         })
     }
 
+    /// The table that stands in for `b`, if one does.
+    #[inline(always)]
+    pub fn pairs<'d>(&self, design: &'d Design) -> Option<&'d Pairs> {
+        if self.is_tabled { design.pairs() } else { None }
+    }
+
+    /// `score_i = Z*_i (S e)_i`, with an equation at a time in the cache.
+    #[inline(always)]
+    pub fn score_weighted(&mut self, model: &Model) {
+        outlined!({
+            let design = &model.design;
+            let (m, periods) = (design.equations, design.periods);
+            if !self.is_tabled {
+                self.spare.fill(L::zero());
+                add_combinations::<L, L>(&mut self.spare, &self.weights, &self.e, [m, m, periods]);
+                return self.score_spare(model);
+            }
+            for i in 0..m {
+                self.spare.fill(L::zero());
+                add_combinations::<L, L>(
+                    &mut self.spare,
+                    &self.weights[i * m..],
+                    &self.e,
+                    [1, m, periods],
+                );
+                if model.estimator.rho != Rho::Zero {
+                    ar1::transform_transposed(&mut self.spare, self.rho[i], self.root[i]);
+                }
+                self.score_one(design, i);
+            }
+        })
+    }
+
+    /// One equation's score, from the first series of `spare`.
+    #[inline(always)]
+    pub fn score_one(&mut self, design: &Design, i: usize) {
+        let shape = [1, design.block(i).len(), design.periods];
+        inner_products::<L, f64>(
+            &mut self.score[design.block(i)],
+            &self.spare,
+            design.basis(i),
+            shape,
+        );
+    }
+
     /// `score_i = Z*_i spare_i`. It overwrites `spare`.
     #[inline(always)]
     pub fn score_spare(&mut self, model: &Model) {
@@ -123,6 +186,48 @@ impl<L: Lane> Work<L> {
     /// Solves the normal equations under `weights` for the `step` that `score` calls for.
     #[inline(always)]
     pub fn solve_step(&mut self, design: &Design) {
+        match self.pairs(design) {
+            Some(pairs) => pairs.fill(&mut self.factor, Some(&self.weights), &self.rho, &self.root),
+            None => self.weigh_moments(design),
+        }
+        self.solve_normal(design);
+    }
+
+    /// The same for least squares, whatever `weights` were.
+    #[inline(always)]
+    pub fn solve_unweighted(&mut self, design: &Design, is_restricted: bool) {
+        outlined!({
+            let (m, n) = (design.equations, design.size);
+            let pairs = self.pairs(design);
+            if let Some(pairs) = pairs {
+                pairs.fill(&mut self.factor, None, &self.rho, &self.root);
+            } else if is_restricted {
+                for at in 0..m * m {
+                    self.weights[at] = L::splat(f64::from(at % (m + 1) == 0));
+                }
+                self.weigh_moments(design);
+            }
+            if is_restricted {
+                return self.solve_normal(design);
+            }
+            let moments = if pairs.is_some() { &self.factor } else { &self.b };
+            self.step.copy_from_slice(&self.score);
+            for i in 0..m {
+                let (start, k) = (design.block(i).start, design.block(i).len());
+                for a in 0..k {
+                    for b in 0..=a {
+                        self.square[a * k + b] = moments[(start + a) * n + start + b];
+                    }
+                }
+                cholesky(&mut self.square, k);
+                solve(&self.square, &mut self.step[design.block(i)]);
+            }
+        })
+    }
+
+    /// Writes the normal equations of gamma to `factor`.
+    #[inline(always)]
+    fn weigh_moments(&mut self, design: &Design) {
         outlined!({
             let (m, n, free, owner) = (design.equations, design.size, design.free, &design.owner);
             let Some(restriction) = &design.restriction else {
@@ -133,9 +238,7 @@ impl<L: Lane> Work<L> {
                         *entry = weights[j] * moment;
                     }
                 }
-                cholesky(&mut self.factor, n);
-                self.step.copy_from_slice(&self.score);
-                return solve(&self.factor, &mut self.step);
+                return;
             };
             for (a, direction) in restriction.sparse.iter().enumerate() {
                 self.step.fill(L::zero());
@@ -147,7 +250,17 @@ impl<L: Lane> Work<L> {
                 }
                 restriction.reduce(&mut self.factor[a * free..][..=a], &self.step);
             }
-            cholesky(&mut self.factor, free);
+        })
+    }
+
+    #[inline(always)]
+    fn solve_normal(&mut self, design: &Design) {
+        outlined!({
+            cholesky(&mut self.factor, design.free);
+            let Some(restriction) = &design.restriction else {
+                self.step.copy_from_slice(&self.score);
+                return solve(&self.factor, &mut self.step);
+            };
             restriction.reduce(&mut self.gamma, &self.score);
             solve(&self.factor, &mut self.gamma);
             restriction.expand(&mut self.step, &self.gamma);
@@ -162,15 +275,16 @@ impl<L: Lane> Work<L> {
             for (theta, &step) in self.theta.iter_mut().zip(&self.step) {
                 *theta += step;
             }
-            self.spare.fill(L::zero());
-            add_means(design, &mut self.spare, &self.step);
-            if model.estimator.rho != Rho::Zero {
-                for i in 0..design.equations {
-                    ar1::transform(&mut self.spare[design.series(i)], self.rho[i], self.root[i]);
+            let change = &mut self.spare[..design.periods];
+            for i in 0..design.equations {
+                let (own, e) = (&self.step[design.block(i)], &mut self.e[design.series(i)]);
+                change.fill(L::zero());
+                add_combinations::<L, f64>(change, own, design.basis(i), [1, own.len(), e.len()]);
+                e[0] -= change[0] * self.root[i];
+                let rho = self.rho[i];
+                for (residual, pair) in e[1..].iter_mut().zip(change.windows(2)) {
+                    *residual -= pair[1] - rho * pair[0];
                 }
-            }
-            for (residual, &change) in self.e.iter_mut().zip(&self.spare) {
-                *residual -= change;
             }
             self.take_products(design);
         })
