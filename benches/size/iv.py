@@ -39,7 +39,7 @@ class Case:
     n: int
     k: int
     strength: float
-    """The noncentrality of the first stage's Wald statistic, on its true covariance."""
+    """What the instruments explain, over the mean variance of their orthonormal coefficients."""
     variance: str = "equal"
     """`unequal` is 0.2 + z1^2, or 0.2 + w^2 in a test of w. Under `crossed`, x's variance follows
     the last instrument, and its correlation with the error changes sign with z1."""
@@ -107,8 +107,8 @@ class Design:
 
         Q = np.linalg.qr(net)[0]
         R = np.linalg.qr(generator.standard_normal((k, count)))[0]
-        squares = np.sum(R * (np.linalg.pinv(covariance(Q * first_sd[:, None])) @ R), axis=0)
-        added = Q @ R * np.sqrt([case.strength, case.other][:count] / squares)
+        noise = np.trace(covariance(Q * first_sd[:, None])) / k
+        added = Q @ R * np.sqrt(noise * np.array([case.strength, case.other][:count]))
         self.means = (added + 0.5 * w[:, None] * roots).T.copy()
 
         names = ["x", "x2"][:count]
@@ -119,10 +119,8 @@ class Design:
         instruments = " + ".join(f"z{j}" for j in range(k))
         self.formula = f"y ~ w + [{' + '.join(names)} ~ {instruments}]{effects}"
 
-        # With no strength the estimate has no variance to go by, and that of strength 1 serves.
-        known = self.means.T + (case.strength == 0) * net[:, :1] / np.linalg.norm(net[:, 0])
-        own = np.linalg.pinv(np.hstack([known, W * roots]))[count * (case.tested == "w")] * sd
-        self.effect = 2.8 * np.sqrt(covariance(own))
+        own = np.linalg.pinv(np.hstack([self.means.T, W * roots]))[count * (case.tested == "w")] * sd
+        self.effect = 2.8 * np.sqrt(covariance(own)) if case.strength else 0.0
 
     def fit(self, kind: str) -> ts.IvFit:
         case, options = self.case, {"cov": kind}
@@ -254,7 +252,7 @@ def random_case(kind: str, generator: np.random.Generator) -> Case:
     )
 
 
-def sweep(count: int = 80, reps: int = 2_000) -> None:
+def sweep(count: int = 60, reps: int = 2_000) -> None:
     """Random designs: the mean size, how many pass 6.5, the worst, and the power if strong."""
     columns = {name: COLUMNS[name] for name in ("2SLS t, HC1", "Asymptotic", "AR", "Default")}
     header("Test", columns)
@@ -281,7 +279,7 @@ def sweep(count: int = 80, reps: int = 2_000) -> None:
         print("The default's worst:", cases[rates[:, -1, 0].argmax()], file=sys.stderr)
 
 
-def overidentified(count: int = 80, reps: int = 2_000) -> None:
+def overidentified(count: int = 60, reps: int = 2_000) -> None:
     """The over-identification test's size on random designs, summed up as in `sweep`."""
     generator, sizes = np.random.default_rng(0), []
     for i in range(count):

@@ -273,3 +273,12 @@ def test_a_system_says_when_it_is_least_squares(estimator):
         ts.simultaneous(["y ~ w + x"], DATA, estimator=estimator)
     fit = ts.simultaneous(["y ~ w + x", "x ~ w + z1"], DATA, estimator=estimator)
     assert "Equation x has no endogenous" in text(fit.summary(method="asymptotic"))
+
+
+def test_tables_of_several_models_and_forecasts():
+    fit = ts.iv(KLEIN, ts.datasets.klein())
+    shown = text(ts.table({"IV": fit}, terms="p"))
+    assert "(-inf, 0.2077] U [0.4435, inf)" in shown and "First-stage F 3.132, 17.56" in shown
+    with warned("take p, w to be set from outside"):
+        found = fit.forecast(ts.datasets.klein().tail(2))
+    assert_allclose(found.forecast, fit.predict()[-2:])

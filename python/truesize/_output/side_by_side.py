@@ -114,6 +114,8 @@ def _about(column: Column) -> dict[str, str]:
         if row["method"]
     )
     clusters = (f"{name} ({count:,})" for name, count in facts.get("clusters", {}).items())
+    # With one endogenous regressor, the conditional F is the plain one.
+    strengths = (figures.figure(own["conditional_F"]) for own in facts.get("first_stage", ()))
     cells = {
         "Response": ", ".join(dict.fromkeys(shown)),
         "Observations": f"{nobs:,}" * bool(nobs),
@@ -121,6 +123,7 @@ def _about(column: Column) -> dict[str, str]:
         "Clusters": ", ".join(clusters),
         "Weights": facts.get("weights") or "",
         "Covariance": facts.get("covariance", ""),
+        "First-stage F": ", ".join(strengths),
         "Test": ", ".join(tests),
     }
     return {key: one_line(text) for key, text in cells.items()}

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.engine import Run
-from ..._base.errors import TruesizeError, listing
-from ..._base.types import Floats
+from ..._base.errors import TruesizeError, listing, warn
+from ..._base.types import Data, Floats
 from ..._inference import Hypothesis, Options
 from ..._inference.curved import LinearTests
 from ..._results.checks import Checks
@@ -52,6 +52,7 @@ class IvFit(SandwichFit):
     """
 
     _model: IvModel
+    _has_instruments = True
 
     @property
     def kappa(self) -> float:
@@ -171,6 +172,19 @@ class IvFit(SandwichFit):
         figures = (test.statistic, test.pvalue, diagnostics.DISAGREE)
         return found._including("over-identification", self._model.equation.name, *figures)
 
+    def _forecast(self, data: Data, level: float, run: Run) -> pd.DataFrame:
+        found = super()._forecast(data, level, run)
+        warn(
+            f"The forecasts take {listing(self._model.endogenous)} to be set from outside, and "
+            "their intervals assume strong instruments. To forecast values that arise as they did "
+            "in the sample, use ols()."
+        )
+        return found
+
+    def _about(self) -> dict[str, object]:
+        stages = diagnostics.first_stages(self._model)
+        return super()._about() | {"first_stage": [own._asdict() for own in stages]}
+
     def _premise(self) -> str:
         return "valid instruments"
 
@@ -205,7 +219,6 @@ class IvFit(SandwichFit):
             "estimator": model.estimator,
             "kappa": self.kappa,
             "instruments": list(model.excluded),
-            "first_stage": [own._asdict() for own in diagnostics.first_stages(model)],
             "overidentification": agreement and agreement._asdict(),
         }
 
