@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import truesize as ts
-from truesize._study import progress
+from truesize._base import waiting
 
 pytestmark = pytest.mark.filterwarnings("ignore::truesize.TruesizeWarning")
 GRUNFELD, INVEST = ts.datasets.grunfeld(), "invest ~ value + capital"
@@ -211,8 +211,8 @@ def test_a_pvalue_at_the_floor_is_printed_as_a_bound():
 
 
 def test_a_long_test_and_a_long_table_show_progress(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(progress, "_is_watched", lambda: True)
+    monkeypatch.setattr(waiting, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(waiting, "is_watched", lambda: True)
     fit = FAMILIES["sur ar1"](DATA)
     fit.test("[y]x = 0", draws=2_000_000, threads=1)
     assert "draws/s" in capsys.readouterr().err

@@ -14,7 +14,8 @@ import pytest
 from mean_model import MeanFit
 
 import truesize as ts
-from truesize._study import progress, workers
+from truesize._base import waiting
+from truesize._study import workers
 
 SPAWN = multiprocessing.get_context("spawn")
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
@@ -146,6 +147,6 @@ def test_the_bar_shows_only_where_it_is_watched_or_wanted(monkeypatch, terminal,
             return terminal
 
     monkeypatch.setattr(sys, "stderr", Stream())
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", -1)
+    monkeypatch.setattr(waiting, "QUIET_SECONDS", -1)
     run(MeanFit(), progress=wanted)
     assert ("8.00k" in sys.stderr.getvalue()) if shown else not sys.stderr.getvalue()

@@ -10,6 +10,7 @@ import numpy as np
 
 from .errors import TruesizeError, suggestion
 from .types import Alternative, Floats, Resample
+from .waiting import with_clock
 
 MAX_EQUATIONS = 500
 MAX_COEFFICIENTS = 5_000
@@ -53,7 +54,7 @@ def own_options(given: Mapping[str, object], allowed: Choices) -> dict[str, str 
 
 
 def with_hints(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
-    """Answer a misspelt keyword with the nearest known one."""
+    """Answer a misspelt keyword with the nearest known one, and show the time of a long call."""
     code = function.__code__
     known = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
 
@@ -64,7 +65,7 @@ def with_hints(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
                 raise TruesizeError(f"There is no option {name!r} here. {suggestion(name, known)}")
         return function(*arguments, **keywords)
 
-    return checked
+    return checked if "progress" in known else with_clock(checked)
 
 
 def whole_number(option: str, value: object, low: int, high: int) -> int:

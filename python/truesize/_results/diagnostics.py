@@ -22,6 +22,7 @@ from .._base.types import (
     Resample,
     Truth,
 )
+from .._base.waiting import with_clock
 from .._inference import Hypothesis, Names, Options, read_hypothesis
 from .._input.data import Sample
 from .._study import Request, Study, StudyMethods, run_study, stress
@@ -90,6 +91,7 @@ class Diagnostics(StudyMethods):
             return "If AR(1) does not describe the errors, add lags, or take first differences."
         return "If the errors persist, the tests can reject far too often. Consider ar1=True."
 
+    @with_clock
     def check(self, *, draws: int = DRAWS, seed: int = 0, threads: int | None = None) -> Checks:
         """Check whether the residuals contradict what the tests assume.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from .._base.errors import TruesizeError, warn
 from .._base.types import Details
+from .._base.waiting import with_clock
 from .._inference import Hypothesis, Options, TestPlan, is_at_floor
 from .._output.export import strict_json
 from .._output.text import wrap
@@ -59,6 +60,7 @@ class TestResult:
     notes: tuple[str, ...]
     _source: tuple[Tested, Hypothesis, Options] = field(kw_only=True)
 
+    @with_clock
     def compare(self) -> pd.DataFrame:
         """Every method on this hypothesis: a frame of `method`, `statistic`, `p_value` and `note`.
 

@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from typing import TYPE_CHECKING
 
+from .._base import waiting
+
 if TYPE_CHECKING:
     from tqdm import tqdm
-
-_QUIET_SECONDS = 1.0
-
-
-def _is_watched() -> bool:
-    """Whether a person is likely to see a bar: in a terminal or a notebook."""
-    ipython = sys.modules.get("IPython")
-    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
-        return True
-    return sys.stderr is not None and sys.stderr.isatty()
 
 
 class ProgressBar:
@@ -34,9 +25,10 @@ class ProgressBar:
         if self.bar is not None:
             self.bar.update(count)
             return
-        if self.wanted is None and time.monotonic() - self.start > _QUIET_SECONDS:
-            self.wanted = _is_watched()
+        if self.wanted is None and time.monotonic() - self.start > waiting.QUIET_SECONDS:
+            self.wanted = waiting.is_watched()
         if self.wanted:
+            waiting.dismiss_clock()
             # The plain bar needs no notebook widgets.
             from tqdm import tqdm
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from ..._base.checks import choice, flag
 from ..._base.errors import TruesizeError
+from ..._base.waiting import with_clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,6 +17,7 @@ class BinaryFile(Protocol):
     def read(self) -> bytes: ...
 
 
+@with_clock
 def read(
     path: str | os.PathLike[str] | BinaryFile,
     *,

@@ -14,6 +14,7 @@ from ..._base.types import (
     RhoEstimator,
     SurEstimator,
 )
+from ..._base.waiting import with_clock
 from ..._input.data import single_sample
 from ..sur import AR1Fit, ar1_regression
 from .fit import GlsFit
@@ -50,6 +51,7 @@ def gls(
     time: Labels = ...,
     consecutive: bool = ...,
 ) -> GlsFit: ...
+@with_clock
 def gls(
     formula: Regression,
     data: Data = None,

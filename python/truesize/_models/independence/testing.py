@@ -12,6 +12,7 @@ from ..._base import checks
 from ..._base.engine import Errors, Run
 from ..._base.errors import TruesizeError, warn
 from ..._base.types import ByName, Data, Equations, ErrorsLike, Floats, Labels
+from ..._base.waiting import with_clock
 from ..._core import independence as core
 from ..._input.causes import explaining
 from ..._input.data import Equation, Sample, system_sample
@@ -38,6 +39,7 @@ from .pvalues import Sampler, Simulation, sequential_pvalue
 from .result import FTest, Independence
 
 
+@with_clock
 def independence(
     equations: Equations,
     data: Data = None,

@@ -13,12 +13,14 @@ from ..._base.types import (
     Labels,
     Weights,
 )
+from ..._base.waiting import with_clock
 from ..._input.data import instrumented_sample
 from ..cluster import CLUSTERED, check_clustering
 from .fit import IvFit
 from .model import IvModel
 
 
+@with_clock
 def iv(
     formula: str,
     data: Data = None,

@@ -16,6 +16,7 @@ from ..._base.types import (
     Weights,
     WildBootstrap,
 )
+from ..._base.waiting import with_clock
 from ..._input.data import grouped_sample, split_effects
 from ..cluster import CLUSTERED, ClusterFit, check_clustering, cluster_fit
 from ..pcse import PcseFit, pcse_fit
@@ -62,6 +63,7 @@ def ols(
     rho: PanelRho | ByName | None = ...,
     consecutive: bool = ...,
 ) -> PcseFit: ...
+@with_clock
 def ols(
     formula: Regression,
     data: Data = None,

@@ -11,6 +11,7 @@ from ..._base import checks
 from ..._base.engine import Run
 from ..._base.errors import TruesizeError, suggestion, warn
 from ..._base.types import Data, Equations, FimlCovariance, Floats, Labels, Start, SystemEstimator
+from ..._base.waiting import with_clock
 from .arrays import as_formulas, holds_pairs
 from .assembly import assemble
 from .estimate import COVARIANCES, estimate
@@ -20,6 +21,7 @@ from .parsing import read_equations, read_identities
 ESTIMATORS, _STARTS = get_args(SystemEstimator), get_args(Start)
 
 
+@with_clock
 def simultaneous(
     equations: Equations,
     data: Data = None,

@@ -18,6 +18,7 @@ from ..._base.types import (
     SigmaEstimator,
     SurEstimator,
 )
+from ..._base.waiting import with_clock
 from ..._inference import Names
 from ..._input.data import Sample, single_sample, system_sample
 from ..._input.rho import rho_values
@@ -29,6 +30,7 @@ from .restrictions import imposed_restrictions
 from .system import System
 
 
+@with_clock
 def sur(
     equations: Equations,
     data: Data = None,
