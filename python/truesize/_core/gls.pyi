@@ -19,7 +19,7 @@ class Design:
         y: Floats,
         matrix: Floats,
         values: Floats,
-        estimator: object,
+        estimator: Fit | object,
         centre: tuple[float, float],
         question: Question,
     ) -> list[Verdict]: ...

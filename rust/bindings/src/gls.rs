@@ -118,16 +118,19 @@ impl Design {
         y: Vector<'py>,
         matrix: Matrix<'py>,
         values: Vec<f64>,
-        estimator: EstimatorSpec,
+        estimator: Estimated<'py>,
         centre: (f64, f64),
         question: Question<'py>,
     ) -> PyResult<Vec<Record<'py>>> {
         let (py, y, matrix) = (y.py(), y.as_array(), matrix.as_array());
-        let settings = estimator.settings()?;
+        let (fit, settings) = match &estimator {
+            Estimated::Already(fit) => (Some(&fit.get().fit), Settings::default()),
+            Estimated::By(estimator) => (None, estimator.settings()?),
+        };
         question.answer(py, self.1.test_room(4, matrix.nrows()), |asked| {
             let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &asked.run);
             let mut null = Null::new(&test, y, settings)?;
-            null.centre = centre;
+            (null.fit, null.centre) = (fit, centre);
             asked.of(&mut [null], &values)
         })
     }
@@ -154,6 +157,13 @@ impl Design {
         let names = ["statistic", "sigma2", "h1", "h2", "h1_sigma_one", "h2_sigma_one"];
         samples(py, rows, nested, &names)
     }
+}
+
+/// The fit of a response, or the estimator that gives it.
+#[derive(FromPyObject)]
+enum Estimated<'py> {
+    Already(Bound<'py, Fit>),
+    By(EstimatorSpec),
 }
 
 #[pyclass(frozen, module = "truesize._core.gls")]

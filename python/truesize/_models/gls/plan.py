@@ -34,7 +34,7 @@ class GlsPlan(TestPlan):
         hypothesis: Hypothesis,
         options: Options,
     ) -> None:
-        self.model, self.penalised = model, penalised
+        self.model, self.solved, self.penalised = model, solved, penalised
         self.hypothesis, self.options, self.is_exact = hypothesis, options, model.is_classical
         self.auto = model.auto
         found = self.found = self._wald(solved)
@@ -74,7 +74,7 @@ class GlsPlan(TestPlan):
                 start = self._wald(self.penalised())
         with model.explaining():
             centre = (start.estimate, start.std_error)
-            return model.design.bootstrap(model.y, H, h, model.estimator, centre, question)[0]
+            return model.design.bootstrap(model.y, H, h, self.solved, centre, question)[0]
 
     def remarks(self, verdict: Verdict) -> tuple[Details, tuple[str, ...]]:
         model, warnings = self.model, []

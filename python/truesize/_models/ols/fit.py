@@ -30,8 +30,6 @@ from .plan import OlsPlan, fitted_expansion, robust_wald
 from .sampler import OlsSampler
 
 _EXACT_POWER_ROWS = 2_000
-_MANY_TERMS, _ROWS_ALONE = 32, 2
-"""With many terms, a table's rows after the first few find their degrees of freedom together."""
 
 
 @storable("ols-fit")
@@ -114,10 +112,11 @@ class OlsFit(Fit, PowerMethods):
         rows = count()
 
         def plan(position: int, hypothesis: Hypothesis) -> OlsPlan:
-            shared = position if next(rows) >= _ROWS_ALONE else None
+            # One row alone does not repay finding every row's degrees of freedom.
+            shared = position if next(rows) else None
             return OlsPlan(Laws(self._model, hypothesis, shared), hypothesis, options)
 
-        return plan if len(self._estimate) >= _MANY_TERMS else lambda _, h: self._plan(h, options)
+        return plan
 
     @property
     def _has_both_schemes(self) -> bool:  # type: ignore[override]

@@ -9,7 +9,7 @@ use ndarray::{Array1, ArrayView1};
 use super::columns::Columns;
 use super::design::{Design, Model};
 use super::estimators::{Fitter, Settings};
-use super::fit::Response;
+use super::fit::{Fit, Response};
 use super::likelihood::Precision;
 use crate::engine::{Interrupt, Run};
 use crate::hypothesis::Hypothesis;
@@ -69,6 +69,8 @@ pub struct Null<'a> {
     response: Response,
     /// The user's estimator, whose fit decides each row's influence.
     settings: Settings,
+    /// That fit, if it is at hand.
+    pub fit: Option<&'a Fit>,
     scheme: Scheme,
     /// For one restriction, an estimate and its standard error.
     pub centre: (f64, f64),
@@ -83,7 +85,7 @@ impl<'a> Null<'a> {
     ) -> Result<Self> {
         let (response, y) = (Response::new(test.design, y)?, y.to_owned());
         let (scheme, centre, precision) = (Scheme::Normal, (0.0, 1.0), Precision::Full);
-        Ok(Self { test, y, response, settings, scheme, centre, precision })
+        Ok(Self { test, y, response, settings, fit: None, scheme, centre, precision })
     }
 }
 
@@ -96,8 +98,11 @@ impl NullModel for Null<'_> {
 
     fn influence(&self, values: &[f64]) -> Result<Option<Influence<'_>>> {
         let ScoreTest { design, hypothesis, interrupt, .. } = self.test;
-        let fit = design.fit(self.y.view(), self.settings, *interrupt)?;
-        fit.influence(design, hypothesis, values).map(Some)
+        let influence = |fit: &Fit| fit.influence(design, hypothesis, values).map(Some);
+        match self.fit {
+            Some(fit) => influence(fit),
+            None => influence(&design.fit(self.y.view(), self.settings, *interrupt)?),
+        }
     }
 
     fn adopt(&mut self, scheme: Scheme) -> Result<()> {

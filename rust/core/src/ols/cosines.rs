@@ -50,25 +50,36 @@ fn lower_half(fourier: &Fourier, v: &[f64], rho: f64, terms: usize) -> Array2<f6
     let step = PI / v.len() as f64;
     let nodes = nodes(rho, step, terms);
     let mut half = Array2::zeros((terms, terms));
-    for &node in &nodes {
-        let (decay, mut filtered) = (Complex::from_polar(rho, -step * node), Complex::ZERO);
-        let transform = fourier.transform(v.iter().map(|&v| {
-            filtered = filtered * decay + v;
-            (filtered - v / 2.0) * v
-        }));
-        let reach = terms as isize;
-        let sums: Vec<f64> =
-            (-reach..=2 * reach).map(|j| fourier.wave_sum(&transform, j).re / 2.0).collect();
-        for (k, mut row) in (1..).zip(half.rows_mut()) {
+    let (n, reach) = (v.len(), terms as isize);
+    let share = |k: usize, node: f64| match nodes.len() == terms {
+        true => f64::from(k as f64 == node),
+        false => {
             let others = nodes.iter().filter(|&&other| other != node);
-            let weight = if nodes.len() == terms {
-                f64::from(k as f64 == node)
-            } else {
-                others.map(|other| (k as f64 - other) / (node - other)).product()
-            };
-            if weight != 0.0 {
-                for (j, entry) in (1..).zip(&mut row) {
-                    *entry += weight * (sums[terms + k + j] + sums[terms + k - j]);
+            others.map(|other| (k as f64 - other) / (node - other)).product()
+        }
+    };
+    // A series followed by its mirrored conjugate has real sums, so two share a transform.
+    for pair in nodes.chunks(2) {
+        let mut both = vec![Complex::ZERO; 2 * n];
+        for (&node, unit) in pair.iter().zip([Complex::ONE, Complex::I]) {
+            let (decay, mut filtered) = (Complex::from_polar(rho, -step * node), Complex::ZERO);
+            for (t, &v) in v.iter().enumerate() {
+                filtered = filtered * decay + v;
+                let value = (filtered - v / 2.0) * v;
+                both[t] += unit * value;
+                both[2 * n - 1 - t] += unit * value.conj();
+            }
+        }
+        let transform = fourier.transform(both);
+        let sums: Vec<Complex> =
+            (-reach..=2 * reach).map(|j| fourier.wave_sum(&transform, j) / 4.0).collect();
+        let rows = half.as_slice_mut().expect("the rows are contiguous").chunks_mut(terms);
+        for (k, row) in (1..).zip(rows) {
+            let weights = (share(k, pair[0]), pair.get(1).map_or(0.0, |&node| share(k, node)));
+            if weights != (0.0, 0.0) {
+                let around = sums[terms + k + 1..].iter().zip(sums[..terms + k].iter().rev());
+                for (entry, (above, below)) in row.iter_mut().zip(around) {
+                    *entry += weights.0 * (above.re + below.re) + weights.1 * (above.im + below.im);
                 }
             }
         }

@@ -1,17 +1,16 @@
 //! Small-sample terms of the HC estimators: degrees of freedom, and Rothenberg's a, b and V_W.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, Axis};
 
 use super::contrast::Contrast;
-use super::design::{Covariance, Design, Fit, NO_RESIDUAL};
+use super::design::{Covariance, Fit, NO_RESIDUAL};
 use super::tall::weighted_gram;
-use crate::linalg::dense::{Times, product};
+use crate::linalg::dense::Times;
 use crate::linalg::remove_span;
 use crate::simd::Lane;
 
 /// Past this many multiply-adds, a lower bound replaces the degrees of freedom.
-const EXACT_WORK: f64 = 5e9;
-const BLOCK_ROWS: usize = 256;
+pub(super) const EXACT_WORK: f64 = 5e9;
 
 /// `sum_ij g_i g_j M_ij^2`, from Q'. Rows of high leverage are summed directly, lest terms cancel.
 pub fn squared_trace(vectors: &Array2<f64>, leverage: &[f64], mut g: Vec<f64>) -> f64 {
@@ -29,42 +28,8 @@ pub fn squared_trace(vectors: &Array2<f64>, leverage: &[f64], mut g: Vec<f64>) -
     low + 2.0 * across + among
 }
 
-impl Design {
-    /// [`Contrast::degrees_of_freedom`] of every coefficient, where the regressors are so many that
-    /// one pass over the pairs of rows costs less than a pass for each coefficient.
-    pub fn degrees_of_freedom(&self) -> Option<Vec<f64>> {
-        let (n, k, q) = (self.rows(), self.columns(), &self.basis.vectors);
-        if n > k * k / 2 || n as f64 * (k as f64).powi(2) > EXACT_WORK {
-            return None;
-        }
-        crate::memory::reserve(3 * n * k);
-        let mut g = product(self.unit_rows().1.view(), q.view());
-        for mut row in g.rows_mut() {
-            row.iter_mut().zip(&self.leverage).for_each(|(w, &h)| *w = over_rest(*w * *w, h));
-        }
-        let blocks = |of: &Array2<f64>| -> Vec<Array2<f64>> {
-            let transposed =
-                |block: ArrayView2<'_, f64>| block.t().as_standard_layout().into_owned();
-            of.axis_chunks_iter(Axis(1), BLOCK_ROWS).map(transposed).collect()
-        };
-        let (q, g, mut totals) = (blocks(q), blocks(&g), Array1::<f64>::zeros(k));
-        for i in 0..q.len() {
-            for j in 0..=i {
-                let mut m = product(q[i].view(), q[j].t());
-                if i == j {
-                    m.diag_mut().mapv_inplace(|h| h - 1.0);
-                }
-                m.mapv_inplace(|entry| entry * entry);
-                let sums = (product(m.view(), g[j].view()) * &g[i]).sum_axis(Axis(0));
-                totals.scaled_add(if i == j { 1.0 } else { 2.0 }, &sums);
-            }
-        }
-        Some(totals.iter().map(|total| total.recip()).collect())
-    }
-}
-
 /// A value over one minus a row's leverage, or zero for a row without a residual.
-fn over_rest(value: f64, leverage: f64) -> f64 {
+pub(super) fn over_rest(value: f64, leverage: f64) -> f64 {
     if 1.0 - leverage < NO_RESIDUAL { 0.0 } else { value / (1.0 - leverage) }
 }
 

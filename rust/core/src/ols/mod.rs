@@ -13,6 +13,7 @@ mod cosines;
 mod design;
 pub mod examples;
 mod fourier;
+mod freedom;
 mod heteroscedastic;
 mod law;
 mod middle;

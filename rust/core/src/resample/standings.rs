@@ -11,7 +11,7 @@ use crate::Result;
 /// Early looks at the first draws, by how many of those should exceed the critical value.
 const LOOKS: [f64; 3] = [5.0, 15.0, 40.0];
 /// A look rejects a value whose count is this many standard deviations below that.
-const SETTLED: f64 = 1.8;
+const SETTLED: f64 = 1.5;
 /// How many draws measure a move.
 const PROBES: usize = 32;
 /// A draw is in doubt within this many of its typical moves: on the way, and at an end.
