@@ -50,6 +50,9 @@ MODELS = {
     "gls, rho 0.9": (ts.gls, MEAN, {"ar1": True}, {"rho": 0.9}),
     "sur": (ts.sur, [MEAN, "y2 ~ w"], {}, {}),
     "sur, rho 0.8": (ts.sur, [MEAN, "y2 ~ w"], {"ar1": True}, {"rho": 0.8}),
+    "sur reml, rho 0.8": (
+        ts.sur, [MEAN, "y2 ~ w"], {"ar1": True, "estimator": "reml"}, {"rho": 0.8},
+    ),
     "Parks, rho 0.8": (
         ts.sur, MEAN, {"ar1": True, "common": ["x", "z"], **PANEL}, {"units": 4, "rho": 0.8},
     ),
@@ -60,6 +63,7 @@ MODELS = {
         ts.ols, f"{LAGGED} | unit", {"cov": "pcse", **PANEL}, {"units": 8, "gamma": 0.8},
     ),
     "sur, crossed lags": (ts.sur, VAR, {}, {"gamma": 0.6, "cross": 0.3}),
+    "iv": (ts.iv, f"{MEAN} + [y2 ~ w]", {}, {"feedback": 0.5}),
     "fiml, lag 0.7": (
         ts.simultaneous, [f"{LAGGED} + y2", "y2 ~ w"], {}, {"gamma": 0.7, "feedback": 0.5},
     ),
@@ -84,5 +88,5 @@ def coverage(model, samples):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ts.TruesizeWarning)
     for name in sys.argv[2:] or MODELS:
-        found = coverage(name, int(sys.argv[1]) if sys.argv[1:] else 2000)
+        found = coverage(name, int(sys.argv[1]) if sys.argv[1:] else 1000)
         print(f"| {name} |", " | ".join(f"{own:.1f}" for own in found), "|", flush=True)

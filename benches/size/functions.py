@@ -56,6 +56,10 @@ MODELS = {
     "gls": lambda rng: ts.gls(MEAN, sample(rng), variance="t"),
     "sur": lambda rng: ts.sur(SYSTEM, sample(rng)),
     "sur ar1": lambda rng: ts.sur(SYSTEM, sample(rng, 0.5), time="t", ar1=True),
+    "sur reml": lambda rng: ts.sur(SYSTEM, sample(rng, 0.5), time="t", ar1=True, estimator="reml"),
+    "ols lag": lambda rng: ts.ols(f"{MEAN} + lag(y)", sample(rng, gamma=0.6), time="t"),
+    "sur lag": lambda rng: ts.sur([f"{MEAN} + lag(y)", SYSTEM[1]], sample(rng, gamma=0.6), time="t"),
+    "iv": lambda rng: ts.iv("y ~ b + c + [a ~ w + v]", sample(rng, instruments=1.0)),
     "fiml": lambda rng: ts.simultaneous(
         [MEAN, "a ~ w + v"], sample(rng, instruments=1.0), endogenous=["y", "a"]
     ),
@@ -64,8 +68,9 @@ MODELS = {
 
 def coverage(model, samples):
     """In percent, by the default test and by the usual one. A refusal counts as a miss."""
-    rng, covered = np.random.default_rng(0), np.zeros((2, len(FUNCTIONS)))
-    texts = [f"{text} = {pd.eval(text, resolvers=[TRUE])}" for text in FUNCTIONS]
+    functions = FUNCTIONS if model in ("sur", "sur ar1") else FUNCTIONS[:3]
+    rng, covered = np.random.default_rng(0), np.zeros((2, len(functions)))
+    texts = [f"{text} = {pd.eval(text, resolvers=[TRUE])}" for text in functions]
     for seed in range(samples):
         fit = MODELS[model](rng)
         for j, text in enumerate(texts):
@@ -83,6 +88,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ts.TruesizeWarning)
     print("| Model |", " | ".join(f"`{text}`" for text in FUNCTIONS), "|")
     for name in sys.argv[2:] or MODELS:
-        found = coverage(name, int(sys.argv[1]) if sys.argv[1:] else 2000)
+        found = coverage(name, int(sys.argv[1]) if sys.argv[1:] else 1000)
         cells = (f"{own:.1f} ({usual:.1f})" for own, usual in found.T)
         print(f"| `{name}` |", " | ".join(cells), "|", flush=True)

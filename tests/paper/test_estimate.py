@@ -14,7 +14,13 @@ import truesize as ts
 
 DATA = sample_data()
 CLASSICAL = ts.ols("y ~ x + z + w + t + unit", DATA, cov="classical")
-MODELS = {**FAMILIES, "clusters": lambda data: ts.ols("y ~ x + z | unit", data, cluster="period")}
+MODELS = {
+    **FAMILIES,
+    "clusters": lambda data: ts.ols("y ~ x + z | unit", data, cluster="period"),
+    "reml": lambda data: FAMILIES["sur ar1"](data, estimator="reml"),
+    "lag": lambda data: ts.ols("y ~ lag(y) + x + z", data, time="t"),
+    "iv": lambda data: ts.iv("y ~ x + z + [y2 ~ w]", data),
+}
 
 
 def fieller(top, bottom, level):
@@ -38,6 +44,7 @@ def test_a_ratio_has_fiellers_set():
     assert shapes == {(1, False), (1, True), (2, True)}
 
 
+@pytest.mark.filterwarnings("ignore:Inference on a function")
 @pytest.mark.parametrize("model", MODELS)
 def test_a_set_holds_the_values_that_the_test_accepts(model):
     fit, options = MODELS[model](DATA), {"draws": 99, "seed": 2}
@@ -50,7 +57,7 @@ def test_a_set_holds_the_values_that_the_test_accepts(model):
             assert inner.pvalue > 0.1 >= outer.pvalue
     own, row = fit.estimate("x", **options), fit.tidy(terms="x", **options).iloc[0]
     assert (own.conf_set, own.pvalue) == (row.conf_set, row.p_value)
-    for alternative in ("two-sided", "greater"):
+    for alternative in ("two-sided", *["greater"] * (model != "iv")):
         texts = ("1 / (1 - x - z) = -2", "x + z = 1.5")
         first, second = (fit.test(text, alternative=alternative, **options) for text in texts)
         assert first.pvalue == pytest.approx(second.pvalue)
@@ -168,3 +175,11 @@ def test_restrictions_imposed_on_the_fit():
 def test_refusals(verb, text, words):
     with pytest.raises(ts.TruesizeError, match=words):
         getattr(CLASSICAL, verb)(text)
+
+
+def test_a_long_run_effect_near_a_unit_root_is_unbounded():
+    data = DATA.assign(y=(DATA.y - DATA.y.mean()).cumsum())
+    found = ts.ols("y ~ lag(y) + z", data, time="t").estimate("z / (1 - lag(y))", draws=199)
+    (low, first), (second, high) = found.conf_set
+    assert (low, high) == (found.conf_low, found.conf_high) == (-np.inf, np.inf)
+    assert first < 0 < second and "do not bound" in str(found)

@@ -16,6 +16,8 @@ MODELS = {
     **FAMILIES,
     "clusters": lambda d: ts.ols("y ~ x + z | unit", d, cluster="period", weights="weight"),
     "two ways": lambda d: ts.ols("y ~ x + z", d, cluster=["period", "unit"]),
+    "reml": lambda d: FAMILIES["sur ar1"](d, estimator="reml"),
+    "iv": lambda d: ts.iv("y ~ x + [y2 ~ w + z]", d, weights="weight"),
     "restricted": lambda d: ts.sur(["y ~ x + z", "y2 ~ x"], d, restrict="[y]x + [y2]x = 1"),
 }
 PLAIN = ts.ols("y ~ x", DATA, cov="classical")
@@ -113,3 +115,16 @@ def test_executors_and_checkpoints_change_nothing(tmp_path):
 def test_refusals(options, words):
     with pytest.raises(ts.TruesizeError, match=words):
         PLAIN.true_size("x = 0", reps=10, **options)
+
+
+def test_lags_are_regenerated():
+    def fitted(y):
+        return ts.ols("y ~ lag(y) + x", DATA.assign(y=y), time="t")
+
+    def refit(batch):
+        fits = (fitted([DATA.y[0], *y]) for y in batch)
+        return [fit.test("lag(y) = 0.8", method="uncorrected").pvalue for fit in fits]
+
+    given = {"methods": ["uncorrected", refit], "errors": laplace, "levels": [0.2, 0.5, 0.8]}
+    rates = fitted(DATA.y).true_size("lag(y) = 0.8", reps=20, **given).rejections
+    assert list(rates.rate[rates.method == "refit"]) == list(rates.rate[rates.method != "refit"])

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._base.errors import TruesizeError
 from .._output.grids import collapsed
-from . import flags, values
+from . import flags, results, values
 from .flags import Flag
 from .loading import load
 from .models import MODELS, Model
@@ -15,6 +15,8 @@ from .parser import UsageError
 from .report import Comparison, Report
 
 _STUDIES = ("true_size", "power", "stress")
+_SECTIONS = {*_STUDIES, "compare", "check", "independence", "placebo"}
+_SECTIONS |= {"estimate", "forecast", "simulate", "table"}
 _PLACEBO_TEST_OPTIONS = ("draws", "seed", "threads", "resample")
 _SIMULATION = ("draws", "seed", "threads", "errors")
 
@@ -22,20 +24,31 @@ _SIMULATION = ("draws", "seed", "threads", "errors")
 def run(settings: dict[str, Any]) -> Report:
     model = MODELS[settings["command"]]
     _check_combination(settings, model)
-    result = _call_entry_point(settings, model)
+    fits = _call_entry_point(settings, model)
+    result = fits[0]
     if not model.is_fit:
         return Report(None, {"independence": result, **_studies(settings, [(result, ())], {})})
     fit, report = result, Report()
     options = _given(settings, (*flags.TEST_OPTIONS, *model.test_options))
     hypotheses, side = settings.get("test", []), _given(settings, ["alternative"])
     has_study = bool(settings.keys() & _STUDIES)
-    if fit._has_response or not has_study:
+    if "plot" in settings:
+        results.save_plot(fits, settings)
+    if "table" in settings:
+        report.sections["table"] = results.tabled(fits, settings)
+    elif "simulate" not in settings and (fit._has_response or not has_study):
         tests = [fit.test(hypothesis, **options, **side) for hypothesis in hypotheses]
         report.summary = fit.summary(tests=tests, **_given(settings, ["level", "terms"]), **options)
         if "collapse" in settings:
             report.summary = replace(report.summary, rows=collapsed(report.summary.rows))
         if "compare" in settings:
             report.sections["comparisons"] = [Comparison(test) for test in tests]
+    if "estimate" in settings:
+        report.sections["estimate"] = results.estimated(fit, settings, options)
+    if "forecast" in settings:
+        report.sections["forecast"] = results.forecast(fit, settings)
+    if "simulate" in settings:
+        report.sections["simulate"] = results.simulated(fit, settings)
     if "check" in settings:
         report.sections["check"] = fit.check(**_given(settings, ("draws", "seed", "threads")))
     if "placebo" in settings:
@@ -79,44 +92,55 @@ def _given(settings: dict[str, Any], wanted: Iterable[Flag | str]) -> dict[str, 
 def _check_combination(settings: dict[str, Any], model: Model) -> None:
     """Refuse a flag that would have no effect, before any work is done."""
     if len(settings["formulas"]) > 1 and not model.is_system:
-        raise UsageError(f'{settings["command"]} takes one formula, in quotes: "y ~ x1 + x2".')
+        if "table" not in settings:
+            raise UsageError(f'{settings["command"]} takes one formula, in quotes: "y ~ x1 + x2".')
+        if further := settings.keys() & _SECTIONS - {"table"}:
+            raise UsageError(
+                f"--{min(further).replace('_', '-')} takes one model. Give one formula."
+            )
+    own = ("test", "as_published", "layout", "collapse", *(f.name for f in model.test_options))
+    if "table" in settings and (unused := settings.keys() & own):
+        raise UsageError(f"--{min(unused).replace('_', '-')} has no effect on --table.")
     needs = {flag.name: _STUDIES for flag in flags.STUDY_OPTIONS} | {
         "alternative": ("test", *_STUDIES),
         "compare": ("test",),
         "errors": (*_STUDIES, *(flag.name for flag in model.further if flag.name != "placebo")),
         "placebo": ("cluster",),
+        "effect": ("simulate",),
+        "plot_layout": ("plot",),
+        "rename": ("table", "plot"),
+        **{flag.name: ("table",) for flag in flags.TABLE_OPTIONS},
     }
+    if "simulate" in settings:
+        needs |= dict.fromkeys(("errors", "truth"), ("simulate",))
     if "placebo" in settings:
         needs |= dict.fromkeys(("reps", "methods", "levels", "checkpoint"), ("placebo",))
     for name, others in needs.items():
         if name in settings and name not in model.shared and not settings.keys() & others:
             spelt = " or ".join(f"--{other.replace('_', '-')}" for other in others)
-            raise UsageError(f"--{name} has no effect without {spelt}.")
+            raise UsageError(f"--{name.replace('_', '-')} has no effect without {spelt}.")
     studies = len(settings.keys() & _STUDIES) * len(settings.get("test", [None]))
     studies += "placebo" in settings
     if "checkpoint" in settings and studies > 1:
         raise UsageError("A checkpoint holds one study. Give one --test, and one kind of study.")
-    tables = {*settings, settings["command"]} & {*_STUDIES, "compare", "check", "independence"}
-    tables |= settings.keys() & {"placebo"}
+    tables = {*settings, settings["command"]} & _SECTIONS
     if "independence" in tables and "test" not in settings and len(tables) > 1:
         tables.remove("independence")
     if settings["format"] == "csv" and len(tables) > 1:
-        raise UsageError(
-            "CSV holds one table. Ask for only one of --independence, --compare, --check, "
-            "--true-size, --stress, --placebo and --power, or use --format json."
-        )
+        spelt = ", ".join(f"--{name.replace('_', '-')}" for name in sorted(tables))
+        raise UsageError(f"CSV holds one table. Give only one of {spelt}, or use --format json.")
 
 
-def _call_entry_point(settings: dict[str, Any], model: Model) -> Any:
+def _call_entry_point(settings: dict[str, Any], model: Model) -> list[Any]:
     options = _given(settings, (*model.options, *model.shared))
     if "against" in options:
         options["against"] = dict(options["against"])
     if options.get("common") == ["all"]:
         options["common"] = "all"
     formulas = settings["formulas"]
-    equations = values.equations(formulas) if model.is_system else formulas[0]
+    each, frame = [values.equations(formulas)] if model.is_system else formulas, load(settings)
     entry_point = getattr(import_module("truesize"), settings["command"])
-    return entry_point(equations, load(settings), **options)
+    return [entry_point(equations, frame, **options) for equations in each]
 
 
 def _all_slopes(fit: Any) -> str:

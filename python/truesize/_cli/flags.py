@@ -84,6 +84,32 @@ STUDIES = (
     Flag("power", "A,B", "simulate how often they reject at these effects", values.numbers),
     *STUDY_OPTIONS,
 )
+TABLE_OPTIONS = (
+    Flag("show", "WHAT", "under each estimate: interval (default), p-value or both"),
+    Flag("stars", None, "add stars at 0.1, 0.05 and 0.01"),
+    Flag("star_levels", "A,B", "add stars at these levels", values.numbers),
+    Flag("decimals", "N", "decimal places, in place of four significant digits", values.count),
+    Flag("title", "TEXT", "the table's caption"),
+    Flag("no_notes", None, "leave out the cautions under the table"),
+)
+RESULTS = (
+    Flag(
+        "estimate",
+        "FUNCTION",
+        'a function of the coefficients, as in "x / (1 - z)" or "NAME = x / z"; may be repeated',
+        repeats=True,
+    ),
+    Flag("forecast", "FILE", "forecast the rows of this file, with prediction intervals"),
+    Flag(
+        "simulate", "N", "print this many samples of the responses, under any --test", values.count
+    ),
+    Flag("effect", "A,B", "for --simulate: the true H b - h", values.numbers),
+    Flag("plot", "FILE", "save a picture of the estimates, such as plot.pdf or plot.png"),
+    Flag("plot_layout", "LAYOUT", "auto (default), terms or event"),
+    Flag("table", None, "a table for a paper; outside a system, each formula is a model"),
+    Flag("rename", "TERM=LABEL", "a term's label in --table and --plot", values.label, True),
+    *TABLE_OPTIONS,
+)
 LAYOUT = Flag("layout", "LAYOUT", "except for text and json: long, or wide (a column per equation)")
 COLLAPSE = Flag(
     "collapse", None, "for csv and json: one row for a coefficient that all units share"

@@ -25,10 +25,7 @@ _SERIAL_COVARIANCES = ("ewc", "newey-west", "all-lags")
 
 
 def load(settings: Mapping[str, Any]) -> pd.DataFrame:
-    frame = _read(settings)
-    if isinstance(frame.index, pd.RangeIndex):
-        # Messages then count rows of data from 1, as a person reading the file does.
-        frame.index = pd.RangeIndex(1, len(frame) + 1)
+    frame = read_file(settings)
     if not settings.keys() & {"keep", "drop", "where"}:
         return frame
     table = Table(frame)
@@ -44,6 +41,14 @@ def load(settings: Mapping[str, Any]) -> pd.DataFrame:
     if _relies_on_row_order(settings):
         _require_unbroken(table, chosen, settings.get("unit"))
     return frame[chosen]
+
+
+def read_file(settings: Mapping[str, Any]) -> pd.DataFrame:
+    frame = _read(settings)
+    if isinstance(frame.index, pd.RangeIndex):
+        # Messages then count rows of data from 1, as a person reading the file does.
+        frame.index = pd.RangeIndex(1, len(frame) + 1)
+    return frame
 
 
 def _read(settings: Mapping[str, Any]) -> pd.DataFrame:

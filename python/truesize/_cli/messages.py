@@ -5,7 +5,7 @@ import re
 from . import flags
 from .models import MODELS
 
-_SHARED = (*flags.READER, *flags.TESTS, *flags.STUDIES, flags.FORMAT, flags.LAYOUT)
+_SHARED = (*flags.READER, *flags.TESTS, *flags.STUDIES, *flags.RESULTS, flags.FORMAT, flags.LAYOUT)
 _OWN = (flag for model in MODELS.values() for flag in (*model.options, *model.test_options))
 _SPELLING = {flag.name: flag.spelling for flag in (*_SHARED, *_OWN)}
 _QUOTED = r"'[^']*'|\"[^\"]*\""

@@ -128,6 +128,7 @@ def _model_parser(
     parser.add_flags("model", model.options)
     if model.is_fit:
         parser.add_flags("tests", (*flags.TESTS, *model.test_options, *model.further))
+        parser.add_flags("after the fit", flags.RESULTS)
     parser.add_flags("size and power", flags.STUDIES)
     parser.add_flags("rows", flags.ROWS)
     parser.add_flags("reading the file", flags.READER)

@@ -6,13 +6,14 @@ from .._output import Summary, export, figures
 from .._output.grids import Page
 from .._output.records import Records
 from .._output.text import grid_of
+from .._results.estimates import Estimates
 from .._results.test_result import TestResult
 
 
 @dataclass
 class Report:
     summary: Summary | None = None
-    sections: dict[str, Records | list[Records]] = field(default_factory=dict)
+    sections: dict[str, Records | Estimates | list[Records]] = field(default_factory=dict)
     """Further results, or lists of them, under their keys in the JSON document."""
 
     def render(self, form: str, layout: str | None) -> str:
@@ -40,7 +41,7 @@ def written(result: Records | Summary, form: str, **options: bool) -> str:
     return f"{result}\n" if form == "text" else getattr(result, f"to_{form}")(**options)
 
 
-def _labelled(result: Records) -> list[dict[str, object]]:
+def _labelled(result: Records | Estimates) -> list[dict[str, object]]:
     """The rows with their hypothesis, since several results may share one CSV table."""
     hypothesis = result._document().get("hypothesis")
     label = {} if hypothesis is None else {"hypothesis": hypothesis}

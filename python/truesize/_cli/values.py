@@ -61,6 +61,13 @@ def assignment(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def label(text: str) -> tuple[str, str]:
+    """Split at the first `=` outside brackets, since a term such as `I(x == 1)` may hold one."""
+    if found := re.fullmatch(r"(.+?)=(?![^(]*\))(.+)", text) or re.fullmatch(r"([^=]+)=(.+)", text):
+        return found[1].strip(), found[2].strip()
+    raise ArgumentTypeError(f"write {text!r} as NAME=VALUE")
+
+
 def word_or_named_numbers(text: str) -> str | dict[str, float]:
     if "=" not in text:
         return text

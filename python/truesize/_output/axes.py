@@ -1,6 +1,8 @@
 """Matplotlib's axes, which only a plot imports."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -34,3 +36,18 @@ def panels(count: int, given: object, size: tuple[float, float] = (6, 4.2)) -> A
     for spare in grid.ravel()[count:]:
         spare.remove()
     return grid.ravel()[:count]
+
+
+@contextmanager
+def off_screen(path: str) -> Iterator[None]:
+    """Saves the figure that is drawn meanwhile, without a display."""
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    yield
+    try:
+        pyplot.savefig(path)
+    except ValueError as error:
+        raise TruesizeError(f"The plot cannot be saved as {path!r}. {error}.") from None
+    finally:
+        pyplot.close()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -85,6 +85,10 @@ class Simulation(Diagnostics):
         sizes = checks.numbers("effect", effect, (len(tested.h),))
         batches = source.batches(run, errors if callable(errors) else None)
         return np.concatenate([source.responses(sizes, *batch) for batch in batches])
+
+    def _simulated_names(self) -> Sequence[str]:
+        """Of the last axis of `simulate`."""
+        return [equation.name for equation in self._sample.equations]
 
     def _experiment(self, request: Request) -> Experiment:
         request, hypothesis = self._drawn(request), self._hypothesis(request.hypothesis)

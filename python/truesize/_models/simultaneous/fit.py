@@ -310,6 +310,9 @@ class SimultaneousFit(Fit):
     def _sampler(self, hypothesis: Hypothesis, request: Request) -> SimultaneousSampler:
         return sampler(self._model, self._result, self._names, hypothesis, request)
 
+    def _simulated_names(self) -> tuple[str, ...]:
+        return self._structure.endogenous
+
     def _covariance_name(self) -> str:
         return self._cov if self._estimator == "fiml" else self._estimator
 
