@@ -183,3 +183,11 @@ def test_a_long_run_effect_near_a_unit_root_is_unbounded():
     (low, first), (second, high) = found.conf_set
     assert (low, high) == (found.conf_low, found.conf_high) == (-np.inf, np.inf)
     assert first < 0 < second and "do not bound" in str(found)
+
+
+def test_the_ends_rest_on_all_draws():
+    fit = FAMILIES["sur"](DATA)
+    found = fit.estimate("z / x")
+    for end, outward in ((found.conf_low, -1e-3), (found.conf_high, 1e-2)):
+        inner, outer = (fit.test(f"z / x = {end + s}").pvalue for s in (-outward, outward))
+        assert inner > 0.05 >= outer

@@ -45,9 +45,10 @@ def accepted_pieces(
     def value(x: float) -> float:
         return known.get(x, centre + scale * math.sinh(x))
 
-    @cache
+    tested = cache(lambda x: pvalue(value(x)))
+
     def margin(x: float) -> float:
-        found = pvalue(value(x))
+        found = tested(x)
         size = max(abs(math.log(max(found, alpha / 100) / alpha)), least)
         return size if found > alpha else -size
 
@@ -55,10 +56,13 @@ def accepted_pieces(
     for left, right in pairwise([-_FURTHEST, *sorted(grid), _FURTHEST]):
         if (margin(left) > 0) != (margin(right) > 0):
             x = brentq(margin, left, right, xtol=tolerance, maxiter=200, disp=False)
-            # A mark's own verdict must stand, so an end falls only on one that is accepted.
+            # A mark's own verdict must stand, so an end falls only on one that is accepted,
+            # or on one that the function cannot take.
             inner, outer = (left, right) if margin(left) > 0 else (right, left)
             if abs(x - inner) <= 2 * tolerance:
                 x = inner
+            elif abs(x - outer) <= 2 * tolerance and tested(outer) == 0:
+                x = outer
             elif x == outer:
                 x += math.copysign(tolerance, inner - outer)
             ends.append(value(x))

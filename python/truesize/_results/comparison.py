@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, cast, runtime_ch
 
 from .._base import checks
 from .._base.errors import TruesizeError, suggestion, warn
-from .._base.types import Method, Resample, TermsLike
+from .._base.types import Method, Pieces, Resample, TermsLike
 from .._inference import Names, Options, Reference
 from .._inference.curved import by_wald
 from .._inference.names import listed_terms
@@ -186,7 +186,7 @@ def _gathered(
             own, ranks = _names_of(part), dict[int, int]()
             for rank, term in enumerate(wanted):
                 ranks |= {j: rank for j in own.matching(term) if j not in ranks}
-            found, about = _computed(part, list(ranks), given, with_usual)
+            found, about = _computed(part, list(ranks), given, labels, with_usual)
             for (j, rank), row in zip(ranks.items(), found.rows, strict=True):
                 label = labels.get(own.labels[j], labels.get(own.terms[j], own.terms[j]))
                 rows.append(row | {"label": label, "rank": rank})
@@ -215,7 +215,7 @@ def _renaming(rename: object, every: Names) -> dict[str, str]:
 
 
 def _computed(
-    part: _Part, positions: Sequence[int], given: Mapping[str, object], with_usual: bool
+    part: _Part, positions: Sequence[int], given: Mapping[str, object], labels: Mapping[str, str], with_usual: bool
 ) -> tuple[Table, dict[str, object]]:
     level = checks.probability("level", given["level"])
     if isinstance(part, Summary):
@@ -230,14 +230,12 @@ def _computed(
         return Table(own, part.notes, ()), dict(part.facts)
     unset = {"as_published": False, "statistic": None, "cov": None, "sigma_one": None}
     options, facts = part._options({**unset, **given}), part._about()
-    found = Table.of(part._rows(options, level, positions))
+    computed = part._rows(options, level, positions)
+    found = Table.of([row._replace(label=labels.get(row.label, row.label)) for row in computed])
     if with_usual:
         plain = part._rows(by_wald(options._replace(method="uncorrected")), level, positions)
         for row, other in zip(found.rows, plain, strict=True):
-            row["usual"] = other.cells["conf_set"] and (
-                other.cells["conf_low"],
-                other.cells["conf_high"],
-            )
+            row["usual"] = next(iter(cast(Pieces, other.cells["conf_set"] or ())), None)
         facts["event_base"] = _event_base(part._outline()[1])
     return found._replace(notes=(*part._lag_cautions(), *found.notes)), facts
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from .table import Row, filled, untested_row
 
 _FAR = 6.0
 """A value this many standard errors away, at which the model has no test, counts as rejected."""
+_EXPECTED = 10
+"""How many of the first draws would exceed the critical value."""
 _NEVER_ZERO = "Zero is no possible value, so there is no p-value"
 _UNTESTED = "Some values had no test, and count as accepted"
 
@@ -109,7 +112,8 @@ class _Inversion:
         else:
             place = frame(self.values[1:], self.spread[1:])
         is_simulated = "draws" in at_estimate.details
-        pieces = accepted_pieces(self._pvalue, alpha, place, (estimate, 0.0), is_simulated)
+        pvalue = partial(self._screened, alpha) if is_simulated else self._pvalue
+        pieces = accepted_pieces(pvalue, alpha, place, (estimate, 0.0), is_simulated)
         interval = Interval.of(pieces, tuple(self.notes))
         try:
             plan = self._plan(self._hypothesis(0.0))
@@ -129,16 +133,26 @@ class _Inversion:
         text = f"{own.text} = {value:.6g}"
         return restricting(algebra.steps, [gap], text, self.tests.read, self.tests.estimate)
 
-    def _plan(self, hypothesis: Hypothesis) -> TestPlan:
+    def _plan(self, hypothesis: Hypothesis, draws: int | None = None) -> TestPlan:
         if not isinstance(hypothesis, NonlinearHypothesis):
             # Far values would otherwise give rows of any size.
             size = np.abs(hypothesis.H).max()
             hypothesis = replace(hypothesis, H=hypothesis.H / size, h=hypothesis.h / size)
-        return self.tests.plan(hypothesis, self.tests.options)
+        options = self.tests.options
+        return self.tests.plan(hypothesis, options._replace(draws=draws or options.draws))
 
-    def _pvalue(self, value: float) -> float:
+    def _screened(self, alpha: float, value: float) -> float:
+        """From the first draws, where the rest could change the verdict only once in 20,000."""
+        draws = math.ceil(_EXPECTED / alpha) - 1
+        if value and 3 * draws < self.tests.options.draws:
+            first = self._pvalue(value, draws)
+            if first * (draws + 1) < 1.5 or first > 4 * alpha:
+                return first
+        return self._pvalue(value)
+
+    def _pvalue(self, value: float, draws: int | None = None) -> float:
         try:
-            pvalue = self._plan(self._hypothesis(value)).tester().test("two-sided").pvalue
+            pvalue = self._plan(self._hypothesis(value), draws).tester().test("two-sided").pvalue
         except ImpossibleError:
             return 0.0
         except TruesizeError:
