@@ -70,8 +70,7 @@ class ModelTable(Records):
         footer = [[key, *(own[key] for own in about)] for key in about[0]]
         groups.append((RULE, [line for line in footer if any(line[1:])]))
         grid = Grid(["", *(one_line(column.title) for column in columns)], groups, is_stacked=True)
-        notes = [f"{model.name}: {note}" for model in self._models for note in model.notes]
-        return Page(self._title, (), [grid], [self._key(), *notes])
+        return Page(self._title, (), [grid], [self._key(), *_notes(self._models)])
 
     def _stack(self, row: Cells | None) -> list[str]:
         if row is None:
@@ -95,6 +94,22 @@ class ModelTable(Records):
         key = " and ".join(parts) + ", from the test named in each column."
         stars = ", ".join(f"{'*' * n} p \u2264 {s:g}" for n, s in enumerate(self._stars, start=1))
         return key[0].upper() + key[1:] + f" {stars}." * bool(stars)
+
+
+def _notes(models: Sequence[Shown]) -> list[str]:
+    """A sentence that lists terms of several models is said once."""
+    by_sentence: dict[str, list[tuple[str, str]]] = {}
+    for model in models:
+        for note in model.notes:
+            by_sentence.setdefault(note.partition(": ")[0], []).append((model.name, note))
+    lines = []
+    for sentence, notes in by_sentence.items():
+        if len({note for _, note in notes}) == 1:
+            lines.append(f"{', '.join(name for name, _ in notes)}: {notes[0][1]}")
+        else:
+            own = (f"{note[len(sentence) + 2 :].rstrip('.')} in {name}" for name, note in notes)
+            lines.append(f"{sentence}: {'; '.join(own)}.")
+    return lines
 
 
 def _exported(row: Cells) -> dict[str, object]:

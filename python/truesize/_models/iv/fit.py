@@ -122,6 +122,9 @@ class IvFit(SandwichFit):
         with_slopes = replace(sampler, slopes=changes[self._model.controls :])
         return super()._source(hypothesis, with_slopes, request)
 
+    def _simulated_names(self) -> list[str]:
+        return [self._model.equation.name, *self._model.endogenous]
+
     def _drawn(self, request: Request) -> Request:
         own = {name: value for name, value in request.truth.items() if name in OWN_TRUTH}
         rest = {name: value for name, value in request.truth.items() if name not in own}
