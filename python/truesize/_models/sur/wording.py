@@ -20,6 +20,7 @@ _DIVISORS = {
     "none": "divisor T",
     "geomean": "divisor sqrt((T - k_i)(T - k_j))",
 }
+_REML_DIVISOR = "with a divisor that allows for the coefficients"
 
 
 def description(system: System, found: Estimates, options: Options) -> tuple[str, ...]:
@@ -29,9 +30,10 @@ def description(system: System, found: Estimates, options: Options) -> tuple[str
     weights = f"{'diagonal ' * estimator.diagonal}sigma={estimator.sigma!r}"
     fitted = f"Feasible GLS, {weights}, {_DIVISORS[estimator.dof]}"
     if estimator.likelihood:
-        fitted = estimator.likelihood.upper() + ", diagonal sigma" * estimator.diagonal
-        is_scaled = (estimator.likelihood, estimator.dof) == ("ml", "scaled")
-        fitted += ", standard errors scaled by s2" * is_scaled
+        divisor = _DIVISORS[estimator.dof] if estimator.likelihood == "ml" else _REML_DIVISOR
+        fitted = (
+            f"{estimator.likelihood.upper()}, {'diagonal sigma, ' * estimator.diagonal}{divisor}"
+        )
     df = "T - k, within an equation" if estimator.residual_df == "equation" else system.model.df
     lines = [
         f"{title}, {periods} periods",

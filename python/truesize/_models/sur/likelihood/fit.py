@@ -41,7 +41,7 @@ class LikelihoodFit(SurFit):
         return self._system.estimator.likelihood.upper()
 
     def _sampler(self, hypothesis: Hypothesis, request: Request) -> RatioSampler:
-        if "worst-case" in (request.methods or ()):
+        if "worst-case" in request.chosen_methods(("auto", *_METHODS), ()):
             refuse_signs(request.resample)
         return RatioSampler(self._system, hypothesis.H, *self._truth(request), False, request.draws)
 
