@@ -119,7 +119,9 @@ class Design:
         instruments = " + ".join(f"z{j}" for j in range(k))
         self.formula = f"y ~ w + [{' + '.join(names)} ~ {instruments}]{effects}"
 
-        own = np.linalg.pinv(np.hstack([self.means.T, W * roots]))[count * (case.tested == "w")] * sd
+        own = (
+            np.linalg.pinv(np.hstack([self.means.T, W * roots]))[count * (case.tested == "w")] * sd
+        )
         self.effect = 2.8 * np.sqrt(covariance(own)) if case.strength else 0.0
 
     def fit(self, kind: str) -> ts.IvFit:

@@ -5,21 +5,23 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import truesize as ts
 from truesize._study.stress import scenarios
 
 from .grid import CHANGING, GRUNFELD, INVEST, KLEIN, PANEL, THREE, correlated, simulated
-from .sur import show
+from .sur import paper_design, show
 
 DRAWS = 39
 SLOPES, OWN, ACROSS = "value = 0, capital = 0", "[f0]value = 0", "[f0]value = [f1]value"
+MIXED = {**correlated(3), "rho": [0.8, 0.4, 0.0]}
 
 
 class Design(NamedTuple):
@@ -44,18 +46,30 @@ def system(data: object, **options: object) -> partial[ts.Fit]:
     return partial(ts.sur, INVEST, data, **PANEL, **{"ar1": True, **options})
 
 
+def paper(rho: float) -> partial[ts.Fit]:
+    """Two equations of 15 periods, on one draw of the regressors of Symeonides et al."""
+    X = np.vstack(paper_design(15, rho)(np.random.default_rng(2017)))
+    return system(simulated(2, 15).assign(value=X[:, 1], capital=X[:, 2]))
+
+
+def trending(periods: int = 30) -> pd.DataFrame:
+    """Three units whose `value` is a random walk with a drift of one standard deviation."""
+    walks = np.random.default_rng(periods).normal(1, 1, (3, periods)).cumsum(axis=1)
+    return simulated(3, periods).assign(value=walks.ravel())
+
+
 def ten_designs() -> Iterator[Design]:
     firms, across = system(THREE), "[IBM]value = [Chrysler]value"
     yield Design(
-        "3 Grunfeld firms, one slope (0.5)", firms, "[IBM]value = 0", correlated(3, 0.5), 4
+        "3 Grunfeld firms, capital (0.5)", firms, "[Chrysler]capital = 0", correlated(3, 0.5), 4
     )
     yield Design("The same, six slopes (0.5)", firms, SLOPES, correlated(3, 0.5), 6)
     yield Design("The same, across equations (0.8)", firms, across, correlated(3, 0.8), 3)
-    mixed = {**correlated(3), "rho": [0.8, 0.4, 0.0]}
-    yield Design("3 x 30, one slope (0.8, 0.4, 0)", system(simulated(3, 30)), OWN, mixed, 3)
-    short = system(simulated(2, 15))
-    yield Design("2 x 15, four slopes (0.8)", short, SLOPES, correlated(2, 0.8), 4.5)
-    yield Design("The same, one slope (-0.8)", short, OWN, correlated(2, -0.8), 3)
+    yield Design("3 x 30, a trending slope (0.8, 0.4, 0)", system(trending()), OWN, MIXED, 3)
+    yield Design(
+        "The paper's 2 x 15, four slopes (0.8)", paper(0.8), SLOPES, correlated(2, 0.8), 4.5
+    )
+    yield Design("The paper's 2 x 15, one slope (-0.8)", paper(-0.8), OWN, correlated(2, -0.8), 3)
     yield Design(
         "5 x 20, across equations (0.6)", system(simulated(5, 20)), ACROSS, correlated(5, 0.6), 3
     )
@@ -85,7 +99,7 @@ def changing(design: Design, fit: ts.Fit) -> list[dict[str, object]]:
     return [{**design.truth, **changes[name](ts._study.Request()).truth} for name in CHANGING]
 
 
-def compare(designs: Iterator[Design]) -> None:
+def compare(designs: Iterable[Design], normal_reps: int) -> None:
     header = "Normal draws: size | Power | Two-step: power | Signs: size | Trend | Break | With x"
     print(f"| Design (rho) | Effect | {header} | Power | Two-step: power |\n" + "|---" * 11 + "|")
     powers = []
@@ -93,7 +107,7 @@ def compare(designs: Iterator[Design]) -> None:
         fit = design.fit(**{"estimator": "reml", **design.fit.keywords})
         two_step, effect = design.fit(estimator="twostep"), design.effect()
         truths = [design.truth, *changing(design, fit)]
-        normal = rejected(design, fit, resample="normal", reps=2 * design.reps)
+        normal = rejected(design, fit, resample="normal", reps=normal_reps)
         signs = rejected(design, fit, resample="signs", truth=truths)
         own = [
             rejected(design, model, effect, resample=scheme)[0]
@@ -108,7 +122,7 @@ def compare(designs: Iterator[Design]) -> None:
 
 
 def systems() -> None:
-    compare(ten_designs())
+    compare(ten_designs(), 8_000)
 
 
 def others() -> None:
@@ -124,7 +138,17 @@ def others() -> None:
         Design("3 firms, an intercept (0.5)", system(THREE), "[IBM]Intercept = 0", persistent, 3),
         Design("8 firms, common slopes (0.5)", pooled, "value = 0", correlated(8, 0.5), 3),
     ]
-    compare(design._replace(reps=1_200) for design in designs)
+    short = system(simulated(2, 15))
+    compare([design._replace(reps=1_200) for design in designs], 2_400)
+    compare(
+        [
+            Design("3 Grunfeld firms, value (0.5)", system(THREE), own, persistent, 4),
+            Design("3 x 30, no trend (0.8, 0.4, 0)", system(simulated(3, 30)), OWN, MIXED, 3),
+            Design("2 x 15, four slopes (0.8)", short, SLOPES, correlated(2, 0.8), 4.5),
+            Design("2 x 15, one slope (-0.8)", short, OWN, correlated(2, -0.8), 3),
+        ],
+        4_000,
+    )
 
 
 def worst(reps: int = 4_000) -> None:
@@ -146,13 +170,13 @@ def worst(reps: int = 4_000) -> None:
 def widths(samples: int = 100, draws: int = 199) -> None:
     """Of one slope's 95% interval, over the width when rho and Sigma are known."""
     show("Design (rho)", *(f"{e}, {s}" for s in ("signs", "normal") for e in ("twostep", "reml")))
-    for name, data, rho in [
-        ("3 Grunfeld firms (0.5)", THREE, 0.5),
-        ("3 x 30 (0.5)", simulated(3, 30), 0.5),
-        ("3 x 30 (0.8)", simulated(3, 30), 0.8),
+    for name, data, term, rho in [
+        ("3 Grunfeld firms, value (0.5)", THREE, "value", 0.5),
+        ("3 Grunfeld firms, capital (0.5)", THREE, "capital", 0.5),
+        ("3 x 30, a trending slope (0.8)", trending(), "value", 0.8),
     ]:
         data, truth = data.sort_values(["firm", "year"]), correlated(3, rho)
-        label = f"[{data.firm.iloc[0]}]value"
+        label = f"[{data.firm.iloc[0]}]{term}"
         known = 2 * Design("", system(data), f"{label} = 0", truth, 1.96).effect()[0]
         random, ends = np.random.default_rng(0), []
         for _ in range(samples):
