@@ -134,7 +134,7 @@ def _methods(methods: object) -> dict[str, OwnTest | None] | None:
             continue
         if callable(item):
             item = {getattr(item, "__name__", "own").replace("<lambda>", "own"): item}
-        if not (item and isinstance(item, Mapping) and all(map(callable, item.values()))):
+        if not (isinstance(item, Mapping) and item and all(map(callable, item.values()))):
             raise TruesizeError(
                 "methods must be a list of one or more names, functions, or dicts that name "
                 f"functions, all distinct, not {methods!r:.80}."
