@@ -21,7 +21,7 @@ _PLUGGED_IN = (
     "The search is over one rho for the equations that the hypothesis involves. Sigma and any "
     "other rho are estimates, so in a system the level is not guaranteed"
 )
-_OUTSIDE = "The likelihood has several peaks, and the interval surrounds another than the estimate"
+_OUTSIDE = "The interval leaves out the estimate, as can happen when the likelihood has two peaks"
 
 
 class RatioPlan(SurPlan):
