@@ -58,7 +58,9 @@ MODELS = {
     "sur ar1": lambda rng: ts.sur(SYSTEM, sample(rng, 0.5), time="t", ar1=True),
     "sur reml": lambda rng: ts.sur(SYSTEM, sample(rng, 0.5), time="t", ar1=True, estimator="reml"),
     "ols lag": lambda rng: ts.ols(f"{MEAN} + lag(y)", sample(rng, gamma=0.6), time="t"),
-    "sur lag": lambda rng: ts.sur([f"{MEAN} + lag(y)", SYSTEM[1]], sample(rng, gamma=0.6), time="t"),
+    "sur lag": lambda rng: ts.sur(
+        [f"{MEAN} + lag(y)", SYSTEM[1]], sample(rng, gamma=0.6), time="t"
+    ),
     "iv": lambda rng: ts.iv("y ~ b + c + [a ~ w + v]", sample(rng, instruments=1.0)),
     "fiml": lambda rng: ts.simultaneous(
         [MEAN, "a ~ w + v"], sample(rng, instruments=1.0), endogenous=["y", "a"]

@@ -98,5 +98,3 @@ def rows():
         fit = model(klein, loglinear=loglinear)
         seconds = cpu_seconds(lambda fit=fit: fit.test("[i]p = 0", threads=1))
         yield Row(f"{name}, T = 21: the default test, 999 draws", "", seconds, None)
-    table = cpu_seconds(lambda: model(klein).summary(threads=1))
-    yield Row("Klein-I, T = 21: fit and table, with 12 bootstrap intervals", "", table, None)

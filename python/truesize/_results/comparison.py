@@ -215,7 +215,11 @@ def _renaming(rename: object, every: Names) -> dict[str, str]:
 
 
 def _computed(
-    part: _Part, positions: Sequence[int], given: Mapping[str, object], labels: Mapping[str, str], with_usual: bool
+    part: _Part,
+    positions: Sequence[int],
+    given: Mapping[str, object],
+    labels: Mapping[str, str],
+    with_usual: bool,
 ) -> tuple[Table, dict[str, object]]:
     level = checks.probability("level", given["level"])
     if isinstance(part, Summary):
