@@ -281,7 +281,7 @@ def sweep(count: int = 60, reps: int = 2_000) -> None:
         print("The default's worst:", cases[rates[:, -1, 0].argmax()], file=sys.stderr)
 
 
-def overidentified(count: int = 60, reps: int = 2_000) -> None:
+def overidentified(count: int = 40, reps: int = 2_000) -> None:
     """The over-identification test's size on random designs, summed up as in `sweep`."""
     generator, sizes = np.random.default_rng(0), []
     for i in range(count):

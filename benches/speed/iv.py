@@ -70,7 +70,7 @@ def rows() -> Iterator[Row]:
         ("The same, 10,000 clusters", partial(one_set, cluster="g")),
         ("The same without clusters, the whole summary", summary),
     ):
-        seconds = in_turns(*(timed(work, data) for data in sizes), 1)
+        seconds = in_turns(*(timed(work, data) for data in sizes), 3)
         yield Row(name, "100,000 rows", *seconds, 12, at_most=True)
     call = f"ts.iv({FORMULA!r}, data).tidy(terms='x')"
     peaks = [peak_bytes(SETUP.format(rows=len(data), controls=CONTROLS), call) for data in sizes]

@@ -20,6 +20,7 @@ from .formula import Formula, Variable
 from .oddities import warn_of_labels
 
 MAX_CELLS = 500_000_000
+_RUN = 4_096
 
 
 @storable("factor")
@@ -65,6 +66,12 @@ class Recipe:
     def matrix(self, contents: Sequence[Array], rows: Array) -> Floats:
         """`contents` has, for each factor, numbers or positions in its levels for all rows."""
         X = np.zeros((len(rows), self.width))
+        # Columns are written one by one, so a run of rows should stay in the cache.
+        for first in range(0, len(rows), _RUN):
+            self._fill(X[first : first + _RUN], contents, rows[first : first + _RUN])
+        return X
+
+    def _fill(self, X: Floats, contents: Sequence[Array], rows: Array) -> None:
         start = 0
         for block in self.blocks:
             product: Array | float = 1.0
@@ -87,7 +94,6 @@ class Recipe:
             else:
                 X[np.arange(len(rows)), start + offset] = product
             start += width
-        return X
 
 
 def make_recipe(
