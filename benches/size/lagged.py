@@ -79,7 +79,7 @@ class Design:
 
     def rates(self, gamma, errors, is_shifted, method="auto"):
         random, total = np.random.default_rng(1), np.zeros(4)
-        reps = self.reps // STARTS if method == "auto" else 20
+        reps = self.reps // STARTS if method == "auto" else 30
         options = {"reps": reps, "draws": 39, "levels": 0.05, "methods": method, "threads": 1}
         for seed in range(STARTS):
             fit = self.fit(self.sample(gamma, random))
@@ -103,7 +103,7 @@ PARTS = {
     "single": [
         Design("One equation, T = 20", 20, reps=4_000),
         Design("T = 40", 40, reps=4_000),
-        Design("T = 100", 100),
+        Design("T = 100", 100, reps=8_000),
         Design("T = 20, a trend", 20, formula=f"{DYNAMIC} + t", reps=4_000),
         Design("T = 20, two lags", 20, formula="y ~ lag(y, 1:2) + x", reps=4_000),
     ],

@@ -25,6 +25,7 @@ from .sampler import LaggedSampler, held_coefficients
 if TYPE_CHECKING:
     from ..._core.engine import Verdict
 
+_FEW_PERIODS = 10
 _Model = TypeVar("_Model", bound=Fit)
 
 
@@ -96,7 +97,12 @@ class LaggedFit(Recursive):
         return LaggedSampler(self, fixed, hypothesis.H, hypothesis.h, *held, request.as_published)
 
     def _lag_cautions(self) -> list[str]:
-        return shifted_columns(self._sample)
+        periods = self._error_model.span
+        short = (
+            f"With a lagged response and only {periods} periods, the default test can reject 6 to "
+            f"9% of true hypotheses. Use {_FEW_PERIODS} periods or more, or test at a stricter level."
+        )
+        return [short] * (periods < _FEW_PERIODS) + shifted_columns(self._sample)
 
     def _description(self, options: Options) -> tuple[str, ...]:
         if not regenerates(options):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, NamedTuple, cast
 
@@ -24,6 +24,7 @@ from .model import explaining, lag_columns
 
 if TYPE_CHECKING:
     from ..._core.engine import Nested
+    from ..._core.lagged import NullFit
 
 _USUAL = ("uncorrected", "asymptotic")
 
@@ -82,7 +83,7 @@ class LaggedSampler(Sampler):
         return Auto(if_normal=self.fixed.auto.under("normal").default)
 
     def cost(self) -> float:
-        return self.fit._lagged.cost(len(self.h)) * (1 if self.fit._is_ranked_as_shown else 5)
+        return self.fit._lagged.cost(len(self.h))
 
     def reference(self, alternative: str) -> NamedLaw | None:
         return self.fixed.reference(alternative)
@@ -96,7 +97,7 @@ class LaggedSampler(Sampler):
         def tested(method: str) -> list[Outcome | None]:
             return self._refits(effect, errors, Options(method, 999), "two-sided", run)
 
-        if self.fit._is_ranked_as_shown:
+        if self.fit._is_ranked_as_shown or not methods:
             statistic = self._simulate(effect, errors, None, run).statistic
         else:
             statistic = np.array([o.statistic if o else np.nan for o in tested("uncorrected")])
@@ -146,11 +147,16 @@ class LaggedSampler(Sampler):
     def _hypothesis(self) -> Hypothesis:
         return Hypothesis(self.H, self.h, "H b = h")
 
+    @cached_property
+    def _path(self) -> Callable[[tuple[float, ...]], NullFit]:
+        """The true coefficients' fit, for each effect."""
+        H, model, values = np.vstack([self.H, self.held]), self.fit._lagged, self.held_values
+        return cache(lambda effect: model.null_fit(H, np.append(self.h + effect, values)))
+
     def _truth(
         self, effect: Floats, errors: Errors, run: Run
     ) -> tuple[list[float], Floats, ErrorProcess]:
-        H, h = np.vstack([self.H, self.held]), np.append(self.h + effect, self.held_values)
-        null, sample = self.fit._lagged.null_fit(H, h), self.fit._sample
+        null, sample = self._path(tuple(effect)), self.fit._sample
         zero = np.zeros((len(sample.equations), len(sample.rows)))
         drawn = self.fixed.responses(Mean(zero, zero[None], None), np.zeros(1), errors, run)
         return null.gamma, null.residuals, ErrorProcess(Errors(given=drawn.ravel()))

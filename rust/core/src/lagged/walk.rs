@@ -8,7 +8,7 @@ use crate::engine::Run;
 use crate::resample::{NullModel, TIE};
 use crate::{Error, Result};
 
-/// In standard errors: the shortest step, the rejected stretch that ends a walk, the distance at
+/// In standard errors: the shortest step (a look's is twice as long), the rejected stretch that ends a walk, the distance at
 /// which an interval is unbounded, and the precision of an end.
 const STEP: f64 = 0.25;
 const STRETCH: f64 = 2.0;
@@ -80,11 +80,10 @@ impl<'w, 'a, E: Estimator> Walk<'w, 'a, E> {
             return Ok([f64::NEG_INFINITY, f64::INFINITY]);
         }
         let (start, tested) = (self.start(needed)?, (tested - self.estimate) / self.std_error);
-        let is_accepted = self.trial(tested, &self.run)?.room(needed) >= 0.0;
         let mut ends = [0.0; 2];
         for (end, way) in ends.iter_mut().zip([-1.0, 1.0]) {
             let mut reach = self.end(start, way, needed)?;
-            if is_accepted && way * (tested - reach) > 0.0 {
+            if way * (tested - reach) > 0.0 && self.trial(tested, &self.run)?.room(needed) >= 0.0 {
                 reach = self.end(tested, way, needed)?;
             }
             *end = self.estimate + reach * self.std_error;
@@ -142,7 +141,7 @@ impl<'w, 'a, E: Estimator> Walk<'w, 'a, E> {
             Run { count: self.run.count.min((self.run.count + 1) * rank / needed), ..self.run };
         let (mut distance, mut last) = (0.0f64, 0.0f64);
         while distance - last < STRETCH.max(last / 2.0) {
-            distance += step(distance);
+            distance += 2.0 * step(distance);
             if self.trial(start + way * distance, &look)?.room(rank) >= 0.0 {
                 last = if distance > FURTHEST { return Ok(way * f64::INFINITY) } else { distance };
             }
