@@ -51,6 +51,9 @@ class Residuals(NamedTuple):
     deviations: Sequence[float]
     by_period: bool
     is_rho_estimated: bool
+    effects: Sequence[Array]
+    weights: Floats
+    """Those in the rows, if there are effects."""
 
 
 class Finding(NamedTuple):
@@ -200,11 +203,17 @@ def _residuals(
     model: ErrorModel, regressions: Sequence[tuple[Floats, Floats]], is_whole: bool
 ) -> Residuals:
     starts, periods, rho, deviations = model.starts, model.periods, model.rho, model.deviations
+    effects = [effect.codes for effect in model.sample.effects] * model.by_period
+    weights = model.sample.weights if effects and model.sample.weights is not None else np.empty(0)
     limit = max(_SUMMARY_ROWS, 5 * max(X.shape[1] for _, X in regressions))
     if not is_whole and (rows := len(regressions[0][0])) > limit:
         kept = _part(starts if len(regressions) == 1 else starts[:2], limit)
         regressions = [(y[kept], X[kept]) for y, X in regressions]
         deviations = None if deviations is None else deviations[kept]
+        effects = [
+            np.unique(own[kept], return_inverse=True)[1].astype(np.uint32) for own in effects
+        ]
+        weights = weights[kept] if len(weights) else weights
         kept = np.concatenate([kept + i * rows for i in range(len(regressions))])
         series, firsts = np.unique(np.searchsorted(starts, kept, "right") - 1, return_index=True)
         starts, rho = np.append(firsts, len(kept)), tuple(rho[i] for i in series) if rho else ()
@@ -212,7 +221,7 @@ def _residuals(
         seen, places = np.unique(periods[kept], return_inverse=True)
         periods = np.cumsum(np.diff(seen, prepend=seen[0]).clip(max=3))[places]
     scales = () if deviations is None else deviations.tolist()
-    flags = (model.by_period, model.is_rho_estimated)
+    flags = (model.by_period, model.is_rho_estimated, effects, weights)
     return Residuals(regressions, starts.tolist(), periods.tolist(), rho, scales, *flags)
 
 

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.checks import MAX_COEFFICIENTS, within_limit
 from .._base.errors import TruesizeError, listing
 from .._base.types import Array, Data, Floats, Matrix, Vector
 from .._core import cluster as core
 from .._input.causes import absorbed_cause, explaining
-from .._input.data import Equation, Sample
+from .._input.data import Sample
 from .._input.data.columns import label_text
-from .._input.data.design import check_size
 from .._input.data.effects import effect_labels
 from .._input.data.events import is_lead
 from .._input.data.groupings import Grouping
@@ -34,24 +31,19 @@ def projection(sample: Sample) -> core.Effects:
     return core.Effects([effect.codes for effect in sample.effects], weights)
 
 
-def with_dummies(sample: Sample) -> Equation:
-    """The equation with independent dummies after its regressors, for a model that needs them."""
-    equation, effects = sample.equations[0], sample.effects
-    if not effects:
-        return equation
-    from scipy.linalg import lapack
-
-    names = [f"{e.name}[{e.label(level)}]" for e in effects for level in range(e.count)]
-    within_limit("levels of effects beside panel-corrected errors", len(names), MAX_COEFFICIENTS)
-    check_size(len(equation.X), len(names))
-    absorbed = projection(sample)
-    if len(equation.X) > len(equation.terms) + absorbed.rank():
-        with explaining(sample.equations, lambda error: absorbed_cause(sample, error)):
-            core.Sandwich(absorbed, equation.X, [], "classical")
-    dummies = np.hstack([e.codes[:, None] == np.arange(e.count) for e in effects]).astype(float)
-    kept = np.sort(lapack.dpstrf(dummies.T @ dummies)[1][: absorbed.rank()] - 1)
-    terms = (*equation.terms, *(names[j] for j in kept))
-    return replace(equation, terms=terms, X=np.hstack([equation.X, dummies[:, kept]]), recipe=None)
+def require_distinct(sample: Sample) -> None:
+    """Refuses regressors that the effects absorb, for a model that would not say which."""
+    if not sample.effects:
+        return
+    with explaining(sample.equations, lambda error: absorbed_cause(sample, error)):
+        X, absorbed = sample.equations[0].X, projection(sample)
+        if len(X) <= X.shape[1] + absorbed.rank():
+            raise TruesizeError(
+                f"There are {len(X):,} rows for {X.shape[1]:,} coefficients and "
+                f"{absorbed.rank():,} effects, which leaves no residual. Add rows, or remove "
+                "regressors or effects."
+            )
+        core.Sandwich(absorbed, X, [], "classical")
 
 
 class AbsorbingFit(Fit):

@@ -1,10 +1,11 @@
 //! Bindings of least squares with panel-corrected standard errors.
 
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use truesize_core::pcse::{self as core, Null, Panel, Rho};
 
 use crate::call::detached;
+use crate::cluster::Codes;
 use crate::engine::RunSpec;
 use crate::records::{Matrix, Record, Vector, record};
 use crate::resample::{ErrorProcess, Question, Resampling, samples};
@@ -15,7 +16,8 @@ struct Model(core::Model, Size);
 
 #[pymethods]
 impl Model {
-    /// Without `rho` it is estimated, for each unit or for all together.
+    /// Without `rho` it is estimated, for each unit or for all together. `effects` are those to
+    /// absorb, with any weights.
     #[new]
     fn new(
         py: Python<'_>,
@@ -24,6 +26,7 @@ impl Model {
         periods: PyReadonlyArray1<'_, usize>,
         rho: Option<Vec<f64>>,
         by_unit: bool,
+        effects: (Vec<Codes<'_>>, Vector<'_>),
     ) -> PyResult<Self> {
         let (x, rho) =
             (x.as_array(), rho.map_or(if by_unit { Rho::Unit } else { Rho::Common }, Rho::Known));
@@ -32,8 +35,11 @@ impl Model {
         let grid = lengths.len() * periods.iter().max().map_or(0, |last| last + 1);
         let rows = grid.max(x.nrows());
         let size = Size { rows, periods: rows, ..Size::of(x) };
+        let codes: Vec<_> = effects.0.iter().map(Codes::as_array).collect();
+        let weights = effects.1.as_slice()?;
         let model = detached(py, size.room(4), |_| {
-            core::Model::new(x, Panel::new(&lengths, periods)?, rho)
+            let factors = codes.iter().map(|own| own.to_vec()).collect();
+            core::Model::absorbing(x, Panel::new(&lengths, periods)?, rho, (factors, weights))
         })?;
         Ok(Self(model, size))
     }
@@ -49,6 +55,16 @@ impl Model {
             slopes = fit.slopes.into_pyarray(py),
             root = fit.root.into_pyarray(py),
         )
+    }
+
+    /// In levels.
+    fn residuals<'py>(&self, y: Vector<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let (py, y) = (y.py(), y.as_array());
+        Ok(detached(py, self.1.room(2), |_| self.0.fit(y))?.residuals.into_pyarray(py))
+    }
+
+    fn absorbed_rank(&self) -> usize {
+        self.0.absorbed_rank()
     }
 
     fn cost(&self, restrictions: usize) -> f64 {

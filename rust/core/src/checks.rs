@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
+use crate::absorbed::{Absorbed, Projection};
 use crate::engine::Run;
 use crate::linalg::dense::{Basis, flat, length};
 use crate::linalg::{dot, poll_after, remove_span};
@@ -36,6 +37,8 @@ pub struct Sample<'a> {
     pub is_rho_estimated: bool,
     /// Whether each series has its own variance, and they may be correlated within a period.
     pub by_period: bool,
+    /// Effects beside a single regression.
+    pub absorbed: Option<&'a Absorbed>,
 }
 
 impl Sample<'_> {
@@ -47,9 +50,11 @@ impl Sample<'_> {
         }
         let (mut groups, mut residuals) = (vec![], vec![]);
         for (j, &(y, x)) in self.regressions.iter().enumerate() {
-            let (basis, series) =
-                (Basis::of_columns(x), if is_stacked { 0..layout.series } else { j..j + 1 });
-            residuals.extend(basis.residual(y).0);
+            let effects = self.absorbed.map(|effects| (effects, effects.at(&[], &[])));
+            let within = |column: ArrayView1<'_, f64>| beside(&effects, column.to_vec());
+            let basis = span(&x.columns().into_iter().map(within).collect::<Vec<_>>());
+            let series = if is_stacked { 0..layout.series } else { j..j + 1 };
+            residuals.extend(basis.residual(within(y).view()).0);
             groups.push(Group { series, columns: flat(basis.vectors.view()), own: vec![] });
         }
         let is_common = self.rho.iter().all(|&rho| rho == self.rho[0]);
@@ -65,8 +70,17 @@ impl Sample<'_> {
             .map(|size| size.max(if is_stacked { least } else { 0.0 }).recip())
             .collect();
         let reml = Reml { groups, is_common, offsets, scales };
-        reml.estimate(layout, residuals, &[], &vec![1.0; layout.periods])
+        reml.estimate(layout, self.absorbed, residuals, &[], &vec![1.0; layout.periods])
     }
+}
+
+type Effects<'a> = Option<(&'a Absorbed, Projection<f64>)>;
+
+fn beside(effects: &Effects<'_>, mut column: Vec<f64>) -> Array1<f64> {
+    if let Some((effects, projection)) = effects {
+        effects.remove_from(projection, &mut column);
+    }
+    column.into()
 }
 
 struct Regression {
@@ -84,6 +98,7 @@ pub struct Checks<'a> {
     by_period: bool,
     regressions: Vec<Regression>,
     residuals: Vec<f64>,
+    effects: Effects<'a>,
 }
 
 impl<'a> Checks<'a> {
@@ -92,6 +107,7 @@ impl<'a> Checks<'a> {
         let mut periods = vec![0; layout.rows()];
         layout.each_row(|_, row, t| periods[row] = t);
         let (mut regressions, mut residuals, rho) = (vec![], vec![], sample.unbiased_rho());
+        let effects = sample.absorbed.map(|effects| (effects, effects.at(&rho, &[])));
         for (j, &(y, x)) in sample.regressions.iter().enumerate() {
             let series = if count == 1 { 0..layout.series } else { j..j + 1 };
             let rows = layout.span(&series);
@@ -102,7 +118,7 @@ impl<'a> Checks<'a> {
                 let (mut column, rho) = (column.to_vec(), rho.get(series.clone()));
                 weigh(&mut column, own, rho.unwrap_or_default(), &vec![1.0; own.periods]);
                 column.iter_mut().zip(sample.deviations).for_each(|(value, sd)| *value /= sd);
-                Array1::from(column)
+                beside(&effects, column)
             };
             let basis = span(&x.columns().into_iter().map(whitened).collect::<Vec<_>>());
             let (left, coordinates) = basis.residual(whitened(y).view());
@@ -134,7 +150,7 @@ impl<'a> Checks<'a> {
                 curvature: if is_curved { curvature.to_vec() } else { vec![] },
             });
         }
-        Ok(Self { layout, by_period: sample.by_period, regressions, residuals })
+        Ok(Self { layout, by_period: sample.by_period, regressions, residuals, effects })
     }
 
     /// Each output's statistic and p-value, as two rows; NaN where it is undefined or not `wanted`.
@@ -217,8 +233,8 @@ impl<L: Lane> Studentised<L> {
 }
 
 impl Statistic for Subset<'_> {
-    /// The errors, room for as many numbers, and the sums by block.
-    type Scratch<L: Lane> = (Vec<L>, Vec<L>, Studentised<L>);
+    /// The errors, room for as many numbers, and the sums by block, and the memory for effects.
+    type Scratch<L: Lane> = (Vec<L>, Vec<L>, Studentised<L>, Option<(Projection<L>, Vec<L>)>);
 
     fn outputs(&self) -> usize {
         NAMES.len() * (self.checks.regressions.len() + 1)
@@ -230,14 +246,15 @@ impl Statistic for Subset<'_> {
     }
 
     fn footprint(&self) -> usize {
-        self.checks.layout.rows()
+        self.checks.effects.as_ref().map_or(self.checks.layout.rows(), |own| own.0.footprint())
     }
 
     fn scratch<L: Lane>(&self) -> Self::Scratch<L> {
         let Checks { layout, by_period, .. } = *self.checks;
         let is_by_row = !by_period && self.kind != ACROSS_UNITS;
         let blocks = L::zeros(if is_by_row { layout.rows() } else { layout.periods });
-        (L::zeros(layout.rows()), L::zeros(layout.rows()), Studentised { blocks })
+        let effects = self.checks.effects.as_ref().map(|(own, at)| (at.splat(), own.spare()));
+        (L::zeros(layout.rows()), L::zeros(layout.rows()), Studentised { blocks }, effects)
     }
 
     fn errors<L: Lane>((errors, ..): &mut Self::Scratch<L>) -> &mut [L] {
@@ -245,7 +262,10 @@ impl Statistic for Subset<'_> {
     }
 
     #[inline(always)]
-    fn refit<L: Lane>(&self, (e, spare, sums): &mut Self::Scratch<L>, out: &mut [L]) {
+    fn refit<L: Lane>(&self, (e, spare, sums, memory): &mut Self::Scratch<L>, out: &mut [L]) {
+        if let (Some((effects, _)), Some((projection, spare))) = (&self.checks.effects, memory) {
+            effects.remove(projection, e, spare);
+        }
         outlined!({
             let Checks { layout, by_period, regressions, .. } = self.checks;
             for own in regressions {

@@ -14,6 +14,7 @@ macro_rules! outlined {
     };
 }
 
+pub mod absorbed;
 pub mod ar1;
 pub mod checks;
 pub mod cluster;

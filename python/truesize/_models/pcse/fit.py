@@ -18,7 +18,7 @@ from ..._core import pcse as core
 from ..._inference import Hypothesis, Options, scheme_words
 from ..._input.data import Equation, Sample, grouped_sample
 from ..._input.rho import rho_values
-from ..._results.effects import AbsorbingFit, with_dummies
+from ..._results.effects import AbsorbingFit, require_distinct
 from ..._results.errors import ErrorModel
 from ..._storage import storable
 from ..._study import Request
@@ -53,6 +53,7 @@ def pcse_fit(
     keys = {"unit": unit, "time": time, "weights": weights}
     sample = grouped_sample(formula, data, **keys, serial=ar1, consecutive=consecutive)
     panel = Panel.of(sample, rho if rho is not None else "common" if ar1 else 0.0)
+    require_distinct(sample)
     fit = PcseFit._of(sample, panel, ar1)
     for message in fit._bound_notes() if fit._has_response else ():
         warn(message)
@@ -95,7 +96,7 @@ class PcseFit(AbsorbingFit):
 
     @classmethod
     def _of(cls: type[_Fit], sample: Sample, panel: Panel, ar1: bool) -> _Fit:
-        model = Regression(sample.weighted(with_dummies(sample)), panel)
+        model = Regression.of(sample, panel)
         solver = model.core
         if model.equation.y is None:
             return cls(sample, panel, ar1, None)
@@ -126,42 +127,40 @@ class PcseFit(AbsorbingFit):
         shared = self._panel.shared_periods()
         return self._labelled(scaled @ scaled.T * (shared > 0) / shared.clip(1), self._panel.units)
 
-    @property
+    @cached_property
     def _fitted(self) -> Estimates:
         self._require_response()
         assert self._estimates is not None
-        return self._estimates
+        # A fit may have been stored with the coefficients of its effects' dummies.
+        own, kept = self._estimates, slice(len(self._names))
+        return replace(
+            own, coefficients=own.coefficients[kept], covariance=own.covariance[kept, kept]
+        )
 
     @property
     def _estimate(self) -> Floats:
-        return self._fitted.coefficients[: len(self._names)]
+        return self._fitted.coefficients
 
     @property
     def _covariance(self) -> Floats:
-        return self._fitted.covariance[: len(self._names), : len(self._names)]
+        return self._fitted.covariance
 
     @property
     def _residuals(self) -> Floats:
+        if self._sample.effects:
+            return self._model.core.residuals(self._model.y)
         return self._model.y - self._model.X @ self._fitted.coefficients
 
     @cached_property
     def _model(self) -> Regression:
-        return Regression(self._sample.weighted(with_dummies(self._sample)), self._panel)
-
-    def _padded(self, hypothesis: Hypothesis) -> Hypothesis:
-        """With zeros for the dummies of absorbed effects."""
-        dummies = self._model.X.shape[1] - hypothesis.H.shape[1]
-        return replace(hypothesis, H=np.pad(hypothesis.H, ((0, 0), (0, dummies))))
-
-    def _checked_regressions(self) -> list[tuple[Floats, Floats]]:
-        return [(self._model.y, self._model.X)]
+        return Regression.of(self._sample, self._panel)
 
     @property
     def _methods(self) -> tuple[str, ...]:
         return ("uncorrected", "asymptotic", "sandwich", "bootstrap")
 
     def _plan(self, hypothesis: Hypothesis, options: Options) -> PcsePlan:
-        return PcsePlan(self._model, self._fitted, self._padded(hypothesis), options)
+        return PcsePlan(self._model, self._fitted, hypothesis, options)
 
     def _sampler(self, hypothesis: Hypothesis, request: Request) -> PcseSampler:
         panel, estimates = self._panel, self._estimates
@@ -171,7 +170,7 @@ class PcseFit(AbsorbingFit):
         if root is None or "sigma" in request.truth:
             root = covariance_root(in_order("sigma", truth["sigma"], panel.units), len(panel.units))
         rho = tuple(rho_values(truth["rho"], panel.units).tolist())
-        sampler = PcseSampler(self._model, self._padded(hypothesis).H, root, rho)
+        sampler = PcseSampler(self._model, hypothesis.H, root, rho)
         # An empty run refuses a hypothesis that has no test.
         sampler.simulate(np.zeros(len(hypothesis.h)), NORMAL, None, Run(0, 0))
         if request.resample != "normal" and not request.is_released and sampler.is_blind:

@@ -48,8 +48,7 @@ class Panel:
             rho = tuple(rho_values(given, units).tolist())
         periods = np.unique(sample.rows, return_inverse=True)[1]
         panel = cls(units, np.diff(starts, append=len(periods)), periods, rho)
-        dummies = max((effect.count for effect in sample.effects), default=0)
-        panel._require_size(len(sample.equations[0].terms) + dummies)
+        panel._require_size(len(sample.equations[0].terms))
         return panel
 
     @property
@@ -84,6 +83,12 @@ class Panel:
                     "exactly, so a coefficient that rests on those rows cannot be tested. Test the "
                     "other coefficients, or leave those units out."
                 )
+            case causes.TooManyLevels(levels=levels, limit=limit):
+                return TruesizeError(
+                    f"Beside the largest effect, or with AR(1) errors that of the units, the others "
+                    f"have {levels:,} levels, and panel-corrected errors allow {limit:,} here. Absorb "
+                    "coarser effects, or use cluster=."
+                )
             case causes.PeriodEffects():
                 return UntestableError(
                     "With an effect for every period, the residuals cannot show shocks common to "
@@ -113,6 +118,15 @@ class Panel:
 class Regression:
     equation: Equation
     panel: Panel
+    effects: tuple[Array, ...] = ()
+    weights: Floats | None = None
+    """Beside effects, those that the equation's rows carry."""
+
+    @classmethod
+    def of(cls, sample: Sample, panel: Panel) -> Regression:
+        effects = tuple(effect.codes for effect in sample.effects)
+        equation = sample.weighted(sample.equations[0])
+        return cls(equation, panel, effects, sample.weights if effects else None)
 
     def __reduce__(self) -> _storage.Reduced:
         return _storage.reduce(self)
@@ -127,15 +141,19 @@ class Regression:
         return self.equation.y
 
     @property
+    def width(self) -> int:
+        return self.X.shape[1] + self.core.absorbed_rank()
+
+    @property
     def df(self) -> int:
-        return self.X.shape[0] - self.X.shape[1]
+        return len(self.X) - self.width
 
     def explaining(self) -> AbstractContextManager[None]:
         return explaining([self.equation], self.panel.own_cause)
 
     @property
     def auto(self) -> Auto:
-        return Auto.of(self.panel.span, len(self.panel.units) + self.X.shape[1])
+        return Auto.of(self.panel.span, len(self.panel.units) + self.width)
 
     def visible_share(self, H: Floats) -> float:
         with self.explaining():
@@ -148,8 +166,10 @@ class Regression:
     def core(self) -> pcse.Model:
         panel, rho = self.panel, self.panel.rho
         layout = (panel.lengths.tolist(), panel.periods.astype(np.uintp))
+        known = None if isinstance(rho, str) else rho
+        effects = (self.effects, np.empty(0) if self.weights is None else self.weights)
         with self.explaining():
-            return pcse.Model(self.X, *layout, None if isinstance(rho, str) else rho, rho == "unit")
+            return pcse.Model(self.X, *layout, known, rho == "unit", effects)
 
 
 @storable("pcse estimates")

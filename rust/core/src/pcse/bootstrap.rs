@@ -2,19 +2,21 @@
 
 use ndarray::{Array2, ArrayView1, ArrayView2};
 
-use super::Model;
 use super::refit::Refit;
 use super::restricted::{KNOTS, Profile, offsets, unit_scales};
+use super::{Model, noise};
 use crate::Result;
 use crate::engine::Run;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{flat, matrix, symmetric_eigen};
-use crate::linalg::{cholesky, dot, remove_span, solve_lower};
+use crate::linalg::{cholesky, dot, solve_lower};
 use crate::resample::{
-    self, Imposed, Influence, Nested, NullModel, Process, Scheme, Search, Simulation, StackedNull,
-    Statistic,
+    self, Imposed, Influence, Mean, Nested, NullModel, Process, Scheme, Search, Simulation,
+    StackedNull, Statistic,
 };
 use crate::simd::Lane;
+
+const PROBES: usize = 48;
 
 /// t or F against `target`, or else against zero.
 pub struct Wald<'a> {
@@ -37,7 +39,8 @@ impl Statistic for Wald<'_> {
     fn footprint(&self) -> usize {
         let (panel, k, m) =
             (&self.model.panel, self.model.regressors.shared, self.hypothesis.restrictions());
-        panel.units * panel.periods * (4 + 3 * m) + panel.side().pow(2) + k * k
+        let absorbed = self.model.absorbed().map_or(0, |effects| effects.footprint());
+        panel.units * panel.periods * (4 + 3 * m) + panel.side().pow(2) + k * k + absorbed
     }
 
     fn scratch<L: Lane>(&self) -> Refit<L> {
@@ -136,14 +139,16 @@ impl<'a> NullModel for Null<'a> {
             let (model, fitted) = (self.model, &self.fitted);
             let (mut residuals, mut estimate) = (fitted.series.clone(), fitted.estimate.clone());
             let estimated = model.estimates_rho().then(|| {
-                let mut coordinates = vec![0.0; model.width];
                 residuals.copy_from_slice(&self.response);
-                remove_span::<f64, f64>(&mut residuals, &model.regressors.basis, &mut coordinates);
+                let coordinates = model.remove_fit(&mut residuals);
                 estimate = self.hypothesis.rows.dot(&ArrayView1::from(&coordinates)).to_vec();
                 (offsets(model, fitted), unit_scales(model, &fitted.series))
             });
             let errors = (model.layout(), fitted.rho.clone());
-            let mean = model.regressors.under(self.hypothesis, &model.panel);
+            let mean = match model.absorbed() {
+                None => model.regressors.under(self.hypothesis, &model.panel),
+                absorbed => Mean { absorbed, ..Mean::of(&model.regressors.basis, self.hypothesis) },
+            };
             self.signs = Some((StackedNull::new(errors, mean, residuals, estimated), estimate));
         }
         Ok(())
@@ -201,17 +206,22 @@ impl Model {
     pub fn visible_share(&self, hypothesis: &Hypothesis) -> Result<f64> {
         let m = hypothesis.restrictions();
         let mut work = self.workspace::<f64>(hypothesis.flat(), m);
-        let mut shown = Array2::eye(m);
-        // The residuals' products are those of the errors, less those of each column of the basis.
-        for column in self.regressors.basis.chunks(self.panel.rows()) {
-            self.panel.covariance(
-                &mut work.covariance,
-                column,
-                &work.weights,
-                m,
-                &mut work.sandwich,
-            );
-            shown -= &matrix(&work.covariance, m, m);
+        let mut covariance_of = |series: &[f64]| {
+            let Refit { covariance, weights, sandwich, .. } = &mut work;
+            self.panel.covariance(covariance, series, weights, m, sandwich);
+            matrix(covariance, m, m)
+        };
+        let (n, mut shown) = (self.panel.rows(), Array2::zeros((m, m)));
+        if self.effects.is_some() {
+            // The effects have no basis to sum over, so average over some samples instead.
+            for mut residuals in (0..PROBES).map(|stream| noise(stream, n)) {
+                self.remove_fit(&mut residuals);
+                shown += &(covariance_of(&residuals) / PROBES as f64);
+            }
+        } else {
+            // The residuals' products are those of the errors, less those of each basis vector.
+            shown = Array2::eye(m);
+            self.regressors.basis.chunks(n).for_each(|column| shown -= &covariance_of(column));
         }
         Ok(symmetric_eigen(shown.view())?.0[0])
     }

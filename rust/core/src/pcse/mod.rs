@@ -12,7 +12,9 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 pub use bootstrap::Null;
 pub use panel::{Panel, Sandwich};
 
+use crate::absorbed::{Absorbed, Projection};
 use crate::ar1;
+use crate::engine::{Draws, ErrorLaw, Run};
 use crate::linalg::dense::{Times, flat, length, matrix};
 use crate::linalg::{dot, remove_span};
 use crate::resample::Layout;
@@ -44,6 +46,8 @@ pub struct Model {
     width: usize,
     /// Transformed, if rho is known.
     regressors: Regressors,
+    /// With their projection at the known rho, or in levels. The regressors are clear of it.
+    effects: Option<(Absorbed, Projection<f64>)>,
     to_coefficients: Array2<f64>,
     /// Each unit's share in the common rho.
     rho_weights: Vec<f64>,
@@ -59,10 +63,22 @@ pub struct Fit {
     pub slopes: Vec<f64>,
     /// F such that F F' estimates the covariance of the units' innovations.
     pub root: Array2<f64>,
+    /// In levels.
+    pub residuals: Vec<f64>,
 }
 
 impl Model {
     pub fn new(x: ArrayView2<'_, f64>, panel: Panel, rho: Rho) -> Result<Self> {
+        Self::absorbing(x, panel, rho, (vec![], &[]))
+    }
+
+    /// With each effect's codes, and the weights that are in X already, if there are any.
+    pub fn absorbing(
+        x: ArrayView2<'_, f64>,
+        panel: Panel,
+        rho: Rho,
+        (factors, weights): (Vec<Vec<u32>>, &[f64]),
+    ) -> Result<Self> {
         let (n, k) = x.dim();
         Error::require(n == panel.rows() && 0 < k && k < n, "X does not fit the panel")?;
         let mut columns = flat(x.t());
@@ -75,24 +91,64 @@ impl Model {
                 }
             }
         }
+        let known = if let Rho::Known(values) = &rho { &values[..] } else { &[] };
+        let is_serial = known.is_empty() || known.iter().any(|&rho| rho != 0.0);
+        let effects = Absorbed::new(panel.layout(), factors, weights, is_serial)?.map(|effects| {
+            let projection = effects.at(known, &[]);
+            // The second pass removes what rounding left of large effects.
+            (0..2).for_each(|_| effects.remove_from(&projection, &mut columns));
+            (effects, projection)
+        });
         let columns = ArrayView2::from_shape((k, n), &columns).expect("the length fits");
-        let (regressors, to_coefficients) = Regressors::new(columns.t(), &panel, &rho)?;
-        let basis = ArrayView2::from_shape((k, n), &regressors.basis).expect("the length fits");
-        let (mut rho_weights, mut saturated) = (vec![0.0; panel.units], vec![]);
-        for unit in 0..panel.units {
-            let (part, rows) = (basis.slice(s![.., panel.of(unit)]), panel.of(unit).len());
-            if part.fold(0.0, |sum, q| sum + q * q) > rows as f64 * (1.0 - NEGLIGIBLE) {
-                saturated.push(unit);
+        // Beside effects, each draw forms its own moments.
+        let tabled = if effects.is_some() { &Rho::Known(vec![]) } else { &rho };
+        let (regressors, to_coefficients) = Regressors::new(columns.t(), &panel, tabled)?;
+        let (rho_weights, saturated) = (vec![0.0; panel.units], vec![]);
+        let mut model = Self {
+            regressors,
+            effects,
+            to_coefficients,
+            width: k,
+            panel,
+            rho,
+            rho_weights,
+            saturated,
+        };
+        let mut left = noise(0, n);
+        model.remove_fit(&mut left);
+        for unit in 0..model.panel.units {
+            let own = &left[model.panel.of(unit)];
+            if dot(own, own) < 1e-6 * NEGLIGIBLE {
+                model.saturated.push(unit);
             } else {
-                rho_weights[unit] = (rows - 1) as f64;
+                model.rho_weights[unit] = (own.len() - 1) as f64;
             }
         }
-        let pairs = rho_weights.iter().sum::<f64>();
+        let pairs = model.rho_weights.iter().sum::<f64>();
         if pairs == 0.0 {
             return Err(Error::NoPairs);
         }
-        rho_weights.iter_mut().for_each(|weight| *weight /= pairs);
-        Ok(Self { regressors, to_coefficients, width: k, panel, rho, rho_weights, saturated })
+        model.rho_weights.iter_mut().for_each(|weight| *weight /= pairs);
+        Ok(model)
+    }
+
+    /// Of the absorbed effects.
+    pub fn absorbed_rank(&self) -> usize {
+        self.absorbed().map_or(0, Absorbed::rank)
+    }
+
+    fn absorbed(&self) -> Option<&Absorbed> {
+        self.effects.as_ref().map(|own| &own.0)
+    }
+
+    /// Leaves the residuals of least squares, and returns the coordinates.
+    fn remove_fit(&self, series: &mut [f64]) -> Vec<f64> {
+        if let Some((effects, projection)) = &self.effects {
+            (0..2).for_each(|_| effects.remove_from(projection, series));
+        }
+        let mut coordinates = vec![0.0; self.width];
+        remove_span::<f64, f64>(series, &self.regressors.basis, &mut coordinates);
+        coordinates
     }
 
     pub fn fit(&self, y: ArrayView1<'_, f64>) -> Result<Fit> {
@@ -104,7 +160,12 @@ impl Model {
         let to_coefficients = &self.to_coefficients * size;
         let covariance =
             to_coefficients.times(&matrix(&work.covariance, k, k)).times(&to_coefficients.t());
+        let mut residuals: Vec<f64> = work.series.iter().map(|value| value * size).collect();
+        for (unit, &rho) in work.rho.iter().enumerate() {
+            ar1::untransform(&mut residuals[self.panel.of(unit)], rho, ar1::root(rho));
+        }
         Ok(Fit {
+            residuals,
             coefficients: to_coefficients.dot(&Array1::from(work.estimate)),
             covariance: (&covariance + &covariance.t()) / 2.0,
             root: self.layout().root(&work.series) * size,
@@ -120,7 +181,11 @@ impl Model {
             (self.regressors.shared as f64 + 1.0, restrictions as f64, units.min(periods) as f64);
         let passes = if self.estimates_rho() { 4.0 + m } else { 2.0 };
         let per_cell = 15.0 + rank + passes * k + (m + 0.5) * self.panel.side() as f64 + m * m;
-        (units * periods) as f64 * per_cell + self.regressors.cost()
+        let [removal, factoring] =
+            self.absorbed().map_or([0; 2], Absorbed::costs).map(|cost| cost as f64);
+        let absorbing =
+            if self.estimates_rho() { factoring + (k + 1.0) * removal } else { removal };
+        (units * periods) as f64 * per_cell + self.regressors.cost() + absorbing
     }
 
     pub fn layout(&self) -> Layout<'_> {
@@ -145,7 +210,7 @@ impl Model {
         if let Rho::Known(values) = &self.rho {
             self.transform(&mut residuals, values);
         }
-        remove_span::<f64, f64>(&mut residuals, &self.regressors.basis, &mut vec![0.0; self.width]);
+        self.remove_fit(&mut residuals);
         let has_residual = dot::<f64, f64>(&residuals, &residuals).sqrt() > EXACT_FIT;
         if has_residual { Ok((response, size)) } else { Err(Error::ExactFit { equation: 0 }) }
     }
@@ -164,7 +229,7 @@ impl Model {
         if !indices.is_empty() {
             return Err(Error::SaturatedUnits { units: indices });
         }
-        if k < panel.periods {
+        if k + self.absorbed_rank() < panel.periods {
             return Ok(());
         }
         let (mut sums, mut counts) =
@@ -174,10 +239,19 @@ impl Model {
             counts[period] += 1.0;
         }
         sums /= &counts.mapv(f64::sqrt);
-        let spanned = sums.fold(0.0, |sum, q| sum + q * q) / panel.periods as f64;
-        if spanned > 1.0 - NEGLIGIBLE && bears_on(sums.view()) {
+        let shocks = noise(0, panel.periods);
+        let mut common: Vec<f64> = panel.period_of.iter().map(|&t| shocks[t]).collect();
+        self.remove_fit(&mut common);
+        if dot(&common, &common) < NEGLIGIBLE * panel.rows() as f64 && bears_on(sums.view()) {
             return Err(Error::PeriodEffects);
         }
         Ok(())
     }
+}
+
+/// Fixed normal numbers. Regressors that fit them would fit anything.
+fn noise(stream: usize, count: usize) -> Vec<f64> {
+    let mut values = vec![0.0; count];
+    Draws::of(&Run::new(0, stream + 1), stream).errors(ErrorLaw::Normal, &mut values, count);
+    values
 }

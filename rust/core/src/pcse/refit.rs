@@ -3,8 +3,9 @@
 use super::panel::Sandwich;
 use super::regressors::Normal;
 use super::{Model, RHO_BOUND, Rho};
+use crate::absorbed::{Absorbed, Projection};
 use crate::ar1;
-use crate::linalg::{dot, inner_products};
+use crate::linalg::{add_combinations, cholesky, dot, gram, inner_products, solve};
 use crate::simd::Lane;
 
 /// The state of one fit of `count` linear combinations of the coefficients.
@@ -24,6 +25,18 @@ pub struct Refit<L> {
     pub weights: Vec<L>,
     spare: Vec<L>,
     pub sandwich: Sandwich<L>,
+    beside: Option<Beside<L>>,
+}
+
+/// The memory for absorbed effects.
+struct Beside<L> {
+    /// Their projections in the first step, and in the second if there is one.
+    first: Projection<L>,
+    second: Option<Projection<L>>,
+    spare: Vec<L>,
+    /// What the second leaves of the transformed regressors, and their factor.
+    columns: Vec<L>,
+    factor: Vec<L>,
 }
 
 impl Model {
@@ -31,11 +44,17 @@ impl Model {
     pub(super) fn workspace<L: Lane>(&self, combinations: &[f64], count: usize) -> Refit<L> {
         let (n, k, units) = (self.panel.rows(), self.width, self.panel.units);
         let mut weights = vec![0.0; count * n];
-        if !self.estimates_rho() {
-            for (weights, row) in weights.chunks_exact_mut(n).zip(combinations.chunks_exact(k)) {
-                self.regressors.add(&self.panel, weights, row);
-            }
+        for (weights, row) in weights.chunks_exact_mut(n).zip(combinations.chunks_exact(k)) {
+            self.regressors.add(&self.panel, weights, row);
         }
+        let steps = usize::from(self.estimates_rho());
+        let beside = self.effects.as_ref().map(|(effects, first)| Beside {
+            first: first.splat(),
+            second: self.estimates_rho().then(|| effects.projection()),
+            spare: effects.spare(),
+            columns: L::zeros(steps * k * n),
+            factor: L::zeros(steps * k * k),
+        });
         let known =
             if let Rho::Known(values) = &self.rho { &values[..] } else { &self.rho_weights };
         Refit {
@@ -50,6 +69,7 @@ impl Model {
             weights: weights.into_iter().map(L::splat).collect(),
             spare: L::zeros(n),
             sandwich: self.panel.sandwich(count),
+            beside,
         }
     }
 
@@ -58,6 +78,9 @@ impl Model {
         let (k, count) = (self.width, work.estimate.len());
         if matches!(&self.rho, Rho::Known(values) if values.iter().any(|&rho| rho != 0.0)) {
             self.transform(&mut work.series, &work.rho);
+        }
+        if let (Some(effects), Some(own)) = (self.absorbed(), &mut work.beside) {
+            effects.remove(&own.first, &mut work.series, &mut own.spare);
         }
         self.regressors.project(&self.panel, &mut work.coordinates, &work.series);
         inner_products::<L, f64>(
@@ -70,7 +93,12 @@ impl Model {
         if self.estimates_rho() {
             outlined!({
                 self.estimate_rho(work);
-                self.second_step(combinations, work);
+                match self.absorbed() {
+                    Some(effects) => {
+                        outlined!(self.second_step_beside(effects, combinations, work))
+                    }
+                    None => self.second_step(combinations, work),
+                }
             });
         }
         let Refit { covariance, series, weights, sandwich, .. } = work;
@@ -113,6 +141,50 @@ impl Model {
             *value = -*value;
         }
         self.regressors.add(&self.panel, &mut work.series, &work.coordinates);
+    }
+
+    /// [`Self::second_step`] with the transformed effects taken out of every series first.
+    #[inline(always)]
+    fn second_step_beside<L: Lane>(
+        &self,
+        effects: &Absorbed,
+        combinations: &[f64],
+        work: &mut Refit<L>,
+    ) {
+        let (n, k) = (self.panel.rows(), self.width);
+        let Some(Beside { second: Some(second), spare, columns, factor, .. }) = &mut work.beside
+        else {
+            return;
+        };
+        effects.factor(second, &work.rho, &[]);
+        for (value, &entry) in columns.iter_mut().zip(&self.regressors.basis) {
+            *value = L::splat(entry);
+        }
+        for series in columns.chunks_exact_mut(n).chain([&mut work.series[..]]) {
+            for unit in 0..self.panel.units {
+                ar1::transform(&mut series[self.panel.of(unit)], work.rho[unit], work.roots[unit]);
+            }
+            effects.remove(second, series, spare);
+        }
+        gram(factor, columns, k, n);
+        cholesky(factor, k);
+        inner_products::<L, L>(&mut work.coordinates, &work.series, columns, [1, k, n]);
+        solve(factor, &mut work.coordinates);
+        for (a, estimate) in work.estimate.iter_mut().enumerate() {
+            *estimate += dot::<L, f64>(&work.coordinates, &combinations[a * k..]);
+        }
+        for value in &mut work.coordinates {
+            *value = -*value;
+        }
+        add_combinations::<L, L>(&mut work.series, &work.coordinates, columns, [1, k, n]);
+        for (a, weights) in work.weights.chunks_exact_mut(n).enumerate() {
+            for (value, &given) in work.coordinates.iter_mut().zip(&combinations[a * k..]) {
+                *value = L::splat(given);
+            }
+            solve(factor, &mut work.coordinates);
+            weights.fill(L::zero());
+            add_combinations::<L, L>(weights, &work.coordinates, columns, [1, k, n]);
+        }
     }
 
     /// Least squares on the transformed data, as a correction to the first step.

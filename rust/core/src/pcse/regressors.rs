@@ -133,7 +133,7 @@ impl Regressors {
         let rows = rows.select(Axis(1), &kept).as_standard_layout().into_owned();
         let basis = kept.iter().flat_map(|j| &self.basis[j * n..][..n]).copied().collect();
         let hypothesis = Hypothesis { rows, to_rows: hypothesis.to_rows.clone() };
-        Mean { basis: Cow::Owned(basis), own, hypothesis: Cow::Owned(hypothesis) }
+        Mean { basis: Cow::Owned(basis), own, absorbed: None, hypothesis: Cow::Owned(hypothesis) }
     }
 
     /// The coordinates of a series' projection.

@@ -9,7 +9,7 @@ use super::{Model, Rho};
 use crate::Result;
 use crate::engine::Run;
 use crate::linalg::{
-    add_combinations, cholesky, dot, gram, log_determinant, remove_span, solve_lower, solve_upper,
+    add_combinations, cholesky, dot, gram, log_determinant, solve_lower, solve_upper,
 };
 use crate::resample::Process;
 
@@ -34,6 +34,8 @@ pub struct Profile {
     residuals: Vec<f64>,
     /// How far each unit's atanh(rho) lies from the knot.
     offsets: Vec<f64>,
+    /// Each row's weight in the likelihood.
+    scales: Vec<f64>,
     knots: Vec<Knot>,
     df: f64,
 }
@@ -47,28 +49,31 @@ impl Profile {
         fitted: &Refit<f64>,
         run: &Run<'_>,
     ) -> Result<Self> {
-        let (panel, n, k, m) =
-            (&model.panel, model.panel.rows(), model.width, fitted.estimate.len());
-        let (df, offsets) = ((n - k + m) as f64, offsets(model, fitted));
+        let (n, k, m) = (model.panel.rows(), model.width, fitted.estimate.len());
+        let (df, offsets) = ((n - k - model.absorbed_rank() + m) as f64, offsets(model, fitted));
         if !model.estimates_rho() {
-            return Ok(Self { residuals: fitted.series.clone(), offsets, knots: vec![], df });
+            return Ok(Self {
+                residuals: fitted.series.clone(),
+                offsets,
+                scales: vec![],
+                knots: vec![],
+                df,
+            });
         }
-        let (mut residuals, mut start) = (response.to_vec(), vec![0.0; k]);
-        remove_span::<f64, f64>(&mut residuals, &model.regressors.basis, &mut start);
+        let mut residuals = response.to_vec();
+        let start = model.remove_fit(&mut residuals);
         let mut data = [&model.regressors.basis[..], &residuals].concat();
-        let scales = unit_scales(model, &fitted.series);
-        for row in data.chunks_exact_mut(n) {
-            for (unit, scale) in scales.iter().enumerate() {
-                row[panel.of(unit)].iter_mut().for_each(|value| *value *= scale);
-            }
-        }
-        let mut profile = Self { residuals, offsets, knots: vec![], df };
+        let (by_unit, mut scales) = (unit_scales(model, &fitted.series), vec![0.0; n]);
+        model.layout().each_row(|unit, row, _| scales[row] = by_unit[unit]);
+        data.iter_mut().zip(scales.iter().cycle()).for_each(|(value, scale)| *value *= scale);
+        let mut profile = Self { residuals, offsets, scales, knots: vec![], df };
         let (mut transformed, mut normal) = (data.clone(), vec![0.0; k * k]);
         for knot in 0..KNOTS {
             run.check()?;
             let rho = profile.rho(model, knot);
             transformed.copy_from_slice(&data);
             transformed.chunks_exact_mut(n).for_each(|row| model.transform(row, &rho));
+            let absorbed = profile.absorb(model, &rho, &mut transformed);
             let (x, y) = transformed.split_at(k * n);
             gram(&mut normal, x, k, n);
             cholesky(&mut normal, k);
@@ -85,13 +90,22 @@ impl Profile {
             let jacobian: f64 = rho.iter().map(|rho| libm::log(1.0 - rho * rho)).sum();
             profile.knots.push(Knot {
                 estimate: combinations.chunks_exact(k).map(value).collect(),
-                penalty: log_determinant(&normal, k) + log_determinant(&factor, m) - jacobian,
+                penalty: log_determinant(&normal, k) + log_determinant(&factor, m) + absorbed
+                    - jacobian,
                 correction,
                 factor,
                 squares,
             });
         }
         Ok(profile)
+    }
+
+    /// Takes any effects out of weighted, transformed columns. Returns their part in the penalty.
+    fn absorb(&self, model: &Model, rho: &[f64], columns: &mut [f64]) -> f64 {
+        let Some(effects) = model.absorbed() else { return 0.0 };
+        let projection = effects.at(rho, &self.scales);
+        effects.remove_from(&projection, columns);
+        projection.log_determinant()
     }
 
     /// The most likely knot when the combinations equal `target`.
@@ -125,6 +139,11 @@ impl Profile {
             let shape = [1, model.width, residuals.len()];
             add_combinations::<f64, f64>(&mut residuals, &step, &model.regressors.basis, shape);
             model.transform(&mut residuals, &rho);
+            if model.effects.is_some() {
+                residuals.iter_mut().zip(&self.scales).for_each(|(value, scale)| *value *= scale);
+                self.absorb(model, &rho, &mut residuals);
+                residuals.iter_mut().zip(&self.scales).for_each(|(value, scale)| *value /= scale);
+            }
         }
         Process::rooted(model.layout(), model.layout().root(&residuals).view())?.coloured(&rho)
     }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::Layout;
+use super::{Layout, weigh};
+use crate::absorbed::Absorbed;
 use crate::ar1;
 use crate::linalg::{cholesky, gram, log_determinant};
 use crate::simd::{Isa, Lane, LaneJob, exp, ln};
@@ -50,16 +51,26 @@ struct Likelihood {
 }
 
 impl Reml {
-    /// `u` comes transformed at `rho`.
+    /// `u` comes transformed at `rho`. `absorbed` effects need all series in one group.
     pub fn estimate(
         &self,
         layout: Layout<'_>,
+        absorbed: Option<&Absorbed>,
         mut u: Vec<f64>,
         rho: &[f64],
         roots: &[f64],
     ) -> Vec<f64> {
         for (i, &rho) in rho.iter().enumerate() {
             ar1::untransform(&mut u[layout.of(i)], rho, ar1::root(rho));
+        }
+        let mut rho = vec![0.0; layout.series];
+        if let Some(effects) = absorbed {
+            let parts = vec![Moments { series: 0..layout.series, products: vec![] }];
+            let groups = &[Likelihood { parts, order: 0, df: 0 }];
+            let whole =
+                Some(&(|centre| self.deviance_beside(effects, (layout, roots), &u, centre)) as _);
+            Isa::Scalar.dispatch(Maximise { reml: self, groups, whole, order: 0, rho: &mut rho });
+            return rho;
         }
         let (mut spare, is_level) = (vec![], self.offsets.iter().all(|&offset| offset == 0.0));
         let likelihood = |group: &Group| {
@@ -72,10 +83,9 @@ impl Reml {
             Likelihood { parts, order, df: rows - order - owned }
         };
         let groups: Vec<Likelihood> = self.groups.iter().map(likelihood).collect();
-        let mut rho = vec![0.0; layout.series];
         let order = groups.iter().map(|group| group.order).max().unwrap_or(0);
         let isa = if order < LANE_ORDER { *LANES } else { Isa::Scalar };
-        isa.dispatch(Maximise { reml: self, groups: &groups, order, rho: &mut rho });
+        isa.dispatch(Maximise { reml: self, groups: &groups, whole: None, order, rho: &mut rho });
         rho
     }
 
@@ -135,6 +145,32 @@ impl Reml {
         Moments { series, products }
     }
 
+    /// [`Self::deviance`] from the rows themselves, since the effects have no moments.
+    fn deviance_beside(
+        &self,
+        effects: &Absorbed,
+        (layout, roots): (Layout<'_>, &[f64]),
+        u: &[f64],
+        centre: f64,
+    ) -> f64 {
+        let rho: Vec<f64> = (0..layout.series).map(|i| self.rho_at(centre, i)).collect();
+        let (n, mut columns) = (u.len(), [&self.groups[0].columns, u].concat());
+        let (order, mut factors) = (columns.len() / n, vec![0.0; n]);
+        weigh(&mut columns, layout, &rho, roots);
+        layout.each_row(|i, row, t| {
+            let scale = self.scales.get(i).unwrap_or(&1.0);
+            columns[row..].iter_mut().step_by(n).for_each(|value| *value *= scale);
+            factors[row] = scale * roots[t];
+        });
+        let (projection, mut factor) = (effects.at(&rho, &factors), vec![0.0; order * order]);
+        effects.remove_from(&projection, &mut columns);
+        gram(&mut factor, &columns, order, n);
+        cholesky(&mut factor, order);
+        let squares = ln(factor[order * order - 1]) * -2.0 * (n - order - effects.rank()) as f64;
+        let jacobian: f64 = rho.iter().map(|rho| ln(1.0 - rho * rho)).sum();
+        squares + log_determinant(&factor, order) + projection.log_determinant() - jacobian
+    }
+
     /// Minus twice one group's restricted log-likelihood, with its variance concentrated out.
     #[inline(always)]
     fn deviance<L: Lane>(&self, group: &Likelihood, centre: L, work: &mut [L]) -> L {
@@ -186,6 +222,8 @@ fn triangle(order: usize) -> usize {
 struct Maximise<'a> {
     reml: &'a Reml,
     groups: &'a [Likelihood],
+    /// Stands in for their deviance.
+    whole: Option<&'a dyn Fn(f64) -> f64>,
     order: usize,
     rho: &'a mut [f64],
 }
@@ -194,6 +232,9 @@ impl Maximise<'_> {
     /// Replaces each centre by these groups' deviance there.
     #[inline(always)]
     fn deviances<L: Lane>(&self, groups: &[Likelihood], centres: &mut [f64], work: &mut [L]) {
+        if let Some(deviance) = self.whole {
+            return centres.iter_mut().for_each(|centre| *centre = deviance(*centre));
+        }
         outlined!({
             for some in centres.chunks_mut(L::WIDTH) {
                 let (mut centre, mut sum) = (L::zero(), L::zero());

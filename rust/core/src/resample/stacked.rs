@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::{Group, Layout, Process, Reml, Residuals, WeightedNull, close_gaps, unweighted, weigh};
 use crate::Result;
+use crate::absorbed::{Absorbed, Projection};
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::flat;
 use crate::linalg::{add_combinations, cholesky, dot, gram, inner_products, solve};
@@ -14,17 +15,22 @@ pub struct LeastSquares<'a> {
     basis: Vec<f64>,
     /// Weighted, and of length one or zero in each series.
     own: Vec<f64>,
+    effects: Option<(&'a Absorbed, Projection<f64>)>,
     factor: Vec<f64>,
     weighting: (Layout<'a>, &'a [f64], &'a [f64]),
 }
 
 impl<'a> LeastSquares<'a> {
     pub fn new(basis: &[f64], layout: Layout<'a>, rho: &'a [f64], roots: &'a [f64]) -> Self {
-        Self::beside(basis, &[], (layout, rho, roots))
+        Self::beside(basis, (&[], None), (layout, rho, roots))
     }
 
-    /// With the `own` column of a [`Mean`] too.
-    fn beside(basis: &[f64], own: &[f64], weighting: (Layout<'a>, &'a [f64], &'a [f64])) -> Self {
+    /// With the `own` column and the effects of a [`Mean`] too.
+    fn beside(
+        basis: &[f64],
+        (own, effects): (&[f64], Option<(&'a Absorbed, Projection<f64>)>),
+        weighting: (Layout<'a>, &'a [f64], &'a [f64]),
+    ) -> Self {
         let ((layout, rho, roots), mut own) = (weighting, own.to_vec());
         weigh(&mut own, layout, rho, roots);
         for i in 0..if own.is_empty() { 0 } else { layout.series } {
@@ -33,7 +39,7 @@ impl<'a> LeastSquares<'a> {
             part.iter_mut().for_each(|value| *value *= scale);
         }
         let k = basis.len() / layout.rows();
-        let mut fit = Self { basis: vec![], own, factor: vec![0.0; k * k], weighting };
+        let mut fit = Self { basis: vec![], own, effects, factor: vec![0.0; k * k], weighting };
         fit.basis = fit.weighted(basis);
         gram(&mut fit.factor, &fit.basis, k, layout.rows());
         cholesky(&mut fit.factor, k);
@@ -43,6 +49,9 @@ impl<'a> LeastSquares<'a> {
     fn weighted(&self, columns: &[f64]) -> Vec<f64> {
         let ((layout, rho, roots), mut columns) = (self.weighting, columns.to_vec());
         weigh(&mut columns, layout, rho, roots);
+        if let Some((effects, projection)) = &self.effects {
+            effects.remove_from(projection, &mut columns);
+        }
         for column in columns.chunks_mut(layout.rows()).filter(|_| !self.own.is_empty()) {
             for i in 0..layout.series {
                 let (part, own) = (&mut column[layout.of(i)], &self.own[layout.of(i)]);
@@ -91,12 +100,19 @@ pub struct Mean<'a> {
     /// Empty, or one more column, of which each series' part has a coefficient of its own, as a
     /// dummy for each unit has. The hypothesis leaves those free.
     pub own: Vec<f64>,
+    /// Effects that it leaves free, in place of `own`.
+    pub absorbed: Option<&'a Absorbed>,
     pub hypothesis: Cow<'a, Hypothesis>,
 }
 
 impl<'a> Mean<'a> {
     pub fn of(basis: &'a [f64], hypothesis: &'a Hypothesis) -> Self {
-        Self { basis: Cow::Borrowed(basis), own: vec![], hypothesis: Cow::Borrowed(hypothesis) }
+        Self {
+            basis: Cow::Borrowed(basis),
+            own: vec![],
+            absorbed: None,
+            hypothesis: Cow::Borrowed(hypothesis),
+        }
     }
 }
 
@@ -127,18 +143,25 @@ impl<'a> StackedNull<'a> {
             Reml { groups, is_common: true, offsets, scales }
         });
         let is_transformed = reml.is_none();
-        let null = WeightedNull::new(layout, rho, reml, true);
+        let mut null = WeightedNull::new(layout, rho, reml, true);
+        null.absorbed = mean.absorbed;
         Self { layout, null, mean, is_transformed, residuals }
     }
 
     /// `gaps` are the hypothesis's rows at that least-squares fit, less their target.
     pub fn process(&mut self, gaps: &[f64]) -> Result<(Process<'a>, bool)> {
-        let (Mean { basis, own, hypothesis }, is_settled) = (&self.mean, self.null.is_settled());
+        let (Mean { basis, own, absorbed, hypothesis }, is_settled) =
+            (&self.mean, self.null.is_settled());
         self.null.process(
             |_| true,
             |rho, roots| {
+                let effects = absorbed.map(|effects| {
+                    let mut factors = vec![0.0; self.residuals.len()];
+                    self.layout.each_row(|_, row, t| factors[row] = roots[t]);
+                    (effects, effects.at(rho, &factors))
+                });
                 let rho = if self.is_transformed { &[] } else { rho };
-                let fit = LeastSquares::beside(basis, own, (self.layout, rho, roots));
+                let fit = LeastSquares::beside(basis, (own, effects), (self.layout, rho, roots));
                 let solved = fit.solve(&self.residuals);
                 let free = if is_settled { vec![] } else { fit.left_by(solved.clone(), None) };
                 Ok(Residuals { free, imposed: fit.left_by(solved, Some((hypothesis, gaps))) })

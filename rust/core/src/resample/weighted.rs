@@ -5,6 +5,7 @@
 //! estimate and statistic are never weighted.
 
 use super::{Layout, Process, Reml};
+use crate::absorbed::Absorbed;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::{add_combinations, cholesky, dot, gram, solve, solve_lower, solve_upper};
 use crate::{Error, Result, ar1};
@@ -29,12 +30,14 @@ pub struct WeightedNull<'a> {
     /// Each period's root weight, once it is known to be the same at every value.
     settled: Option<Vec<f64>>,
     is_ordered: bool,
+    /// Effects beside the one group of `reml`.
+    pub absorbed: Option<&'a Absorbed>,
 }
 
 impl<'a> WeightedNull<'a> {
     /// `rho` is the fit's own. Rows that have no order in time get no weights.
     pub fn new(layout: Layout<'a>, rho: Vec<f64>, reml: Option<Reml>, is_ordered: bool) -> Self {
-        Self { layout, rho, reml, settled: None, is_ordered }
+        Self { layout, rho, reml, settled: None, is_ordered, absorbed: None }
     }
 
     /// Whether the free residuals are no longer looked at.
@@ -55,7 +58,7 @@ impl<'a> WeightedNull<'a> {
                 roots = layout.root_weights(&free);
             }
             match &self.reml {
-                Some(reml) => rho = reml.estimate(layout, imposed, &rho, &roots),
+                Some(reml) => rho = reml.estimate(layout, self.absorbed, imposed, &rho, &roots),
                 None => self.settled = Some(roots.clone()),
             }
         }
