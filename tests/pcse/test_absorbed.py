@@ -72,5 +72,5 @@ def test_a_hypothesis_that_the_residuals_cannot_see_is_refused(effects, ar1):
     fit = ts.ols(f"y ~ C(since) {effects}", data, **PANEL, ar1=ar1)
     assert fit._model.visible_share(fit._hypothesis("C(since)[T.5] = 0").H) < 0.01
     # Rounding decides whether the variance is seen to be zero first.
-    with pytest.raises(ts.TruesizeError, match="almost no trace|not positive definite"):
+    with pytest.raises(ts.TruesizeError, match=r"almost no trace|not positive definite"):
         fit.test("C(since)[T.5] = 0")

@@ -116,6 +116,9 @@ impl Estimator for LeastSquares {
             fixed_weights: rows().flat_map(|row| span.combined(&row[..q])).collect(),
             lags: (q..k).flat_map(|j| span.vector(j)).collect(),
             own: Own {
+                names_lags: self.order[q..]
+                    .iter()
+                    .any(|&j| tested.column(j).iter().any(|&h| h != 0.0)),
                 origin: Array1::zeros(tested.nrows()),
                 estimate: hypothesis.rows.dot(&coordinates).to_vec(),
                 covariance: vec![],

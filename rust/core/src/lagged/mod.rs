@@ -79,6 +79,8 @@ pub trait Fit: Sync {
 /// What the user's estimator finds in a sample.
 pub struct Own {
     pub hypothesis: Hypothesis,
+    /// Whether it names the coefficient of a lag.
+    pub names_lags: bool,
     /// `H b` where the coordinates are zero.
     pub origin: Array1<f64>,
     /// Of the hypothesis's rows.

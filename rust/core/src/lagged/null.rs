@@ -15,6 +15,8 @@ use crate::{Error, Result};
 
 /// Fits under the hypothesis. Each but the last gives the next its weights.
 const PASSES: usize = 3;
+/// With fewer, signs have too few patterns whatever is tested.
+const FEWEST_BLOCKS: usize = 8;
 
 /// A fit from which samples can be regenerated.
 #[derive(Clone)]
@@ -165,6 +167,10 @@ impl<'a, E: Estimator> NullModel for Null<'a, E> {
 
     fn influence(&self, values: &[f64]) -> Result<Option<Influence<'_>>> {
         let (own, layout) = (self.fit.own(), self.blocks());
+        // A lag is largest where the errors are, which is no ground for drawing normal ones.
+        if own.names_lags && layout.periods >= FEWEST_BLOCKS {
+            return Ok(None);
+        }
         let is_shared = layout.series > 1;
         Ok(Some(Influence {
             layout,

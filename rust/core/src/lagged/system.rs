@@ -125,6 +125,7 @@ impl Estimator for System {
         work.covariance(&mut covariance, hypothesis.flat());
         let to_gamma = design.to_coefficients.select(Axis(0), &coefficients);
         let own = Own {
+            names_lags: coefficients.iter().any(|&j| tested.column(j).iter().any(|&h| h != 0.0)),
             origin: tested.dot(&design.offset),
             estimate: hypothesis.rows.dot(&estimate).to_vec(),
             covariance,
