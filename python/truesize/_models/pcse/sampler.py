@@ -75,10 +75,22 @@ class PcseSampler(Sampler):
     def is_blind(self) -> bool:
         return self.model.visible_share(self.H) < BLIND
 
+    def _released_cost(self) -> float:
+        """A draw's cost as checkpoints of format 1 reckoned it, which is part of their digest."""
+        panel, k, m = self.model.panel, self.model.X.shape[1], len(self.H)
+        units, periods = len(panel.units), panel.span
+        side = periods if panel.is_balanced and units > periods else units
+        passes = 4 + m if panel.estimates_rho else 2
+        cost = units * periods * (15 + min(units, periods) + passes * k + (m + 0.5) * side + m * m)
+        if not panel.estimates_rho:
+            return cost
+        return cost + k**3 / 6 + (units if panel.rho == "unit" else 1) * k * (k + 1)
+
     def released(self, request: Request, methods: tuple[str, ...]) -> released.Released:
-        auto = "bootstrap" if self.cost() * 999 <= released.WORK_LIMIT else "uncorrected"
+        cost = self._released_cost()
+        auto = "bootstrap" if cost * 999 <= released.WORK_LIMIT else "uncorrected"
         resolved = released.resolved(methods, auto)
-        work = self.cost() * (1 + request.draws * ("bootstrap" in resolved))
+        work = cost * (1 + request.draws * ("bootstrap" in resolved))
         fields = {"H": self.H, "root": self.root, "rho": self.rho, "resolved": resolved}
         design = {"X": self.model.X, "panel": self.model.panel, "work": work}
         return released.Released("pcse experiment", {**fields, **design}, auto)
