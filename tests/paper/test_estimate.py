@@ -144,6 +144,8 @@ def test_several_give_one_table():
 def test_restrictions_imposed_on_the_fit():
     fit = ts.sur(["y ~ x + z", "y2 ~ x + z"], DATA, common="all", restrict="[y]Intercept = 1")
     assert fit.test("x * z = 0.3", draws=39).restrictions == 1
+    common, own = (fit.estimate(text, method="analytic") for text in ("x / z", "[y2]x / [y2]z"))
+    assert common.conf_low == pytest.approx(own.conf_low)
     with pytest.warns(ts.TruesizeWarning, match="already settle"):
         settled = fit.estimate("[y]x - [y2]x + 3")
     assert settled.estimate == pytest.approx(3) and settled.conf_set is None
@@ -159,6 +161,7 @@ def test_restrictions_imposed_on_the_fit():
         ("estimate", "x / z = 1", "is a hypothesis"),
         ("estimate", "x / (z - z)", "undefined"),
         ("estimate", "log(-x)", "undefined"),
+        ("estimate", "x / x", "constant"),
         ("estimate", "x * ", "Cannot read"),
         ("estimate", "", "Cannot read"),
         ("estimate", "3", "Cannot read"),

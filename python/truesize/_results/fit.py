@@ -41,7 +41,7 @@ from .._study.progress import ProgressBar
 from .comparison import Layout, plotted
 from .estimates import Estimates
 from .forecast import Absorbed, Forecaster, frame
-from .functions import function_row, named_functions
+from .functions import function_row, named_functions, without_repeats
 from .maketables import MaketablesHooks
 from .prediction import by_row, linear_prediction
 from .simulation import Simulation
@@ -314,7 +314,7 @@ class Fit(Simulation, MaketablesHooks):
         """
         options = self._options(locals())
         level = checks.probability("level", level)
-        named, rows = list(named_functions(functions, self._names)), []
+        named, rows = without_repeats([*named_functions(functions, self._names)], self._estimate), []
         with closing(ProgressBar(len(named), 0, None, "functions")) as bar:
             tests = self._linear_tests(options, lambda _: bar.advance(0))
             for name, function in named:

@@ -1,7 +1,7 @@
 """The row of a table for any function of the coefficients."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -52,6 +52,21 @@ def named_functions(given: object, names: Names) -> Iterator[tuple[str, Function
                 raise TruesizeError(f"{name!r} names several functions. Give each its own name.")
 
 
+def without_repeats(
+    named: Sequence[tuple[str, Function]], estimate: Floats
+) -> list[tuple[str, Function]]:
+    """One row for a function of coefficients that are common to all equations."""
+    inputs: dict[str, set[str]] = {}
+    for name, function in named:
+        used = (estimate[int(j)] for kind, j, _ in function.steps if kind == "coefficient")
+        inputs.setdefault(name, set()).add(" ".join(f"{value:.10g}" for value in used))
+    kept: dict[tuple[str, str], Function] = {}
+    for name, function in named:
+        equation = function.equation * (len(inputs[name]) > 1)
+        kept.setdefault((name, equation), function._replace(equation=equation))
+    return [(name, function) for (name, _), function in kept.items()]
+
+
 def function_row(function: Function, name: str, tests: LinearTests, alpha: float) -> Row:
     """`tests.plan` takes a nonlinear hypothesis too."""
     algebra = Algebra(function.steps, tests.estimate)
@@ -60,14 +75,15 @@ def function_row(function: Function, name: str, tests: LinearTests, alpha: float
     values, slopes = compiled.at(tests.estimate)
     label = f"{name} in {function.equation}" if function.equation else name
     row = untested_row(label, function.equation, name, values[0], math.nan)
+    top, bottom = map(algebra.linear_form, parts)
+    if not np.abs(slopes[0]).any() and top is not None and bottom is not None:
+        raise TruesizeError(f"{function.text!r:.200} is a constant. Name a coefficient that moves it.")
     try:
-        spread = slopes[:, compiled.used] @ tests.root(compiled, function.text)
-        row.cells["std_error"] = math.hypot(*spread[0])
-        top, bottom = map(algebra.linear_form, parts)
         if top is not None and bottom is not None and not bottom[:-1].any():
             return _linear_row(row, top / bottom[-1], function.text, tests, alpha)
-        found = _Inversion(function, tests, values, spread).row(row, alpha)
-        return found._replace(warnings=found.warnings + tests.cautions)
+        spread = slopes[:, compiled.used] @ tests.root(compiled, function.text)
+        row.cells["std_error"] = math.hypot(*spread[0])
+        return _Inversion(function, tests, values, spread).row(row, alpha)
     except UntestableError as error:
         return row._replace(warnings=(str(error).replace("'H b = h'", repr(function.text)),))
 
@@ -76,7 +92,7 @@ def _linear_row(row: Row, form: Floats, text: str, tests: LinearTests, alpha: fl
     """The model's own interval for H b, moved by the constant."""
     H, constant = form[None, :-1], float(form[-1])
     # At the estimate, so that a combination that the fit imposes is told from a contradiction.
-    read = tests.read((H, H @ tests.estimate)) if H.any() else tests.read(f"{text} = 0")
+    read = tests.read((H, H @ tests.estimate))
     plan = tests.plan(
         replace(read, h=np.array([0.0 - constant]), text=f"{text} = 0"), tests.options
     )
