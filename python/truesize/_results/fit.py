@@ -314,7 +314,10 @@ class Fit(Simulation, MaketablesHooks):
         """
         options = self._options(locals())
         level = checks.probability("level", level)
-        named, rows = without_repeats([*named_functions(functions, self._names)], self._estimate), []
+        named, rows = (
+            without_repeats([*named_functions(functions, self._names)], self._estimate),
+            [],
+        )
         with closing(ProgressBar(len(named), 0, None, "functions")) as bar:
             tests = self._linear_tests(options, lambda _: bar.advance(0))
             for name, function in named:

@@ -77,7 +77,9 @@ def function_row(function: Function, name: str, tests: LinearTests, alpha: float
     row = untested_row(label, function.equation, name, values[0], math.nan)
     top, bottom = map(algebra.linear_form, parts)
     if not np.abs(slopes[0]).any() and top is not None and bottom is not None:
-        raise TruesizeError(f"{function.text!r:.200} is a constant. Name a coefficient that moves it.")
+        raise TruesizeError(
+            f"{function.text!r:.200} is a constant. Name a coefficient that moves it."
+        )
     try:
         if top is not None and bottom is not None and not bottom[:-1].any():
             return _linear_row(row, top / bottom[-1], function.text, tests, alpha)
