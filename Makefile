@@ -7,7 +7,7 @@ export PYO3_PYTHON := $(abspath $(BIN)/python)
 # Packages are installed without bytecode, so each module is compiled once, when first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-python test-rust lint lint-python lint-rust bench sizes dist clean
+.PHONY: demo test test-python test-rust lint lint-python lint-rust bench sizes docs notices dist clean
 .PHONY: setup-runtime setup-test setup-bench
 
 demo: setup-runtime
@@ -36,6 +36,7 @@ lint-python:
 
 lint-rust:
 	cargo fmt --all --check
+	$(BIN)/python .ci/notices.py | cmp - THIRD-PARTY-NOTICES
 	MAKEFLAGS= cargo clippy --quiet --locked --release --workspace --all-targets --features avx512 \
 		-- -D warnings
 
@@ -46,12 +47,18 @@ sizes: setup-runtime
 	for name in $(basename $(notdir $(wildcard benches/size/[a-z]*.py))); do \
 		$(BIN)/python -m benches.size.$$name || exit 1; done
 
+docs: .venv/with-docs
+	$(BIN)/mkdocs build --strict
+
+notices: | $(BIN)/python
+	$(BIN)/python .ci/notices.py > THIRD-PARTY-NOTICES
+
 dist: .venv/with-build
 	$(BIN)/maturin build --release --locked --out dist
 	$(BIN)/maturin sdist --out dist
 
 clean:
-	rm -rf .venv target dist python/truesize/_core.*
+	rm -rf .venv target dist site python/truesize/_core.*
 
 setup-runtime setup-test setup-bench: setup-%:
 	$(MAKE) --jobs=2 .venv/built .venv/with-$*
@@ -69,7 +76,7 @@ $(BIN)/python:
 	MAKEFLAGS= PATH="$(abspath $(BIN)):$$PATH" $(PIP_INSTALL) --no-build-isolation --no-deps --editable .
 	touch $@
 
-.venv/with-runtime .venv/with-test .venv/with-bench: .venv/with-%: pyproject.toml | .venv/with-build
+.venv/with-runtime .venv/with-test .venv/with-bench .venv/with-docs: .venv/with-%: pyproject.toml | .venv/with-build
 	$(BIN)/python .ci/requirements.py $(filter-out runtime,$*) > $@.txt
 	$(PIP_INSTALL) --no-compile --requirement $@.txt
 	touch $@

@@ -45,3 +45,8 @@ def test_docstring_examples():
     results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: truesize\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"), re.M)
+    assert sorted([*listed, "__version__"]) == sorted(truesize.__all__)

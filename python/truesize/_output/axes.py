@@ -13,7 +13,7 @@ from .._base.types import Array
 try:
     from matplotlib.axes import Axes as Axes
 except ImportError:
-    raise TruesizeError("Plots need matplotlib: pip install 'truesize[plot]'.") from None
+    raise TruesizeError("Plots need matplotlib: pip install matplotlib.") from None
 
 _MOST_PANELS = 36
 

@@ -64,6 +64,8 @@ def table(
 ) -> ModelTable:
     """Set models side by side, to print or to export as LaTeX, HTML, Markdown, CSV or JSON.
 
+    Options not listed here are those of `summary`.
+
     Parameters
     ----------
     fits
@@ -82,8 +84,6 @@ def table(
         Decimal places, in place of four significant digits.
     notes
         Whether the cautions about each model's rows stand under the table.
-
-    The other options are those of `summary`.
     """
     given = locals()
     show = checks.choice("show", show, ("interval", "p-value", "both"))  # type: ignore[assignment]
@@ -119,6 +119,8 @@ def coefplot(
 
     An arrow marks an unbounded end. A finite end too far out for the picture is written out.
 
+    Arguments not listed here are those of `table`.
+
     Parameters
     ----------
     terms
@@ -128,8 +130,6 @@ def coefplot(
         in each term's name. `auto` takes it for the dummies of `event(...)`.
     ax
         Where to draw.
-
-    The other arguments are those of `table`.
     """
     return plotted(fits, locals())
 

@@ -13,7 +13,7 @@ from .kinds import require_size
 
 
 def needs_extra(name: str, package: str) -> TruesizeError:
-    return TruesizeError(f"Reading {name} needs {package}: pip install 'truesize[files]'.")
+    return TruesizeError(f"Reading {name} needs {package}: pip install {package}.")
 
 
 def read_parquet(content: bytes, name: str) -> pd.DataFrame:

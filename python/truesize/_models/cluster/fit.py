@@ -90,14 +90,14 @@ class ClusterFit(SandwichFit):
         Each replication gives every cluster the treatment's path in another, drawn without
         replacement, and fits again.
 
+        Arguments not listed here are those of `true_size`.
+
         Parameters
         ----------
         treatment : str or list of str
             The regressors to move. `event` stands for all the dummies of an event study.
         hypothesis : optional
             On those regressors, with a right side of zero. By default that all have no effect.
-
-        The other arguments are those of `true_size`.
         """
         given = {**locals(), "truth": None, "errors": Errors("real"), "as_published": False}
         self._require_response()

@@ -204,14 +204,14 @@ class Independence(Records):
     ) -> Study:
         """Simulate how often each test rejects when the errors are correlated.
 
+        Arguments not listed here are those of `true_size`.
+
         Parameters
         ----------
         effects : float or list of float
             Values of a correlation common to all pairs of equations. With
             ``truth={"sigma": matrix}`` they multiply that covariance's correlations instead, so
             that 1 is the matrix itself.
-
-        The other arguments are those of `true_size`.
         """
         return self._study([] if effects is None else effects, locals())
 
