@@ -304,13 +304,13 @@ class Fit(Simulation, MaketablesHooks):
         The confidence set holds the values that `test` accepts. For a ratio with a weak
         denominator it is two rays or the whole line.
 
+        Options not listed here are those of `summary`.
+
         Parameters
         ----------
         functions
             Text with `+ - * / ^`, `log`, `exp` and `sqrt`; a list of such; or a dict that names
             each. Bare terms in a system give a row for each equation.
-
-        The other options are those of `summary`.
         """
         options = self._options(locals())
         level = checks.probability("level", level)
