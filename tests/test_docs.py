@@ -48,5 +48,7 @@ def test_docstring_examples():
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"^::: truesize\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"), re.M)
+    listed = re.findall(
+        r"^::: truesize\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"), re.M
+    )
     assert sorted([*listed, "__version__"]) == sorted(truesize.__all__)

@@ -109,7 +109,7 @@ def beside_statsmodels(case: str, ours: float) -> Row:
         model = partial(ols, "y ~ x + C(group)", groups())
         assert_allclose(model().fit(cov_type="HC3").bse["x"], CASES[case][0]().se["x"], rtol=1e-7)
         theirs = cpu_seconds(lambda: str(model().fit(cov_type="HC3").summary()), 0)
-    return Row("The same", "statsmodels, plain HC3", ours, theirs)
+    return Row("The same", "statsmodels, plain HC3", ours, theirs, at_most=True)
 
 
 def rows() -> Iterator[Row]:
