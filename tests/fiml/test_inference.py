@@ -301,3 +301,20 @@ def test_a_plan_whose_periods_cannot_share_a_solution_warns():
     )
     with pytest.warns(ts.TruesizeWarning, match="different solutions"):
         plan.true_size("b = 1", truth={"coef": [0, 1], "sigma": [[0.01]]}, reps=8, draws=19)
+
+
+@pytest.mark.parametrize(
+    ("text", "statistic", "usual", "drawn"),
+    [
+        ("[d]p / [s]p = -2", 2.1157, 0.1458, 0.187),
+        ("[d]p * [s]p = -0.1", 6.8968, 0.0086, 0.026),
+        ("[d]p / [s]p = -2, [s]f = 0.2", 2.835, 0.2423, 0.328),
+    ],
+)
+def test_named_methods_give_the_released_nonlinear_tests(text, statistic, usual, drawn):
+    """The figures are those of release d2baec3."""
+    equations = {"d": "q ~ p + d", "s": "q ~ p + f + trend"}
+    fit = ts.simultaneous(equations, ts.datasets.kmenta(), endogenous=["q", "p"])
+    plain = fit.test(text, method="asymptotic")
+    assert [plain.statistic, plain.pvalue] == pytest.approx([statistic, usual], abs=1e-4)
+    assert fit.test(text, method="bootstrap", resample="normal").pvalue == drawn

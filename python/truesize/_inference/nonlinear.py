@@ -48,9 +48,11 @@ class Function(NamedTuple):
 
 
 def read_restrictions(
-    given: object, names: Names, linear: LinearReader, estimate: Floats
+    given: object, names: Names, linear: LinearReader, estimate: Floats, as_written: bool = False
 ) -> Hypothesis:
-    """A hypothesis that may be linear or not. One that is, less its denominators, becomes so."""
+    """A hypothesis that may be linear or not. One that is linear but for its denominators becomes
+    so, unless it must stay `as_written`.
+    """
     if isinstance(given, list | tuple) and given and all(isinstance(g, str) for g in given):
         given = ", ".join(given)
     if not isinstance(given, str):
@@ -67,7 +69,12 @@ def read_restrictions(
             sides = split(restriction, "=")
             gaps = [f"({left}) - ({right})" for left, right in pairwise(sides)] or sides
             roots += [_compiled(program, gap, text) for gap in gaps]
-    return restricting(tuple(program.steps), roots, " ".join(given.split()), linear, estimate)
+    steps, text = tuple(program.steps), " ".join(given.split())
+    found = restricting(steps, roots, text, linear, estimate)
+    if as_written:
+        H, h = np.zeros((len(roots), len(estimate))), np.zeros(len(roots))
+        return NonlinearHypothesis(H, h, text, (), steps, tuple(roots))
+    return found
 
 
 def restricting(

@@ -468,13 +468,13 @@ class Fit(Simulation, MaketablesHooks):
 
     def _test(self, given: object, options: Options, alternative: str = "two-sided") -> TestResult:
         alternative = checks.choice("alternative", alternative, checks.ALTERNATIVES)
-        hypothesis = read_restrictions(given, self._names, self._hypothesis, self._estimate)
+        hypothesis = self._restrictions(given)
         if alternative != "two-sided" and len(hypothesis.h) > 1:
             raise TruesizeError(
                 f"A one-sided test takes one restriction, and {hypothesis.text!r:.200} has "
                 f"{len(hypothesis.h)}. Test them one at a time, or leave out alternative=."
             )
-        plan = self._any_plan(hypothesis, options)
+        plan = self._test_plan(hypothesis, options)
         if options.method in ("auto", "bootstrap"):
             with closing(ProgressBar(options.draws, 0, None, "draws")) as bar:
                 plan.progress = lambda begun: bar.advance(begun - bar.done)
@@ -491,6 +491,12 @@ class Fit(Simulation, MaketablesHooks):
             notes=(*hypothesis.notes, *outcome.warnings, *(f"{note}." for note in outcome.notes)),
             _source=(self, hypothesis, options),
         )
+
+    def _restrictions(self, given: object) -> Hypothesis:
+        return read_restrictions(given, self._names, self._hypothesis, self._estimate)
+
+    def _test_plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
+        return self._any_plan(hypothesis, options)
 
     def _any_plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
         if isinstance(hypothesis, NonlinearHypothesis):

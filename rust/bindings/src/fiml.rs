@@ -69,11 +69,17 @@ fn covariance(name: &str) -> PyResult<Covariance> {
     })
 }
 
+#[derive(FromPyObject)]
+enum HypothesisSpec<'py> {
+    Linear(Matrix<'py>, Vec<f64>),
+    Nonlinear(Vec<Step>, Vec<usize>),
+}
+
 /// `truesize._models.simultaneous.model.TestSpec`.
 #[derive(FromPyObject)]
 struct TestSpec<'py> {
     reference: Vec<f64>,
-    restrictions: (Matrix<'py>, Vec<f64>),
+    restrictions: HypothesisSpec<'py>,
     estimator: String,
     /// `lr`, `lm`, or the covariance of a Wald statistic.
     statistic: String,
@@ -84,8 +90,15 @@ struct Prepared(Vec<f64>, Hypothesis, TestOptions);
 
 impl TestSpec<'_> {
     fn prepare(self) -> PyResult<Prepared> {
-        let (rows, targets) = self.restrictions;
-        let hypothesis = Hypothesis { rows: rows.as_array().to_owned(), targets };
+        let hypothesis = match self.restrictions {
+            HypothesisSpec::Linear(rows, targets) => {
+                Hypothesis::Linear { rows: rows.as_array().to_owned(), targets }
+            }
+            HypothesisSpec::Nonlinear(steps, roots) => {
+                let (graph, roots) = graph(&steps, &roots)?;
+                Hypothesis::Nonlinear { graph, roots }
+            }
+        };
         let statistic = match self.statistic.as_str() {
             "lr" => Statistic::LikelihoodRatio,
             "lm" => Statistic::Score,
@@ -98,7 +111,7 @@ impl TestSpec<'_> {
 
 impl Prepared {
     fn values(&self) -> Vec<f64> {
-        self.1.targets.clone()
+        if let Hypothesis::Linear { targets, .. } = &self.1 { targets.clone() } else { vec![] }
     }
 
     fn on(self, system: &fiml::System) -> truesize_core::Result<Test<'_>> {

@@ -12,8 +12,9 @@ from ..._base import checks
 from ..._base.engine import Run
 from ..._base.errors import TruesizeError
 from ..._base.types import Data, Floats, Matrix, Resample, Vector
-from ..._inference import Hypothesis, Names, Options, Reference, question, scheme_words
+from ..._inference import Hypothesis, Names, Options, Reference, TestPlan, question, scheme_words
 from ..._inference.curved import by_wald
+from ..._inference.nonlinear import NonlinearHypothesis, read_restrictions
 from ..._input.data import Sample
 from ..._results.errors import ErrorModel
 from ..._results.fit import Fit
@@ -285,6 +286,17 @@ class SimultaneousFit(Fit):
         if self._estimator == "fiml":
             options.update(statistic=("lr", "wald", "lm"), cov=(self._cov, *COVARIANCES))
         return options
+
+    def _restrictions(self, given: object) -> Hypothesis:
+        """Denominators stay, so that the usual methods are the delta method's for a ratio too."""
+        return read_restrictions(given, self._names, self._hypothesis, self._estimate, True)
+
+    def _test_plan(self, hypothesis: Hypothesis, options: Options) -> TestPlan:
+        """Normal draws, asked for by name, bootstrap the delta method's statistic itself."""
+        is_named = (options.method, options.resample) == ("bootstrap", "normal")
+        if is_named and isinstance(hypothesis, NonlinearHypothesis):
+            return self._plan(hypothesis, options)
+        return self._any_plan(hypothesis, options)
 
     def _test(self, given: object, options: Options, alternative: str = "two-sided") -> TestResult:
         """With a nonlinear hypothesis, `cov=` alone asks for Wald's statistic."""

@@ -10,6 +10,7 @@ from ..._core import fiml
 from ..._inference import Auto, Reference
 from ..._input.causes import explaining
 from ..._input.data import Sample
+from ..._input.data.program import Step
 from .causes import own_cause
 from .structure import Observations, Structure
 
@@ -19,8 +20,8 @@ class TestSpec(NamedTuple):
 
     reference: Floats
     """An estimate or the truth, around which the core works."""
-    restrictions: tuple[Floats, Floats]
-    """(H, h)."""
+    restrictions: tuple[Floats, Floats] | tuple[tuple[Step, ...], tuple[int, ...]]
+    """(H, h), or the steps of a nonlinear hypothesis and those that are zero."""
     estimator: str
     statistic: str
     """`lr`, `lm`, or the covariance of a Wald statistic."""

@@ -25,6 +25,7 @@ from ..._inference import (
     hull,
     sided_pvalue,
 )
+from ..._inference.nonlinear import NonlinearHypothesis
 from .estimate import ROBUST, Estimate, check_covariance, sandwich_warnings, saturated_row
 from .model import Model, TestSpec, chi_square
 
@@ -38,7 +39,7 @@ def chosen_statistic(
     model: Model, found: Estimate | None, hypothesis: Hypothesis, own: Mapping[str, str | bool]
 ) -> str:
     """The core's name for the statistic that these options ask for."""
-    statistic = own["statistic"]
+    statistic = "wald" if isinstance(hypothesis, NonlinearHypothesis) else own["statistic"]
     cov, count = str(own.get("cov", model.cov)), len(hypothesis.h)
     if statistic != "wald":
         if cov != model.cov:
@@ -88,6 +89,8 @@ class SimultaneousPlan(TestPlan):
                 "random_starts=20."
             )
         self.spec = TestSpec(found.coef, (hypothesis.H, hypothesis.h), model.estimator, self.kind)
+        if isinstance(hypothesis, NonlinearHypothesis):
+            self.spec = self.spec._replace(restrictions=(hypothesis.steps, hypothesis.roots))
         with model.explaining():
             self.observed = model.system.observe(self.spec)
         self.auto = model.auto(not self.observed.unidentified)

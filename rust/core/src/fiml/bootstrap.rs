@@ -122,11 +122,13 @@ impl<'a> NullModel for Null<'a> {
 
     fn impose(&mut self, values: &[f64], _: &Run<'_>) -> Result<Imposed<Self::Fit>> {
         let own = self.test;
-        if own.hypothesis.targets == values {
-            return Ok(Imposed::new(self.own.0, (None, self.own.1.into())));
-        }
-        let (free, rows) = (&own.free, own.hypothesis.rows.clone());
-        let hypothesis = Hypothesis { rows, targets: values.into() };
+        let (rows, targets) = match &own.hypothesis {
+            Hypothesis::Linear { rows, targets } if targets != values => {
+                (rows.clone(), values.into())
+            }
+            _ => return Ok(Imposed::new(self.own.0, (None, self.own.1.into()))),
+        };
+        let (free, hypothesis) = (&own.free, Hypothesis::Linear { rows, targets });
         let test = Test::new(free.system, &free.space.origin, hypothesis, own.options)?;
         let observed = test.observe();
         Ok(Imposed::new(observed.statistic, (Some(test), observed.null_coef)))

@@ -7,7 +7,7 @@ use ndarray::{Array2, s};
 use super::instrumental::Estimator;
 use super::space::{Term, terms};
 use super::tape::Tape;
-use super::testing::Test;
+use super::testing::{Hypothesis, Test};
 use crate::linalg::dense::{Basis, definite_inverse, flat, lower_factor, matrix, product};
 use crate::resample::Influence;
 use crate::{Error, Result};
@@ -64,8 +64,12 @@ impl Test<'_> {
             }
             weights.extend(product(precision.view(), series.view()));
         }
-        let unit =
-            crate::hypothesis::Hypothesis::new(self.hypothesis.rows.view(), directions)?.unit();
+        let unit = match &self.hypothesis {
+            Hypothesis::Linear { rows, .. } => {
+                crate::hypothesis::Hypothesis::new(rows.view(), directions)?.unit()
+            }
+            Hypothesis::Nonlinear { .. } => 1.0,
+        };
         let (root, residuals, gaps) = (flat(root.t()), flat(residuals.view()), gaps.to_vec());
         Ok(Influence {
             layout: system.layout(),

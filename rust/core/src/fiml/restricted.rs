@@ -1,13 +1,17 @@
 //! Finding the observed sample's maximum under a hypothesis.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 
+use super::graph::{Graph, Id};
 use super::instrumental::Estimator;
-use super::model::{Model, ModelWork, SIMULATED};
+use super::model::{Model, ModelWork, REPORTED, SIMULATED};
 use super::space::{Metric, Space};
+use super::system::System;
+use super::tape::Tape;
 use super::testing::Hypothesis;
 use crate::engine::Draws;
-use crate::linalg::dense::length;
+use crate::linalg::dense::{length, matrix};
+use crate::{Error, Result};
 
 const RANDOM_STARTS: usize = 12;
 /// The first stage of a path, in standard errors of least squares.
@@ -28,9 +32,10 @@ pub fn search(
     }
     null.load(&system.observed, Estimator::Fiml, work);
     null.climb(&system.observed, SIMULATED, work);
-    let guess =
-        follow_path(null, unrestricted, &hypothesis.rows, &hypothesis.targets.clone().into());
-    null.climb_from(&guess, &system.observed, SIMULATED, work);
+    if let Hypothesis::Linear { rows, targets } = hypothesis {
+        let guess = follow_path(null, unrestricted, rows, &targets.clone().into());
+        null.climb_from(&guess, &system.observed, SIMULATED, work);
+    }
     for index in 0..if system.is_linear() { RANDOM_STARTS } else { RANDOM_STARTS / 3 } {
         null.scatter(&mut Draws::new(0, 0, index as f64), &mut work.point);
         null.climb(&system.observed, SIMULATED, work);
@@ -64,4 +69,55 @@ fn follow_path(
         last = reached;
     }
     guess
+}
+
+/// Fits under a nonlinear hypothesis's tangent plane, and moves the plane there, until it rests.
+pub fn tangent_model<'a>(
+    system: &'a System,
+    (space, metric): (&Space, &Metric),
+    graph: &Graph,
+    roots: &[Id],
+    estimator: Estimator,
+) -> Result<Model<'a>> {
+    let (mut graph, mut nodes, q) = (graph.clone(), roots.to_vec(), roots.len());
+    for k in 0..system.coefficients {
+        nodes.extend(graph.along(roots, |j| f64::from(j == k)));
+    }
+    let (tape, mut coef) = (Tape::new(&graph, &nodes), space.origin.clone());
+    let (mut first_plane, mut share, mut last_move) = (None, 1.0, Array1::zeros(coef.len()));
+    for _ in 0..200 {
+        let values = tape.values(&coef);
+        if !values.iter().all(|value| value.is_finite()) {
+            break;
+        }
+        let rows = matrix(&values[q..], coef.len(), q).reversed_axes();
+        let targets = rows.dot(&ArrayView1::from(&coef)) - ArrayView1::from(&values[..q]);
+        let plane = match space.restricted(metric, rows.view(), targets.view()) {
+            Err(_) if first_plane.is_some() => break,
+            plane => plane?,
+        };
+        first_plane.get_or_insert_with(|| plane.clone());
+        let model = Model::new(system, plane);
+        let mut work = model.work::<f64>(false);
+        if estimator == Estimator::Fiml {
+            model.load(&system.observed, estimator, &mut work);
+            model.climb(&system.observed, REPORTED, &mut work);
+            model.climb_from(&coef, &system.observed, REPORTED, &mut work);
+        } else {
+            model.load(&system.observed, Estimator::ThreeStage, &mut work);
+        }
+        let change = Array1::from(work.coef.clone()) - ArrayView1::from(&coef);
+        let moved = space.projector().dot(&change);
+        if moved.dot(&moved) < 1e-10 {
+            return Ok(model);
+        }
+        // The plane ignores the hypothesis's curvature, which can make full moves swing to and fro.
+        if moved.dot(&last_move) < -0.5 * last_move.dot(&last_move) {
+            share /= 2.0;
+        }
+        coef = (change * share + ArrayView1::from(&coef)).to_vec();
+        last_move = moved;
+    }
+    // The Wald statistic needs no restricted fit, and `null_holds` warns a bootstrap off.
+    Ok(Model::new(system, first_plane.ok_or(Error::DependentRestrictions)?))
 }

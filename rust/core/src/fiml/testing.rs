@@ -11,7 +11,7 @@ use super::influence::Derivatives;
 use super::instrumental::Estimator;
 use super::lanes::{or_nan, spread};
 use super::model::{Model, ModelWork, REPORTED, SIMULATED};
-use super::restricted::search;
+use super::restricted::{search, tangent_model};
 use super::space::{Metric, Space};
 use super::system::System;
 use super::tape::Tape;
@@ -19,11 +19,12 @@ use crate::linalg::{cholesky, dot, inner_products, solve_lower};
 use crate::simd::Lane;
 use crate::{Error, Result};
 
-/// `rows * coef = targets`, with independent rows.
 #[derive(Clone, Debug)]
-pub struct Hypothesis {
-    pub rows: Array2<f64>,
-    pub targets: Vec<f64>,
+pub enum Hypothesis {
+    /// `rows * coef = targets`, with independent rows.
+    Linear { rows: Array2<f64>, targets: Vec<f64> },
+    /// These functions of the coefficients are zero. Only Wald statistics apply.
+    Nonlinear { graph: Graph, roots: Vec<Id> },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,6 +45,7 @@ pub struct TestOptions {
 pub struct Test<'a> {
     pub(super) options: TestOptions,
     pub(super) free: Model<'a>,
+    /// For a nonlinear hypothesis, its tangent plane at the restricted estimate.
     null: Model<'a>,
     /// The restrictions, then their derivatives along each direction.
     pub(super) restrictions: Tape,
@@ -85,7 +87,7 @@ pub struct Observed {
     /// The estimate under the hypothesis: FIML, or else 3SLS.
     pub null_coef: Vec<f64>,
     pub null_loglik: f64,
-    /// Whether that estimate meets the hypothesis.
+    /// Whether that estimate meets the hypothesis; under a nonlinear one it may not.
     pub null_holds: bool,
     /// How many coefficients the hypothesis leaves unidentified. Chi-square fails unless none.
     pub unidentified: usize,
@@ -105,12 +107,22 @@ impl<'a> Test<'a> {
         let space = Space::unrestricted(&metric, reference)?;
         let is_wald = matches!(options.statistic, Statistic::Wald(_));
         Error::require(is_wald || options.estimator == Estimator::Fiml, "this test needs FIML")?;
-        let Hypothesis { rows, targets } = &hypothesis;
-        let fits = rows.dim() == (targets.len(), reference.len()) && !targets.is_empty();
-        Error::require(fits, "the restrictions do not fit the coefficients")?;
-        let mut null = Model::new(system, space.restricted(&metric, rows.view(), targets.into())?);
-        let (rows, targets, _) = space.whiten(rows.view(), targets.into())?;
-        let (mut graph, mut roots) = linear_functions(&rows, &targets);
+        let (mut graph, mut roots, mut null) = match &hypothesis {
+            Hypothesis::Linear { rows, targets } => {
+                let fits = rows.dim() == (targets.len(), reference.len()) && !targets.is_empty();
+                Error::require(fits, "the restrictions do not fit the coefficients")?;
+                let null = space.restricted(&metric, rows.view(), targets.into())?;
+                let (rows, targets, _) = space.whiten(rows.view(), targets.into())?;
+                let (graph, roots) = linear_functions(&rows, &targets);
+                (graph, roots, Model::new(system, null))
+            }
+            Hypothesis::Nonlinear { graph, roots } => {
+                Error::require(is_wald, "a nonlinear hypothesis takes only Wald tests")?;
+                let null =
+                    tangent_model(system, (&space, &metric), graph, roots, options.estimator)?;
+                (graph.clone(), roots.clone(), null)
+            }
+        };
         let mut unidentified = 0;
         if options.estimator == Estimator::Fiml {
             let kept = checks::identified_directions(&null, &metric)?;
