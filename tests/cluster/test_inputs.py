@@ -186,7 +186,7 @@ def test_one_treated_cluster_is_refused_under_any_weights(cluster, effects):
     fit = fitted(data, f"y ~ law + x | {effects}", cluster=cluster)
     with pytest.raises(ts.TruesizeError, match=r"rests on one cluster, (state )?2,"):
         fit.test("law + x = 0")
-    with pytest.warns(ts.TruesizeWarning, match="no cr3 standard error for law"):
+    with pytest.warns(ts.TruesizeWarning, match="no standard error for law"):
         assert fit.se.isna().tolist() == [True, False]
 
 

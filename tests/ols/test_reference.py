@@ -238,5 +238,5 @@ def test_all_lags_variance_that_is_not_positive():
     for fit, hypothesis in ((negative, "x1 = 0"), (mean_only, "x0 = 0")):
         with pytest.raises(ts.TruesizeError, match=r"not positive.*ewc"):
             fit.test(hypothesis)
-        with pytest.warns(ts.TruesizeWarning, match="no all-lags standard error"):
+        with pytest.warns(ts.TruesizeWarning, match="no standard error for"):
             assert np.isnan(fit.se[-1])

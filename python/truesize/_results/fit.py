@@ -12,7 +12,7 @@ import numpy as np
 from .. import _storage
 from .._base import checks
 from .._base.engine import Run
-from .._base.errors import TruesizeError, warn
+from .._base.errors import TruesizeError, listing, warn
 from .._base.types import (
     Alternative,
     Array,
@@ -112,14 +112,19 @@ class Fit(Simulation, MaketablesHooks):
 
     @property
     def se(self) -> Vector:
-        """The coefficients' standard errors, before any correction."""
-        self._require_response()
+        """The coefficients' standard errors, before any correction; NaN, with a warning, for one
+        that does not exist.
+        """
+        self._warn_of_missing_errors()
         return self._labelled(self._std_errors, self._names.labels, "std_error")
 
     @property
     def cov(self) -> Matrix:
-        """The coefficients' estimated covariance."""
-        self._require_response()
+        """The coefficients' estimated covariance, with NaN where `se` has it.
+
+        Two-way CR3 takes a maximum for each combination tested, so only its diagonal is a test's.
+        """
+        self._warn_of_missing_errors()
         return self._labelled(self._covariance, self._names.labels)
 
     @property
@@ -420,6 +425,12 @@ class Fit(Simulation, MaketablesHooks):
     @property
     def _std_errors(self) -> Floats:
         return np.sqrt(self._covariance.diagonal())
+
+    def _warn_of_missing_errors(self) -> None:
+        self._require_response()
+        if missing := [self._names.labels[j] for j in np.flatnonzero(np.isnan(self._std_errors))]:
+            named = listing(missing)
+            warn(f"There is no standard error for {named}, so it is NaN. The summary says why.")
 
     def _labelled(
         self, values: Floats, labels: Sequence[str], name: str | None = None

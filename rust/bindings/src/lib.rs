@@ -11,6 +11,8 @@ mod independence;
 mod iv;
 mod lagged;
 mod ols;
+#[cfg(target_os = "linux")]
+mod pages;
 mod pcse;
 mod records;
 mod resample;

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.engine import Run
-from ..._base.errors import listing, warn
-from ..._base.types import Floats, Matrix, Vector
+from ..._base.errors import warn
+from ..._base.types import Floats
 from ..._inference import Options
 from ..._input.caveats import persistence
 from ..._input.data import Sample
@@ -33,21 +33,6 @@ class SandwichFit(AbsorbingFit):
 
     _model: Model
     _has_both_schemes = False
-
-    @property
-    def se(self) -> Vector:
-        """The coefficients' standard errors. One that does not exist is NaN, with a warning."""
-        self._warn_of_missing_errors()
-        return super().se
-
-    @property
-    def cov(self) -> Matrix:
-        """The coefficients' estimated covariance, with NaN where `se` has it.
-
-        Two-way CR3 takes a maximum for each combination tested, so only its diagonal is a test's.
-        """
-        self._warn_of_missing_errors()
-        return super().cov
 
     @property
     def _sample(self) -> Sample:  # type: ignore[override]
@@ -118,13 +103,8 @@ class SandwichFit(AbsorbingFit):
         }
 
     def _warn_of_missing_errors(self) -> None:
-        self._require_response()
+        super()._warn_of_missing_errors()
         model, labels = self._model, self._names.labels
-        if missing := [labels[j] for j in np.flatnonzero(np.isnan(self._std_errors))]:
-            warn(
-                f"There is no {model.cov} standard error for {listing(missing)}, so it is NaN. The "
-                "summary says why."
-            )
         for j, support in enumerate(model.supports if model.cov[:3] in ("cr0", "cr1") else ()):
             if support.blind:
                 warn(Laws(model, np.eye(len(labels))[[j]], labels[j], support).blindness())

@@ -10,8 +10,8 @@ from itertools import count
 import numpy as np
 
 from ..._base import checks
-from ..._base.errors import TruesizeError, listing, warn
-from ..._base.types import Floats, Matrix, Vector
+from ..._base.errors import TruesizeError
+from ..._base.types import Floats, Vector
 from ..._core.ols import RHO_BOUND
 from ..._inference import Hypothesis, Options, scheme_words
 from ..._input.caveats import persistence
@@ -43,18 +43,6 @@ class OlsFit(Fit, PowerMethods):
     """
 
     _model: Model
-
-    @property
-    def se(self) -> Vector:
-        """The coefficients' standard errors. One that does not exist is NaN, with a warning."""
-        self._warn_of_missing_errors()
-        return super().se
-
-    @property
-    def cov(self) -> Matrix:
-        """The coefficients' estimated covariance, with NaN where `se` has it."""
-        self._warn_of_missing_errors()
-        return super().cov
 
     @property
     def leverage(self) -> Vector:
@@ -213,14 +201,6 @@ class OlsFit(Fit, PowerMethods):
             facts |= {"lags": model.lags, "rho": self.rho}
             facts["residual_autocorrelation"] = self._residual_autocorrelation()
         return facts
-
-    def _warn_of_missing_errors(self) -> None:
-        self._require_response()
-        if missing := [self._names.labels[j] for j in np.flatnonzero(np.isnan(self._std_errors))]:
-            warn(
-                f"There is no {self._model.cov} standard error for {listing(missing)}, so it is "
-                "NaN. The summary says why."
-            )
 
     def _truth(self, request: Request) -> tuple[Floats, float]:
         """Each row's standard deviation, and rho."""

@@ -6,17 +6,16 @@ use super::walk::Walk;
 use super::{Dependence, Estimator, Fit, Recursion, Sample};
 use crate::engine::Run;
 use crate::linalg::dense::flat;
-use crate::linalg::{cholesky, dot, solve_lower};
+use crate::linalg::dot;
 use crate::resample::{
-    Counting, Imposed, Influence, Layout, NullModel, Process, Scheme, Search, Simulation, Statistic,
+    Counting, FEWEST_BLOCKS, Imposed, Influence, Layout, NullModel, Process, Scheme, Search,
+    Simulation, Statistic, studentise,
 };
 use crate::simd::Lane;
 use crate::{Error, Result};
 
 /// Fits under the hypothesis. Each but the last gives the next its weights.
 const PASSES: usize = 3;
-/// With fewer, signs have too few patterns whatever is tested.
-const FEWEST_BLOCKS: usize = 8;
 
 /// A fit from which samples can be regenerated.
 #[derive(Clone)]
@@ -300,15 +299,4 @@ fn to_vectors<L: Lane>(shifts: &mut [L], coordinates: &[f64], rows: usize) {
             *value = *value * scale;
         }
     }
-}
-
-/// NaN unless the covariance is positive definite. Both it and the gaps are spent.
-#[inline(always)]
-fn studentise<L: Lane>(gaps: &mut [L], covariance: &mut [L], centre: &[f64]) -> L {
-    for (gap, &centre) in gaps.iter_mut().zip(centre) {
-        *gap = *gap - centre;
-    }
-    cholesky(covariance, gaps.len());
-    solve_lower(covariance, gaps);
-    if gaps.len() == 1 { gaps[0] } else { dot::<L, L>(gaps, gaps) / gaps.len() as f64 }
 }

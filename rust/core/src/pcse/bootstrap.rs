@@ -9,10 +9,9 @@ use crate::Result;
 use crate::engine::Run;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{flat, matrix, symmetric_eigen};
-use crate::linalg::{cholesky, dot, solve_lower};
 use crate::resample::{
     self, Imposed, Influence, Mean, Nested, NullModel, Process, Scheme, Search, Simulation,
-    StackedNull, Statistic,
+    StackedNull, Statistic, studentise,
 };
 use crate::simd::Lane;
 
@@ -56,17 +55,6 @@ impl Statistic for Wald<'_> {
         self.model.refit(self.hypothesis.flat(), work);
         out[0] = studentise(&mut work.estimate, &mut work.covariance, self.target);
     }
-}
-
-/// NaN unless the covariance is positive definite. Both it and the estimate are spent.
-#[inline(always)]
-fn studentise<L: Lane>(gap: &mut [L], covariance: &mut [L], target: &[f64]) -> L {
-    for (gap, &target) in gap.iter_mut().zip(target) {
-        *gap = *gap - target;
-    }
-    cholesky(covariance, gap.len());
-    solve_lower(covariance, gap);
-    if gap.len() == 1 { gap[0] } else { dot::<L, L>(gap, gap) / gap.len() as f64 }
 }
 
 /// The tests of `H b = h` on one sample, for any h.

@@ -5,7 +5,7 @@ use crate::linalg::{add_combinations, cholesky, dot, gram, poll_in_loop, solve_l
 use crate::{Error, Result};
 
 /// Signs have too few patterns with fewer blocks than this.
-const FEWEST_BLOCKS: usize = 8;
+pub const FEWEST_BLOCKS: usize = 8;
 /// They have too little to flip below this many effective blocks, for one restriction and several.
 const FEWEST_EFFECTIVE: [f64; 2] = [4.0, 2.5];
 

@@ -16,7 +16,7 @@ mod study;
 mod weighted;
 
 pub use counting::{Counting, Side, TIE, Tally, Verdict, tally, test};
-pub use influence::{Choice, Influence, Sandwich, choose, sandwich};
+pub use influence::{Choice, FEWEST_BLOCKS, Influence, Sandwich, choose, sandwich};
 pub use inversion::{Interval, intervals};
 pub use process::{Layout, Process};
 pub use reml::{Group, Reml};
@@ -27,6 +27,7 @@ pub use weighted::{Residuals, WeightedNull, close_gaps, unweighted, weigh};
 
 use crate::Result;
 use crate::engine::{Draws, Kernel, Run};
+use crate::linalg::{cholesky, dot, solve_lower};
 use crate::simd::Lane;
 
 /// How a bootstrap makes errors from the residuals under the hypothesis.
@@ -63,6 +64,18 @@ pub trait Statistic: Sync {
     fn counting(&self) -> Counting {
         Counting::Symmetric
     }
+}
+
+/// t or F of an estimate less `target`, or NaN unless the covariance is positive definite. Both
+/// it and the estimate are spent.
+#[inline(always)]
+pub fn studentise<L: Lane>(gap: &mut [L], covariance: &mut [L], target: &[f64]) -> L {
+    for (gap, &target) in gap.iter_mut().zip(target) {
+        *gap = *gap - target;
+    }
+    cholesky(covariance, gap.len());
+    solve_lower(covariance, gap);
+    if gap.len() == 1 { gap[0] } else { dot::<L, L>(gap, gap) / gap.len() as f64 }
 }
 
 /// One sample and the left side of a hypothesis, ready for any value of h.
