@@ -57,7 +57,7 @@ MODELS = {
             Flag("dof", "NAME", "its divisor: scaled (default), none or geomean"),
             Flag("residual_df", "NAME", "of uncorrected tests: system (default) or equation"),
             Flag("restrict", "TEXT", "a restriction to impose; may be repeated", repeats=True),
-            Flag("common", "A,B", "terms whose coefficient all units share, or all", values.items),
+            Flag("common", "A,B", "terms whose coefficient all units share, or all", values.terms),
             Flag("first_stage", "NAME", "the least-squares stages: restricted (default) or free"),
         ),
         (

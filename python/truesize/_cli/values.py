@@ -80,7 +80,10 @@ def named_items(text: str) -> tuple[str, list[str]]:
 
 
 def parameter(text: str) -> tuple[str, object]:
+    """Also named entries of a parameter, as in `coef=lag(y)=0.9`."""
     name, value = assignment(text)
+    if "=" in value:
+        return name, {key: number(own) for key, own in map(label, terms(value))}
     return name, word_or_numbers(value)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from .._base.errors import listing
 from .._base.types import Floats
 from .data import Sample
+from .data.groupings import is_function_of
 
 _ROUNDING = 1e-6
 
@@ -26,7 +27,7 @@ def lagged_response(sample: Sample, is_serial: bool = False) -> list[str]:
     elif lags.current:
         message = (
             f"{listing(lags.current)} holds a response's current or future value, and the tests "
-            f"take it and {listing(lags.terms)} {harm}. For equations that determine each other "
+            f"take it and every lag {harm}. For equations that determine each other "
             "use simultaneous()."
         )
     elif lags.nonlinear:
@@ -41,6 +42,32 @@ def lagged_response(sample: Sample, is_serial: bool = False) -> list[str]:
             "tests of ols() and sur() regenerate it in every draw, and allow a changing variance."
         )
     return [message, *shifted_columns(sample)]
+
+
+def overlapping_horizons(sample: Sample) -> list[str]:
+    """A sentence if a response such as `lead(y, 4)` is explained from several periods earlier."""
+    lags = sample.lags
+    for i, equation in enumerate(sample.equations if lags else ()):
+        assert lags is not None
+        own = [link for link in lags.links if link[0] == link[2] == i]
+        horizon = min((link[3] for link in own if link[1] >= 0), default=0)
+        is_change = any(link[1] < 0 and link[3] > 1 for link in own)
+        if horizon > 1 and (
+            is_change or "lead" in _operations(lags.responses[i % len(lags.responses)])
+        ):
+            return [
+                f"{equation.response} lies {horizon} periods after its nearest lag, so the errors "
+                "of neighbouring rows probably overlap. The tests take them as uncorrelated, and "
+                "can reject far too often. Fit the model of one period, and get longer horizons "
+                "from estimate() or forecast()."
+            ]
+    return []
+
+
+def _operations(tree: object) -> list[object]:
+    if not (isinstance(tree, tuple) and tree):
+        return []
+    return [tree[0], *(part for branch in tree[1:] for part in _operations(branch))]
 
 
 def shifted_columns(sample: Sample) -> list[str]:
@@ -77,14 +104,28 @@ def unit_autocorrelation(sample: Sample, residuals: Floats) -> tuple[float, floa
     units, scaled = np.append(0, np.cumsum(~is_pair)), residuals / np.abs(residuals).max()
     weights = np.ones(len(units)) if sample.weights is None else sample.weights
     products = scaled[1:] * scaled[:-1]
+    slack = 0.0
     if np.abs(np.bincount(units, scaled * np.sqrt(weights))).max() < 1e-8:
+        # They bias a lag's coefficient by the order of 1 / T (Nickell, 1981), which leaves a
+        # sound model's residuals an autocorrelation of up to about 2 / T.
+        slack = 2 * (units[-1] + 1) / len(units) if sample.lags else 0.0
         # Unit effects make the residuals of independent errors alternate, by about 1 / (T - 1).
         variances = np.bincount(units, scaled**2) / (np.bincount(units) - 1).clip(1)
         shares = np.sqrt(weights[1:] * weights[:-1]) / np.bincount(units, weights)[units[1:]]
         products += variances[units[1:]] * shares
     products = products[is_pair]
     spread = max(float(np.linalg.norm(products)), 1e-8)
-    return float(products.mean() / np.mean(scaled**2)), float(products.sum() / spread)
+    total, variance = float(products.sum()), float(np.mean(scaled**2))
+    excess = total - min(max(total, 0.0), slack * variance * len(products))
+    return total / len(products) / variance, float(excess / spread)
+
+
+def has_independent_units(sample: Sample) -> bool:
+    """Whether a fit to a panel takes them to be so: any clusters are the units."""
+    if sample.units is None or len(sample.clusters) > 1:
+        return False
+    units = np.append(0, np.cumsum(sample.units[1:] != sample.units[:-1]))
+    return all(is_function_of(units, way.codes) for way in sample.clusters)
 
 
 def persistence(sample: Sample, residuals: Floats) -> list[str]:

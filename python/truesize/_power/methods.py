@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from .._base.errors import TruesizeError
+from .._base.errors import TruesizeError, warn
 from .._base.types import Alternative, Floats, HypothesisLike, Truth
 from .._inference import Hypothesis
+from .._input.data import Sample
 from .._study import Request
 from .expansion import Expansion
 from .function import PowerFunction
@@ -23,6 +24,10 @@ class PowerTerms(NamedTuple):
 
 class PowerMethods:
     """Gives a fit `approximate_power`, in return for `_power_terms`. List it after `Fit`."""
+
+    @property
+    def _sample(self) -> Sample:
+        raise NotImplementedError
 
     def _hypothesis(self, given: object) -> Hypothesis:
         raise NotImplementedError
@@ -70,4 +75,9 @@ class PowerMethods:
         if not isinstance(truth, Mapping) or not all(isinstance(name, str) for name in truth):
             raise TruesizeError(f"truth must be a dict of parameter values, not {truth!r:.80}.")
         terms = self._power_terms(parsed, Request(hypothesis, truth=truth))
+        if self._sample.lags:
+            warn(
+                "approximate_power takes the lagged response as fixed, so its figures can be far "
+                "off. Simulate the default test's power with power()."
+            )
         return PowerFunction(parsed.text, alpha, alternative, *terms)

@@ -39,6 +39,7 @@ _TITLES = {
     "normality": "normality",
 }
 VARIANCE, SERIAL = ("time", "regressors"), ("lag 1", "lag 2")
+LAGGED_ADVICE = "Beside a lagged response, that biases the estimates too. Add further lags."
 
 
 class Residuals(NamedTuple):
@@ -176,6 +177,8 @@ def finding(check: str, model: ErrorModel, found: tuple[float, float], count: in
 
 def independent_rows_advice(sample: Sample) -> str:
     """For serial correlation, after a model that takes its rows to be independent."""
+    if sample.lags:
+        return LAGGED_ADVICE
     if sample.units is not None:
         return "If errors persist within units, the tests reject far too often. Use ols(cluster=)."
     return "If the rows are in time order, use ols(cov='ewc') or gls(ar1=True)."

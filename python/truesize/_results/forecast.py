@@ -17,7 +17,16 @@ from .._input.data import Sample
 from .._input.data.future import Future
 from .._input.data.prediction import NewRows
 from .errors import ErrorModel
-from .predictive import Recursion, Series, Shocks, covariance_root, pool, rho_grid, rho_places
+from .predictive import (
+    Recursion,
+    Series,
+    Shocks,
+    basis_of,
+    covariance_root,
+    pool,
+    rho_grid,
+    rho_places,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,7 +125,22 @@ class Forecaster:
         if self.absorbed:
             (old, new), (old_part, new_part) = pairs[0], self.absorbed.parts(pairs[0][0])
             return [(old - old_part, new - new_part)]
+        if self.future and self._has_unit_dummies:
+            (old, new), firsts = pairs[0], self.model.starts[:-1]
+            weights = self.weights[:, None]
+            means = np.add.reduceat(old * weights, firsts) / np.add.reduceat(weights, firsts)
+            units = self.future.units[self.new.positions[0]]
+            return [(old - means[self.future.owners], new - means[units])]
         return pairs
+
+    @cached_property
+    def _has_unit_dummies(self) -> bool:
+        """Beside AR(1) errors. Rho's law must then allow for them, as for absorbed effects."""
+        starts, X = self.model.starts, self.sample.equations[0].X
+        if self.sample.units is None or self.absorbed or not (self.model.rho and self.future):
+            return False
+        sums = np.add.reduceat(basis_of(X)[0], starts[:-1])
+        return bool(np.allclose(np.sum(sums**2, axis=1), np.diff(starts)))
 
     def _df(self, equation: int) -> float:
         effects = sum(effect.count - 1 for effect in self.sample.effects) + bool(
@@ -257,7 +281,9 @@ class Forecaster:
         for i in range(count):
             X, series = self._centred[i][0] * roots[:, None], []
             if is_shared:
-                X = roots[:, None][:, : int(self._unit_effect is not None)]
+                X = roots[:, None][
+                    :, : int(self._unit_effect is not None or self._has_unit_dummies)
+                ]
             lost = 1 - (self._df(i) + X.shape[1] * (len(starts) - 1)) / len(roots)
             for unit, rows in enumerate(map(slice, starts[:-1], starts[1:])):
                 grid = rho[i, unit : unit + 1]

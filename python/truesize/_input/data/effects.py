@@ -92,6 +92,13 @@ def absorbed_sample(
     serial, consecutive = bool(serial), flag("consecutive", consecutive)
     layout, sources = _open({"the model": main}, extras, data, unit, time, serial, consecutive)
     depth = max(source.lag_depth for source in sources.values())
+    is_dated_formula = any(isinstance(f, Formula) and f.is_dated for f in (main, *extras.values()))
+    is_placed = layout.unit is not None or layout.time is not None
+    if is_dated_formula and not is_placed and (terms or cluster is not None):
+        warn(
+            "Without unit=, lag, lead and diff follow the rows of the data, and run from one group "
+            "into the next. For a panel give unit= and time=; for one series give time=."
+        )
     read = cache(lambda tree: effect_labels(layout, tree))
     effects = [{part.label: read(part.tree) for part in term} for term in terms]
     clusters = [

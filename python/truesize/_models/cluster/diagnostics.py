@@ -17,7 +17,7 @@ from ..._base.errors import TruesizeError
 from ..._base.types import Floats
 from ..._core.engine import draw_errors
 from ..._inference import Reference
-from ..._input.caveats import unit_autocorrelation
+from ..._input.caveats import has_independent_units, unit_autocorrelation
 from ..._input.data import Sample
 from ..._results.checks import Checks, finding
 from ..._results.errors import ErrorModel
@@ -96,9 +96,10 @@ def _variance(model: Model) -> tuple[float, float]:
 
 
 def _serial(model: Model) -> tuple[float, float]:
-    if model.sample.clusters:
+    sample = model.sample
+    if sample.clusters and not (sample.lags and has_independent_units(sample)):
         return _UNDEFINED
-    correlation, ratio = unit_autocorrelation(model.sample, model.weighted_residuals)
+    correlation, ratio = unit_autocorrelation(sample, model.weighted_residuals)
     return correlation, float(Reference(1).pvalue(abs(ratio)))
 
 

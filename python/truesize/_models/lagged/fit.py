@@ -14,7 +14,8 @@ from ..._base.engine import Run
 from ..._base.errors import listing
 from ..._base.types import Vector
 from ..._inference import Hypothesis, Options, TestPlan, scheme_words
-from ..._input.caveats import shifted_columns
+from ..._input.caveats import overlapping_horizons, shifted_columns
+from ..._results.checks import LAGGED_ADVICE
 from ..._results.fit import Fit
 from ..._study import Request, Sampler
 from .hooks import Recursive
@@ -102,7 +103,8 @@ class LaggedFit(Recursive):
             f"With a lagged response and only {periods} periods, the default test can reject 6 to "
             f"9% of true hypotheses. Use {_FEW_PERIODS} periods or more, or test at a stricter level."
         )
-        return [short] * (periods < _FEW_PERIODS) + shifted_columns(self._sample)
+        found = overlapping_horizons(self._sample) + shifted_columns(self._sample)
+        return [short] * (periods < _FEW_PERIODS) + found
 
     def _description(self, options: Options) -> tuple[str, ...]:
         if not regenerates(options):
@@ -114,11 +116,16 @@ class LaggedFit(Recursive):
             f"{scheme_words(options)}."
         )
         usual = dict(zip(self._names.labels, self._estimate, strict=True))
-        medians = [
-            f"{label} {value:.4g} (estimate {usual[label]:.4g})"
+        terms = dict(zip(self._names.labels, self._names.terms, strict=True))
+        shown = {
+            label: f"{value:.4g} (estimate {usual[label]:.4g})"
             for label, value in self._medians.items()
             if not math.isnan(value)
-        ]
+        }
+        medians = [f"{label} {figures}" for label, figures in shown.items()]
+        pooled = {f"{terms[label]} {figures}" for label, figures in shown.items()}
+        if len(pooled) == 1 and len(shown) == len(self._sample.equations) > 1:
+            medians = [*pooled]
         return (*lines, *[f"Median-unbiased: {listing(medians, 12)}."] * bool(medians))
 
     def _facts(self) -> dict[str, object]:
@@ -136,7 +143,7 @@ class LaggedFit(Recursive):
         return line, notes
 
     def _serial_advice(self) -> str:
-        return "Beside a lagged response, that biases the estimates too. Add further lags."
+        return LAGGED_ADVICE
 
     def _study_notes(self, request: Request) -> tuple[str, ...]:
         if request.is_released:

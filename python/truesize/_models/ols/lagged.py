@@ -10,8 +10,8 @@ from ..._base.errors import warn
 from ..._base.types import Array
 from ..._core import lagged as core
 from ..._inference import Hypothesis
+from ..._input.caveats import has_independent_units, persistence
 from ..._input.data import Sample
-from ..._input.data.groupings import is_function_of
 from ..._storage import storable
 from ..._study import Request, Sampler
 from ..cluster import ClusterFit
@@ -31,16 +31,8 @@ def regenerating(fit: OlsFit | ClusterFit | PcseFit) -> OlsFit | ClusterFit | Pc
 def _recursion(sample: Sample, cov: str, clusters: Array | None = None) -> core.Model:
     effects = [effect.codes for effect in sample.effects]
     codes = None if clusters is None else clusters.astype(np.uint32)
-    by_period = cov == "pcse" or not _has_independent_units(sample)
+    by_period = cov == "pcse" or not has_independent_units(sample)
     return core.Model.least_squares(rows_of(sample), effects, cov, codes, by_period)
-
-
-def _has_independent_units(sample: Sample) -> bool:
-    """Whether the fit takes them to be so, which gives every row a sign of its own."""
-    if sample.units is None or len(sample.clusters) > 1:
-        return False
-    units = np.append(0, np.cumsum(sample.units[1:] != sample.units[:-1]))
-    return all(is_function_of(units, way.codes) for way in sample.clusters)
 
 
 @storable("lagged ols fit")
@@ -86,6 +78,13 @@ class LaggedClusterFit(LaggedFit, ClusterFit):  # type: ignore[misc]
         is_one_way = len(sample.clusters) == 1
         codes = sample.clusters[0].codes if is_one_way else self._error_model.periods
         return _recursion(sample, "cr0", codes)
+
+    def _lag_cautions(self) -> list[str]:
+        # Clusters by unit do not protect a lagged response from serial correlation.
+        sample, found = self._sample, super()._lag_cautions()
+        if sample.clusters and has_independent_units(sample):
+            found += persistence(sample, self._model.weighted_residuals)
+        return found
 
     def _sampler(self, hypothesis: Hypothesis, request: Request) -> Sampler:  # type: ignore[override]
         # The model has no serial correlation, whatever the residuals show.
