@@ -229,9 +229,11 @@ def test_one_sided_and_joint_tests():
 def test_functions_that_are_not_linear_warn():
     fit = ts.iv(TWO, DATA)
     assert fit.estimate("x + w").method == "analytic"
-    for function in ("x * w", "w / x"):
-        with warned("assumes strong instruments"):
-            fit.estimate(function)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert fit.estimate("w / x").method == "analytic"  # Fieller's set inverts linear tests.
+    with warned("assumes strong instruments"):
+        fit.estimate("x * w")
     with warned("assumes strong instruments"):
         fit.test("x * w = 0.5")
 

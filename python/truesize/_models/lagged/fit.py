@@ -101,7 +101,7 @@ class LaggedFit(Recursive):
         periods = self._error_model.span
         short = (
             f"With a lagged response and only {periods} periods, the default test can reject 6 to "
-            f"9% of true hypotheses. Use {_FEW_PERIODS} periods or more, or test at a stricter level."
+            f"9% of true hypotheses. Use {_FEW_PERIODS} periods or more, or a stricter level."
         )
         found = overlapping_horizons(self._sample) + shifted_columns(self._sample)
         return [short] * (periods < _FEW_PERIODS) + found

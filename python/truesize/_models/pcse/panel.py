@@ -85,9 +85,9 @@ class Panel:
                 )
             case causes.TooManyLevels(levels=levels, limit=limit):
                 return TruesizeError(
-                    f"Beside the largest effect, or with AR(1) errors that of the units, the others "
-                    f"have {levels:,} levels, and panel-corrected errors allow {limit:,} here. Absorb "
-                    "coarser effects, or use cluster=."
+                    "Beside the largest effect, or with AR(1) errors that of the units, the others "
+                    f"have {levels:,} levels, and panel-corrected errors allow {limit:,} here. "
+                    "Absorb coarser effects, or use cluster=."
                 )
             case causes.PeriodEffects():
                 return UntestableError(
