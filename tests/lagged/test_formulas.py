@@ -150,3 +150,9 @@ def test_a_column_that_is_the_shifted_response_is_pointed_out():
     ):
         with pytest.warns(ts.TruesizeWarning, match="is the response shifted by one period"):
             assert any("shifted" in note for note in make().summary(draws=19).notes)
+
+
+def test_independence_is_not_exact_with_a_lag():
+    fit = ts.sur("invest ~ lag(invest) + value", DATA, **PANEL)
+    with pytest.warns(ts.TruesizeWarning, match="only in long samples"):
+        assert not fit.independence(draws=19).exact

@@ -123,8 +123,8 @@ class Independence(Records):
 
     @property
     def exact(self) -> bool:
-        """False when AR(1) coefficients were estimated, which makes the p-values approximate."""
-        return self._setting.rho is not None
+        """False with estimated AR(1) coefficients or a lagged response: p-values are then rough."""
+        return self._setting.rho is not None and self._sample.lags is None
 
     @property
     def rho(self) -> dict[str, float] | None:
@@ -272,7 +272,12 @@ class Independence(Records):
 
     def _warnings(self) -> list[str]:
         messages = []
-        estimates = {} if self.exact else self.rho or {}
+        if self._sample.lags:
+            messages.append(
+                f"The tests take the lagged response, {listing(self._sample.lags.terms)}, as fixed, "
+                "so their p-values hold only in long samples."
+            )
+        estimates = {} if self._setting.rho is not None else self.rho or {}
         if held := [name for name, rho in estimates.items() if abs(rho) > RHO_BOUND - 1e-9]:
             messages.append(
                 f"The estimate of rho is held at its bound for {listing(held)}. If those errors "
