@@ -43,6 +43,11 @@ def test_overlapping_horizons_are_warned_of(formula, overlaps):
     assert ("overlap" in warned(ts.ols, formula, panel(1, 40), time="t")[1]) == overlaps
 
 
+def test_overlapping_horizons_are_not_taken_for_ar1_errors():
+    said = warned(ts.ols, "lead(y, 4) ~ y + x", panel(1, 40), time="t", cov="ewc")[1]
+    assert "model of one period" in said and "inconsistent" not in said
+
+
 @pytest.mark.parametrize("formula", [MODEL, "y ~ diff(x)"])
 def test_lags_that_may_cross_groups_are_warned_of(formula):
     assert "Without unit=" in warned(ts.ols, f"{formula} | unit", panel())[1]

@@ -8,6 +8,7 @@ from .data import Sample
 from .data.groupings import is_function_of
 
 _ROUNDING = 1e-6
+_ONE_PERIOD = "Fit the model of one period, and get longer horizons from estimate() or forecast()."
 
 
 def lagged_response(sample: Sample, is_serial: bool = False) -> list[str]:
@@ -16,7 +17,9 @@ def lagged_response(sample: Sample, is_serial: bool = False) -> list[str]:
     if lags is None:
         return shifted_columns(sample)
     harm = "as fixed, so they can reject far too often"
-    if is_serial:
+    if is_serial and overlapping_horizons(sample):
+        message = f"These tests take the lags, {listing(lags.terms)}, {harm}. {_ONE_PERIOD}"
+    elif is_serial:
         effects = " + ".join(effect.name for effect in sample.effects)
         wider = (f"'{text}{f' | {effects}' * bool(effects)}'" for text in lags.under_ar1 if text)
         message = (
@@ -58,8 +61,7 @@ def overlapping_horizons(sample: Sample) -> list[str]:
             return [
                 f"{equation.response} lies {horizon} periods after its nearest lag, so the errors "
                 "of neighbouring rows probably overlap. The tests take them as uncorrelated, and "
-                "can reject far too often. Fit the model of one period, and get longer horizons "
-                "from estimate() or forecast()."
+                f"can reject far too often. {_ONE_PERIOD}"
             ]
     return []
 
