@@ -274,8 +274,8 @@ class Independence(Records):
         messages = []
         if self._sample.lags:
             messages.append(
-                f"The tests take the lagged response, {listing(self._sample.lags.terms)}, as fixed, "
-                "so their p-values hold only in long samples."
+                f"The tests take the lagged response, {listing(self._sample.lags.terms)}, as "
+                "fixed, so their p-values hold only in long samples."
             )
         estimates = {} if self._setting.rho is not None else self.rho or {}
         if held := [name for name, rho in estimates.items() if abs(rho) > RHO_BOUND - 1e-9]:
