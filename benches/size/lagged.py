@@ -144,6 +144,31 @@ def power() -> None:
         )
 
 
+def predictive() -> None:
+    """The shocks of y and x correlate at -0.95."""
+    print("| x's root | T | Default | Greater | Usual |\n" + "|---" * 5 + "|")
+    equations, sigma = {"y": "y ~ lag(x)", "x": "x ~ lag(x)"}, np.array([[1, -0.95], [-0.95, 1]])
+    for root, periods in itertools.product((0.95, 1.0), (20, 40)):
+        random, total = np.random.default_rng(1), np.zeros(3)
+        truth = {"coef": [0, 0, 0, root], "sigma": sigma}
+        for seed in range(STARTS):
+            y, shocks = random.multivariate_normal([0, 0], sigma, BURN_IN + periods + 1).T
+            fit = ts.sur(
+                equations, {"y": y[BURN_IN:], "x": lfilter([1], [1, -root], shocks)[BURN_IN:]}
+            )
+            options = {"reps": 500, "draws": 39, "levels": 0.05, "truth": truth, "seed": seed}
+            asked = (
+                {"methods": "auto"},
+                {"methods": "auto", "alternative": "greater"},
+                {"methods": "uncorrected"},
+            )
+            total += [
+                fit.true_size("[y]lag(x) = 0", **options, **own).rejections.rate[0] for own in asked
+            ]
+        figures = " | ".join(f"{rate:.1f}" for rate in 100 * total / STARTS)
+        print(f"| {root} | {periods} | {figures} |", flush=True)
+
+
 def rivals(reps: int = 1_000) -> None:
     """Tests that are not shipped, or that take the lag as fixed, on the same samples."""
     print("| Design | Test | Size | Power |\n" + "|---" * 4 + "|")
@@ -178,7 +203,7 @@ def rivals(reps: int = 1_000) -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore", ts.TruesizeWarning)
-    parts = sys.argv[1:] or [*PARTS, "power", "rivals"]
+    parts = sys.argv[1:] or [*PARTS, "power", "predictive", "rivals"]
     print("| Model | Samples | Lag | Slope | Long run | Joint | Usual |\n" + "|---" * 7 + "|")
     for design in (design for part in parts for design in PARTS.get(part, [])):
         found = np.array([design.rates(*cell) for cell in CELLS])
@@ -187,6 +212,8 @@ def main() -> None:
         print(f"| {design.name} | {design.reps:,} | {spans} | {usual:.0f} |", flush=True)
     if "power" in parts:
         power()
+    if "predictive" in parts:
+        predictive()
     if "rivals" in parts:
         rivals()
 

@@ -94,7 +94,7 @@ def shifted_columns(sample: Sample) -> list[str]:
                         found[equation.terms[j]] = None
     message = (
         f"{listing(found)} is the response shifted by one period. The tests take it as fixed, so "
-        "they can reject far too often. Write the lag in the formula, as in 'y ~ lag(y)'."
+        "they can reject far too often. Fit again with the lag in the formula: 'y ~ lag(y)'."
     )
     return [message] if found else []
 
