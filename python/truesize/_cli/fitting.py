@@ -1,6 +1,6 @@
 """A model's command: fit, then whatever the flags ask of the fit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from .._base.errors import TruesizeError
 from .._output.grids import collapsed
 from . import flags, results, values
-from .flags import Flag
+from .flags import given
 from .loading import load
 from .models import MODELS, Model
 from .parser import UsageError
@@ -29,8 +29,8 @@ def run(settings: dict[str, Any]) -> Report:
     if not model.is_fit:
         return Report(None, {"independence": result, **_studies(settings, [(result, ())], {})})
     fit, report = result, Report()
-    options = _given(settings, (*flags.TEST_OPTIONS, *model.test_options))
-    hypotheses, side = settings.get("test", []), _given(settings, ["alternative"])
+    options = given(settings, (*flags.TEST_OPTIONS, *model.test_options))
+    hypotheses, side = settings.get("test", []), given(settings, ["alternative"])
     has_study = bool(settings.keys() & _STUDIES)
     if "plot" in settings:
         results.save_plot(fits, settings)
@@ -38,7 +38,7 @@ def run(settings: dict[str, Any]) -> Report:
         report.sections["table"] = results.tabled(fits, settings)
     elif "simulate" not in settings and (fit._has_response or not has_study):
         tests = [fit.test(hypothesis, **options, **side) for hypothesis in hypotheses]
-        report.summary = fit.summary(tests=tests, **_given(settings, ["level", "terms"]), **options)
+        report.summary = fit.summary(tests=tests, **given(settings, ["level", "terms"]), **options)
         if "collapse" in settings:
             report.summary = replace(report.summary, rows=collapsed(report.summary.rows))
         if "compare" in settings:
@@ -50,12 +50,12 @@ def run(settings: dict[str, Any]) -> Report:
     if "simulate" in settings:
         report.sections["simulate"] = results.simulated(fit, settings)
     if "check" in settings:
-        report.sections["check"] = fit.check(**_given(settings, ("draws", "seed", "threads")))
+        report.sections["check"] = fit.check(**given(settings, ("draws", "seed", "threads")))
     if "placebo" in settings:
-        own = _given(settings, ("reps", "methods", "levels", "checkpoint", *_PLACEBO_TEST_OPTIONS))
+        own = given(settings, ("reps", "methods", "levels", "checkpoint", *_PLACEBO_TEST_OPTIONS))
         report.sections["placebo"] = fit.placebo(settings["placebo"], **own)
     if "independence" in settings:
-        tested = report.sections["independence"] = fit.independence(**_given(settings, _SIMULATION))
+        tested = report.sections["independence"] = fit.independence(**given(settings, _SIMULATION))
         if not hypotheses and "stress" not in settings:
             report.sections |= _studies(settings, [(tested, ())], {})
             return report
@@ -71,7 +71,7 @@ def _studies(
     settings: dict[str, Any], subjects: Sequence[tuple[Any, tuple[str, ...]]], own: dict[str, Any]
 ) -> dict[str, Any]:
     """A subject is a result with the arguments that come first in its `true_size` and `power`."""
-    options = {**own, **_given(settings, (*flags.STUDY_OPTIONS, *_SIMULATION))}
+    options = {**own, **given(settings, (*flags.STUDY_OPTIONS, *_SIMULATION))}
     if "truth" in options:
         options["truth"] = dict(options["truth"])
     studies = {}
@@ -82,11 +82,6 @@ def _studies(
     if "power" in settings:
         studies["power"] = [s.power(*first, settings["power"], **options) for s, first in subjects]
     return studies
-
-
-def _given(settings: dict[str, Any], wanted: Iterable[Flag | str]) -> dict[str, Any]:
-    names = (item if isinstance(item, str) else item.name for item in wanted)
-    return {name: settings[name] for name in names if name in settings}
 
 
 def _check_combination(settings: dict[str, Any], model: Model) -> None:
@@ -132,7 +127,7 @@ def _check_combination(settings: dict[str, Any], model: Model) -> None:
 
 
 def _call_entry_point(settings: dict[str, Any], model: Model) -> list[Any]:
-    options = _given(settings, (*model.options, *model.shared))
+    options = given(settings, (*model.options, *model.shared))
     if "against" in options:
         options["against"] = dict(options["against"])
     if options.get("common") == ["all"]:

@@ -1,6 +1,6 @@
 """The flags that every model's command shares. A flag has the name of its Python keyword."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from . import values
@@ -114,3 +114,8 @@ LAYOUT = Flag("layout", "LAYOUT", "except for text and json: long, or wide (a co
 COLLAPSE = Flag(
     "collapse", None, "for csv and json: one row for a coefficient that all units share"
 )
+
+
+def given(settings: Mapping[str, Any], wanted: Iterable[Flag | str]) -> dict[str, Any]:
+    names = (item if isinstance(item, str) else item.name for item in wanted)
+    return {name: settings[name] for name in names if name in settings}

@@ -15,6 +15,7 @@ from .._output.text import grid_of
 from .._results.comparison import coefplot, table
 from .._results.estimates import Estimates
 from .._results.fit import Fit
+from .flags import given
 from .loading import read_file
 
 
@@ -35,10 +36,6 @@ class Listing(Records):
         return Page(self.title, (), [grid_of(list(self.rows[0]), cells)], ())
 
 
-def _picked(settings: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    return {name: settings[name] for name in names if name in settings}
-
-
 def estimated(fit: Fit, settings: Mapping[str, Any], options: Mapping[str, Any]) -> Estimates:
     texts: list[str] = settings["estimate"]
     named = [re.fullmatch(r"\s*([^=`(\[]+?)\s*=([^=].*)", text) for text in texts]
@@ -53,13 +50,13 @@ def estimated(fit: Fit, settings: Mapping[str, Any], options: Mapping[str, Any])
             "hypothesis to --test."
         )
     return fit.estimate(
-        dict(pairs) if any(named) else texts, **_picked(settings, "level"), **options
+        dict(pairs) if any(named) else texts, **given(settings, ["level"]), **options
     )
 
 
 def forecast(fit: Fit, settings: Mapping[str, Any]) -> Listing:
     future = read_file({**settings, "file": settings["forecast"]})
-    found = fit.forecast(future, **_picked(settings, "level", "draws", "seed", "threads"))
+    found = fit.forecast(future, **given(settings, ["level", "draws", "seed", "threads"]))
     keys = [key for key in (fit._sample.unit, fit._sample.time) if key in future.columns]
     labels = future.loc[found.index, keys].astype(str).to_dict("list") or {"row": list(found.index)}
     columns = labels | found.to_dict("list")
@@ -71,7 +68,7 @@ def forecast(fit: Fit, settings: Mapping[str, Any]) -> Listing:
 
 
 def simulated(fit: Fit, settings: Mapping[str, Any]) -> Listing:
-    options = _picked(settings, "effect", "errors", "seed", "threads")
+    options = given(settings, ["effect", "errors", "seed", "threads"])
     options |= {"hypothesis": settings.get("test"), "truth": dict(settings.get("truth", ()))}
     if len(options.get("effect", ())) == 1:
         options["effect"] = options["effect"][0]
@@ -85,12 +82,12 @@ def simulated(fit: Fit, settings: Mapping[str, Any]) -> Listing:
 
 
 def _shared(settings: Mapping[str, Any]) -> dict[str, Any]:
-    options = _picked(settings, "terms", "level", "method", "draws", "seed", "threads", "resample")
+    options = given(settings, ["terms", "level", "method", "draws", "seed", "threads", "resample"])
     return options | {"rename": dict(settings.get("rename", ()))}
 
 
 def tabled(fits: Sequence[Fit], settings: Mapping[str, Any]) -> ModelTable:
-    options = _picked(settings, "show", "decimals", "title")
+    options = given(settings, ["show", "decimals", "title"])
     options["stars"] = settings.get("star_levels", "stars" in settings)
     return table(fits, notes="no_notes" not in settings, **options, **_shared(settings))
 

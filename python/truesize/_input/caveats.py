@@ -126,7 +126,7 @@ def has_independent_units(sample: Sample) -> bool:
     """Whether a fit to a panel takes them to be so: any clusters are the units."""
     if sample.units is None or len(sample.clusters) > 1:
         return False
-    units = np.append(0, np.cumsum(sample.units[1:] != sample.units[:-1]))
+    units = sample.unit_codes()
     return all(is_function_of(units, way.codes) for way in sample.clusters)
 
 

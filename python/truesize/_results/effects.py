@@ -31,18 +31,22 @@ def projection(sample: Sample) -> core.Effects:
     return core.Effects([effect.codes for effect in sample.effects], weights)
 
 
+def require_residual(X: Floats, absorbed: core.Effects) -> None:
+    if len(X) <= X.shape[1] + absorbed.rank():
+        raise TruesizeError(
+            f"There are {len(X):,} rows for {X.shape[1]:,} coefficients and "
+            f"{absorbed.rank():,} effects, which leaves no residual. Add rows, or remove "
+            "regressors or effects."
+        )
+
+
 def require_distinct(sample: Sample) -> None:
     """Refuses regressors that the effects absorb, for a model that would not say which."""
     if not sample.effects:
         return
     with explaining(sample.equations, lambda error: absorbed_cause(sample, error)):
         X, absorbed = sample.equations[0].X, projection(sample)
-        if len(X) <= X.shape[1] + absorbed.rank():
-            raise TruesizeError(
-                f"There are {len(X):,} rows for {X.shape[1]:,} coefficients and "
-                f"{absorbed.rank():,} effects, which leaves no residual. Add rows, or remove "
-                "regressors or effects."
-            )
+        require_residual(X, absorbed)
         core.Sandwich(absorbed, X, [], "classical")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from .._base.errors import UntestableError, listing
+from .._base.types import Floats
 from .._inference import Interval, Outcome, TestPlan, is_at_floor
 
 _HOLE = "Zero is rejected although the interval spans it, because the accepted set has a hole"
@@ -49,6 +50,16 @@ def as_common(row: Row, equation: str) -> Row:
     """The row of a coefficient that all equations share, as it stands in one of them."""
     cells = row.cells | {"equation": equation, "is_common": True}
     return row._replace(label=str(cells["term"]), cells=cells)
+
+
+def first_twins(estimate: Floats, covariance: Floats) -> list[int]:
+    """For each coefficient, the first that the restrictions make equal to it."""
+    firsts: dict[str, int] = {}
+    twins = []
+    for j, (value, variance) in enumerate(zip(estimate, covariance.diagonal(), strict=True)):
+        first = firsts.setdefault(f"{value:.10g} {variance:.10g}", j)
+        twins.append(first if covariance[first, j] >= (1 - 1e-9) * variance else j)
+    return twins
 
 
 def alpha_of(level: float) -> float:

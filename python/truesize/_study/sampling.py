@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.engine import Errors, Resampling, Run
 from .._base.errors import TruesizeError
-from .._base.types import Array, Floats
+from .._base.types import Array, Floats, Values
 from .._inference import Auto, Law, Reference, Tail, may_skip
 from .._storage import storable
 from .drawing import Drawing, Mean
@@ -34,6 +34,15 @@ class Samples(NamedTuple):
     law: Callable[[str], Tail] | None = None
     """The law of a method for which the sampler has no fixed one."""
     unconverged: Array | None = None
+
+
+class KnownPvalues(NamedTuple):
+    """Stands for the law of a test whose p-values are found already."""
+
+    found: Floats
+
+    def pvalue(self, magnitude: Values) -> Floats:
+        return self.found
 
 
 class Sampler(ABC):

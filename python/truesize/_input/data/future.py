@@ -69,7 +69,7 @@ class Future(Evaluator):
         """Each known value's unit."""
         sample = self.sample
         if sample.units is not None:
-            return np.append(0, np.cumsum(sample.units[1:] != sample.units[:-1]))
+            return sample.unit_codes()
         return np.repeat(np.arange(len(sample.equations) if sample.unit else 1), len(sample.rows))
 
     def require_later_rows(self) -> None:

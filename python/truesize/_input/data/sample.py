@@ -59,6 +59,11 @@ class Sample:
     groups_name: str = field(default="groups", metadata={"no digest": True})
     """The column behind `extras["groups"]`."""
 
+    def unit_codes(self) -> Array:
+        """In a stacked panel, each row's unit, counted from zero."""
+        assert self.units is not None
+        return np.append(0, np.cumsum(self.units[1:] != self.units[:-1]))
+
     def weighted(self, equation: Equation) -> Equation:
         """With each row multiplied by the root of its weight."""
         if self.weights is None:

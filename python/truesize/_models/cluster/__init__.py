@@ -5,7 +5,6 @@ from .fit import ClusterFit, cluster_fit
 from .laws import Laws
 from .model import CLUSTERED, Model, check_clustering
 from .plan import ClusterPlan
-from .sampler import KnownPvalues
 from .sandwich import SandwichFit
 from .truth import ClusteredErrors, Truth
 from .wording import standard_errors

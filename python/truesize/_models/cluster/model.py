@@ -16,7 +16,7 @@ from ..._core import cluster as core
 from ..._input.causes import absorbed_cause, explaining
 from ..._input.data import Equation, Sample
 from ..._input.data.columns import label_text
-from ..._results.effects import projection
+from ..._results.effects import projection, require_residual
 
 CLUSTERED = ("cr3", "cr0", "cr1", "cr1-areg", "cr2")
 
@@ -94,12 +94,7 @@ class Model:
 
     @cached_property
     def sandwich(self) -> core.Sandwich:
-        if self.residual_df < 1:
-            raise TruesizeError(
-                f"There are {self.n:,} rows for {len(self.equation.terms):,} coefficients and "
-                f"{self.effects.rank():,} effects, which leaves no residual. Add rows, or remove "
-                "regressors or effects."
-            )
+        require_residual(self.equation.X, self.effects)
         with self.explaining():
             return core.Sandwich(self.effects, self.equation.X, self.cluster_codes, self.cov)
 

@@ -10,9 +10,19 @@ from typing import TYPE_CHECKING, NamedTuple
 from ... import _storage
 from ..._base.engine import Errors, Resampling, Run
 from ..._base.errors import TruesizeError
-from ..._base.types import Floats, Values
+from ..._base.types import Floats
 from ..._inference import Auto, Law, Tail
-from ..._study import Drawing, Mean, NamedLaw, Request, Sampler, Samples, released, t_or_f
+from ..._study import (
+    Drawing,
+    KnownPvalues,
+    Mean,
+    NamedLaw,
+    Request,
+    Sampler,
+    Samples,
+    released,
+    t_or_f,
+)
 from .laws import Laws, hotelling
 from .model import Model
 from .treatment import Treatment
@@ -28,15 +38,6 @@ class SimulatedTest(NamedTuple):
     variant: str
     is_webb: bool
     is_tilted: bool
-
-
-class KnownPvalues(NamedTuple):
-    """Stands for the law of a test whose p-values the core has found."""
-
-    found: Floats
-
-    def pvalue(self, magnitude: Values) -> Floats:
-        return self.found
 
 
 @dataclass(frozen=True, eq=False)

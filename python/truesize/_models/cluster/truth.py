@@ -102,8 +102,7 @@ class Truth:
 
 
 def _units(model: Model) -> list[Array]:
-    units = model.sample.units
-    return [] if units is None else [np.append(0, np.cumsum(units[1:] != units[:-1]))]
+    return [] if model.sample.units is None else [model.sample.unit_codes()]
 
 
 def _shared(model: Model) -> list[Array]:

@@ -15,8 +15,8 @@ from ..._base.errors import InternalError, TruesizeError
 from ..._base.labelled import in_order
 from ..._base.types import Floats
 from ..._inference import Auto, Law, Reference
-from ..._study import Drawing, Mean, NamedLaw, Request, Sampler, Samples, t_or_f
-from ..cluster import ClusteredErrors, KnownPvalues, Truth
+from ..._study import Drawing, KnownPvalues, Mean, NamedLaw, Request, Sampler, Samples, t_or_f
+from ..cluster import ClusteredErrors, Truth
 from .model import IvModel
 from .robust import ROBUST
 

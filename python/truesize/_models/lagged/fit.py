@@ -17,6 +17,7 @@ from ..._inference import Hypothesis, Options, TestPlan, scheme_words
 from ..._input.caveats import overlapping_horizons, shifted_columns
 from ..._results.checks import LAGGED_ADVICE
 from ..._results.fit import Fit
+from ..._results.table import first_twins
 from ..._study import Request, Sampler
 from .hooks import Recursive
 from .model import explaining, lag_columns
@@ -54,17 +55,21 @@ class LaggedFit(Recursive):
         return self._labelled(np.array([*found.values()]), [*found], "median_unbiased")
 
     @cached_property
+    def _twins(self) -> list[int]:
+        return first_twins(self._estimate, self._covariance)
+
+    @cached_property
     def _medians(self) -> dict[str, float]:
         sample, columns = self._sample, lag_columns(self._sample)
         assert sample.lags is not None
         starts = np.cumsum([0, *(len(equation.terms) for equation in sample.equations)])
         foreign = {link[0] for link in sample.lags.links if link[0] != link[2]}
-        found, known = {}, dict[str, float]()
+        found, known = {}, dict[int, float]()
         for i, column in columns:
             j = int(starts[i]) + column
             is_alone = i not in foreign and sum(other == i for other, _ in columns) == 1
             if is_alone and self._std_errors[j] > 0:
-                twin = f"{self._estimate[j]:.10g} {self._std_errors[j]:.10g}"
+                twin = self._twins[j]
                 if twin not in known:
                     row, run = np.eye(1, len(self._names), j), Run(0, self._default_draws)
                     with explaining(sample):
@@ -77,12 +82,12 @@ class LaggedFit(Recursive):
         return LaggedPlan(fixed, self._lagged, self._sample, hypothesis)
 
     def _table_plans(self, options: Options) -> Callable[[int, Hypothesis], TestPlan]:
-        intervals: dict[str, Verdict] = {}
+        intervals: dict[int, dict[float, Verdict]] = {}
 
-        def plan(_: int, hypothesis: Hypothesis) -> TestPlan:
+        def plan(position: int, hypothesis: Hypothesis) -> TestPlan:
             own = self._plan(hypothesis, options)
             assert isinstance(own, LaggedPlan)
-            own.intervals = intervals
+            own.intervals = intervals.setdefault(self._twins[position], {})
             return own
 
         return plan

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..._base.engine import Question
 from ..._base.errors import listing
 from ..._base.types import Details
-from ..._inference import Hypothesis, Interval, Options, Outcome, Tester, TestPlan
+from ..._inference import Cautioned, Hypothesis, Options, Tester, TestPlan
+from ..._inference.curved import USUAL
 from ..._input.data import Sample
 from .model import explaining
 
@@ -38,24 +38,24 @@ class LaggedPlan(TestPlan):
         """`fixed` is the model's own plan, which takes the lags as fixed."""
         self.fixed, self.model, self.sample, self.hypothesis = fixed, model, sample, hypothesis
         self.wald, self.options = fixed.wald, fixed.options
-        self.intervals: dict[str, Verdict] = {}
-        """A table shares them, since restrictions make some of its coefficients the same."""
+        self.intervals: dict[float, Verdict] = {}
+        """By alpha. A table shares them among coefficients that restrictions make the same."""
 
     def tester(self) -> Tester:
         self.fixed.progress = self.progress
         own = self.fixed.tester()  # It refuses what the model's statistic cannot test.
         if regenerates(self.options):
             return super().tester()
-        if self.options.method in ("uncorrected", "asymptotic"):
+        if self.options.method in USUAL:
             return own
         assert self.sample.lags is not None
         option = "method" if self.options.resample != "normal" else "resample"
-        return _Warned(
-            own,
+        warning = (
             f"With {option}={getattr(self.options, option)!r} the tests take the lagged response, "
             f"{listing(self.sample.lags.terms)}, as fixed, and can reject far too often. Leave "
-            "that option out to regenerate it in every draw.",
+            "that option out to regenerate it in every draw."
         )
+        return Cautioned(own, (warning,))
 
     def closed_form(self, method: str) -> Tester:
         return self.fixed.closed_form(method)
@@ -63,13 +63,12 @@ class LaggedPlan(TestPlan):
     def resample(self, question: Question) -> Verdict:
         is_two_sided = question.resampling.alternative == "two-sided"
         self.tails = 2 if is_two_sided and self.wald.restrictions == 1 else 1
-        key = f"{self.wald.estimate:.10g} {self.wald.std_error:.10g} {question.alpha}"
-        if key in self.intervals:
-            return self.intervals[key]
+        if question.alpha in self.intervals:
+            return self.intervals[question.alpha]
         with explaining(self.sample):
             found = self.model.bootstrap(self.hypothesis.H, self.hypothesis.h, question)[0]
         if question.alpha is not None:
-            self.intervals[key] = found
+            self.intervals[question.alpha] = found
         return found
 
     def remarks(self, verdict: Verdict) -> tuple[Details, tuple[str, ...]]:
@@ -78,16 +77,3 @@ class LaggedPlan(TestPlan):
         details: Details = {"lags": "fixed" if null.is_explosive else "regenerated"}
         warnings = (_EXPLOSIVE.format(self.hypothesis.text),) * null.is_explosive
         return details | {"tails": self.tails}, warnings
-
-
-@dataclass(frozen=True)
-class _Warned:
-    tester: Tester
-    warning: str
-
-    def test(self, alternative: str) -> Outcome:
-        found = self.tester.test(alternative)
-        return found._replace(warnings=(*found.warnings, self.warning))
-
-    def interval(self, alpha: float) -> Interval:
-        return self.tester.interval(alpha)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -15,18 +15,17 @@ from ... import _storage
 from ..._base import checks
 from ..._base.engine import ErrorProcess, Errors, Resampling, Run
 from ..._base.errors import TruesizeError
-from ..._base.types import Floats, Values
+from ..._base.types import Floats
 from ..._inference import Auto, Hypothesis, Law, Options, Outcome
+from ..._inference.curved import USUAL
 from ..._input.data import Sample, resolve_name
-from ..._study import Drawing, Mean, NamedLaw, Sampler, Samples
+from ..._study import Drawing, KnownPvalues, Mean, NamedLaw, Sampler, Samples
 from .hooks import Recursive
 from .model import explaining, lag_columns
 
 if TYPE_CHECKING:
     from ..._core.engine import Nested
     from ..._core.lagged import NullFit
-
-_USUAL = ("uncorrected", "asymptotic")
 
 
 def held_coefficients(fit: Recursive, H: Floats, given: object) -> tuple[Floats, Floats]:
@@ -44,15 +43,6 @@ def held_coefficients(fit: Recursive, H: Floats, given: object) -> tuple[Floats,
         with suppress(TruesizeError):
             kept += [j] * (len(fit._hypothesis((wider, wider @ fit._estimate)).h) == len(wider))
     return rows[kept], values[kept]
-
-
-class _Found(NamedTuple):
-    """Stands for the law of a test that was run on each sample."""
-
-    pvalues: Floats
-
-    def pvalue(self, magnitude: Values) -> Floats:
-        return self.pvalues
 
 
 @_storage.storable("lagged sampler")
@@ -89,7 +79,7 @@ class LaggedSampler(Sampler):
         return self.fixed.reference(alternative)
 
     def fixed_law(self, method: str) -> Law | None:
-        return self.fixed.fixed_law(method) if method in _USUAL else None
+        return self.fixed.fixed_law(method) if method in USUAL else None
 
     def samples(
         self, effect: Floats, errors: Errors, methods: Collection[str], run: Run
@@ -101,7 +91,7 @@ class LaggedSampler(Sampler):
             statistic = self._simulate(effect, errors, None, run).statistic
         else:
             statistic = np.array([o.statistic if o else np.nan for o in tested("uncorrected")])
-        return Samples(statistic, law=lambda method: _Found(_pvalues(tested(method))))
+        return Samples(statistic, law=lambda method: KnownPvalues(_pvalues(tested(method))))
 
     def nested(self, effect: Floats, errors: Errors, nested: Resampling, run: Run) -> Nested:
         if nested.draws and nested.scheme != "normal":

@@ -119,8 +119,9 @@ def sur(
     if restrict is not None or common is not None:
         imposed = imposed_restrictions(restrict, common, Names.of(sample.equations, system=True))
     system = System(sample, _with_known(chosen, rho, sample), imposed)
-    fit = LikelihoodFit(system) if chosen.likelihood else SurFit(system)
-    return _cautioned(fit if chosen.likelihood else LaggedSurFit._replacing(fit))
+    if chosen.likelihood:
+        return _cautioned(LikelihoodFit(system))
+    return _cautioned(LaggedSurFit._replacing(SurFit(system)))
 
 
 def ar1_regression(

@@ -12,7 +12,7 @@ import numpy as np
 from ..._base.causes import DependentRestrictions, TooManyRestrictions
 from ..._base.engine import Question
 from ..._base.errors import TruesizeError
-from ..._base.types import Details, Floats
+from ..._base.types import Details
 from ..._inference import (
     Hypothesis,
     Names,
@@ -23,6 +23,7 @@ from ..._inference import (
     WaldTester,
     corrected_law,
 )
+from ..._results.table import first_twins
 from .system import Solved
 
 if TYPE_CHECKING:
@@ -127,16 +128,6 @@ def table_plans(
         return own
 
     return plan
-
-
-def first_twins(estimate: Floats, covariance: Floats) -> list[int]:
-    """For each coefficient, the first that the restrictions make equal to it."""
-    firsts: dict[str, int] = {}
-    twins = []
-    for j, (value, variance) in enumerate(zip(estimate, covariance.diagonal(), strict=True)):
-        first = firsts.setdefault(f"{value:.10g} {variance:.10g}", j)
-        twins.append(first if covariance[first, j] >= (1 - 1e-9) * variance else j)
-    return twins
 
 
 def common_terms(solved: Solved, names: Names) -> dict[int, int]:
