@@ -8,7 +8,7 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 use faer::{MatMut, Par};
 
 use super::poll_after;
-use super::products::{dot, dots};
+use super::products::{dot, dots, put_symmetric, tile};
 use crate::simd::{Lane, ln};
 
 /// A pivot this far below its own diagonal entry is rounding noise, whatever the units.
@@ -18,10 +18,18 @@ const BLOCKED_ORDER: usize = 64;
 /// Factors a positive definite matrix. Where a lane's matrix is not, its factor ends in NaN.
 #[inline(always)]
 pub fn cholesky<L: Lane>(matrix: &mut [L], n: usize) {
+    cholesky_bordered(&mut matrix[..n * n], n);
+}
+
+/// The same, and [`solve_lower`] on each row that follows the matrix, in one pass.
+#[inline(always)]
+pub fn cholesky_bordered<L: Lane>(matrix: &mut [L], n: usize) {
     if n >= BLOCKED_ORDER
         && let Some(matrix) = L::plain_mut(matrix)
     {
-        return blocked(&mut matrix[..n * n], n);
+        let (matrix, border) = matrix.split_at_mut(n * n);
+        blocked(matrix, n);
+        return border.chunks_exact_mut(n).for_each(|row| solve_lower(matrix, row));
     }
     factor(matrix, n, SINGULAR, f64::NAN);
 }
@@ -30,7 +38,7 @@ pub fn cholesky<L: Lane>(matrix: &mut [L], n: usize) {
 /// times its diagonal entry is set to zero, so solves leave it out.
 #[inline(always)]
 pub fn cholesky_semidefinite<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64) -> L {
-    factor(matrix, n, tolerance, 0.0);
+    factor(&mut matrix[..n * n], n, tolerance, 0.0);
     let mut rank = L::zero();
     for j in 0..n {
         rank += L::select(L::zero().less_than(matrix[j * n + j]), L::splat(1.0), L::zero());
@@ -45,7 +53,7 @@ fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64)
         // Two columns and two rows at a time, which halves the loads.
         for j in (0..n - n % 2).step_by(2) {
             poll_after(n * n / 4);
-            let (above, below) = matrix[j * n..n * n].split_at_mut(2 * n);
+            let (above, below) = matrix[j * n..].split_at_mut(2 * n);
             let (first, second) = above.split_at_mut(n);
             let (a, b) = (&first[..j], &second[..j]);
             let (mut aa, mut ab, mut bb) = (L::zero(), L::zero(), L::zero());
@@ -56,20 +64,10 @@ fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64)
             let link = (second[j] - ab) * one;
             let two = pivot.scale(second[j + 1], bb + link * link);
             (first[j], second[j], second[j + 1]) = (one, link, two);
-            let (a, b) = (&first[..j], &second[..j]);
             let mut pairs = below.chunks_exact_mut(2 * n);
             for pair in &mut pairs {
                 let (x, y) = pair.split_at_mut(n);
-                let (x, y, mut sums) = (&mut x[..j + 2], &mut y[..j + 2], [L::zero(); 4]);
-                for t in 0..j {
-                    sums[0] += a[t] * x[t];
-                    sums[1] += b[t] * x[t];
-                    sums[2] += a[t] * y[t];
-                    sums[3] += b[t] * y[t];
-                }
-                (x[j], y[j]) = ((x[j] - sums[0]) * one, (y[j] - sums[2]) * one);
-                x[j + 1] = (x[j + 1] - (sums[1] + link * x[j])) * two;
-                y[j + 1] = (y[j + 1] - (sums[3] + link * y[j])) * two;
+                eliminate([&mut x[..j + 2], &mut y[..j + 2]], [&first[..j], &second[..j]], [one, link, two]);
             }
             if let Some(x) = pairs.into_remainder().get_mut(..j + 2) {
                 let sums = dots::<L, L, 2>(&x[..j], above, n);
@@ -78,10 +76,24 @@ fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64)
             }
         }
         if n % 2 == 1 {
-            let (row, diagonal) = matrix[(n - 1) * n..].split_at_mut(n - 1);
-            diagonal[0] = pivot.scale(diagonal[0], dot::<L, L>(row, row));
+            let (row, rest) = matrix[(n - 1) * n..].split_at_mut(n - 1);
+            let scale = pivot.scale(rest[0], dot::<L, L>(row, row));
+            rest[0] = scale;
+            for x in rest[1..].chunks_exact_mut(n) {
+                x[n - 1] = (x[n - 1] - dot::<L, L>(row, x)) * scale;
+            }
         }
     })
+}
+
+/// Solves for the last two entries of two rows, given two rows of the factor up to their corner.
+#[inline(always)]
+fn eliminate<L: Lane>(rows: [&mut [L]; 2], factor: [&[L]; 2], [one, link, two]: [L; 3]) {
+    let (j, [x, y]) = (factor[0].len(), rows);
+    let [first, second] = tile::<L, L>(factor, [x, y]);
+    (x[j], y[j]) = ((x[j] - first[0]) * one, (y[j] - first[1]) * one);
+    x[j + 1] = (x[j + 1] - (second[0] + link * x[j])) * two;
+    y[j + 1] = (y[j + 1] - (second[1] + link * y[j])) * two;
 }
 
 struct Pivot {
@@ -154,22 +166,45 @@ pub fn solve<L: Lane>(factor: &[L], x: &mut [L]) {
 /// Writes `inv(L L')`, both triangles.
 #[inline(always)]
 pub fn invert_factor<L: Lane>(inverse: &mut [L], factor: &[L], n: usize) {
-    // Row j of the upper triangle first holds column j of inv(L).
-    for j in 0..n {
-        poll_after(n * n / 8);
-        let column = &mut inverse[j * n..][..n];
-        column[j] = factor[j * n + j];
-        for i in j + 1..n {
-            column[i] = -dot::<L, L>(&column[j..i], &factor[i * n + j..]) * factor[i * n + i];
+    outlined!({
+        // Row j first holds column j of inv(L), from its diagonal on.
+        let even = n - n % 2;
+        for i in (0..even).step_by(2) {
+            poll_after(n * n / 4);
+            let (first, second) = factor[i * n..][..2 * n].split_at(n);
+            let corner @ [one, link, two] = [first[i], second[i], second[i + 1]];
+            for j in (0..=i).step_by(2) {
+                let (x, y) = inverse[j * n..][..2 * n].split_at_mut(n);
+                let (x, y) = (&mut x[..i + 2], &mut y[..i + 2]);
+                if j == i {
+                    [x[i], x[i + 1], y[i], y[i + 1]] = [one, -(one * link) * two, L::zero(), two];
+                } else {
+                    [x[i], x[i + 1], y[i], y[i + 1]] = [L::zero(); 4];
+                    eliminate([&mut x[j..], &mut y[j..]], [&first[j..i], &second[j..i]], corner);
+                }
+            }
         }
-    }
-    for i in 0..n {
-        poll_after(n * n / 8);
-        for j in i..n {
-            let value = dot::<L, L>(&inverse[i * n + j..(i + 1) * n], &inverse[j * n + j..]);
-            (inverse[i * n + j], inverse[j * n + i]) = (value, value);
+        if even < n {
+            let (last, scale) = (&factor[even * n..][..even], factor[n * n - 1]);
+            for (j, column) in inverse.chunks_exact_mut(n).take(even).enumerate() {
+                column[even] = -dot::<L, L>(&last[j..], &column[j..]) * scale;
+            }
+            inverse[n * n - 1] = scale;
         }
-    }
+        for i in (0..n).step_by(2) {
+            poll_after(n * n / 4);
+            for j in (i..even).step_by(2) {
+                let (a, b) = (&inverse[i * n + j..(i + 1) * n], &inverse[(i + 1) * n + j..]);
+                let others = [&inverse[j * n + j..], &inverse[(j + 1) * n + j..]];
+                let sums = tile::<L, L>([a, b], others);
+                put_symmetric(inverse, n, (i, j), sums);
+            }
+            for row in i..if even < n { n.min(i + 2) } else { 0 } {
+                let value = inverse[row * n + even] * inverse[n * n - 1];
+                (inverse[row * n + even], inverse[even * n + row]) = (value, value);
+            }
+        }
+    })
 }
 
 /// `ln det(L L')`.

@@ -39,6 +39,28 @@ pub(super) fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const N: usize>(
     sums
 }
 
+/// The inner products of two rows with two others, which halves the loads.
+#[inline(always)]
+pub(super) fn tile<L: Lane + Mul<A, Output = L>, A: Copy>(
+    [a, b]: [&[L]; 2],
+    [x, y]: [&[A]; 2],
+) -> [[L; 2]; 2] {
+    let (b, x, y, mut sums) = (&b[..a.len()], &x[..a.len()], &y[..a.len()], [[L::zero(); 2]; 2]);
+    for t in 0..a.len() {
+        sums[0][0] += a[t] * x[t];
+        sums[0][1] += a[t] * y[t];
+        sums[1][0] += b[t] * x[t];
+        sums[1][1] += b[t] * y[t];
+    }
+    sums
+}
+
+/// Rows `first` and `first + 1` of a matrix with rows of this length.
+#[inline(always)]
+fn two_rows<A>(matrix: &[A], first: usize, len: usize) -> [&[A]; 2] {
+    matrix[first * len..][..2 * len].split_at(len).into()
+}
+
 #[inline(always)]
 fn row_products<L: Lane + Mul<A, Output = L>, A: Copy>(out: &mut [L], row: &[L], others: &[A]) {
     let (len, mut j) = (row.len(), 0);
@@ -73,7 +95,16 @@ pub fn inner_products<L: Lane + Mul<A, Output = L>, A: Lane>(
     let width = if rows > 1 && columns * len * L::WIDTH > CACHED { 4 } else { columns.max(1) };
     for start in (0..columns).step_by(width) {
         let (right, width) = (&right[start * len..], width.min(columns - start));
-        for i in 0..rows {
+        // Shared numbers take one register each, so four columns of them already balance the loads.
+        let paired = if A::WIDTH == L::WIDTH && width % 2 == 0 { rows - rows % 2 } else { 0 };
+        for i in (0..paired).step_by(2) {
+            for j in (0..width).step_by(2) {
+                let [upper, lower] = tile(two_rows(left, i, len), two_rows(right, j, len));
+                out[i * columns + start + j..][..2].copy_from_slice(&upper);
+                out[(i + 1) * columns + start + j..][..2].copy_from_slice(&lower);
+            }
+        }
+        for i in paired..rows {
             row_products(&mut out[i * columns + start..][..width], &left[i * len..][..len], right);
         }
     }
@@ -85,12 +116,35 @@ pub fn gram<L: Lane>(out: &mut [L], matrix: &[L], rows: usize, len: usize) {
     if L::WIDTH == 1 && rows * rows * len >= BLOCKED_WORK {
         return inner_products::<L, L>(out, matrix, matrix, [rows, rows, len]);
     }
-    for i in 0..rows {
-        row_products::<L, L>(&mut out[i * rows..][..=i], &matrix[i * len..][..len], matrix);
-        for j in 0..i {
-            out[j * rows + i] = out[i * rows + j];
+    outlined!({
+        for i in (0..rows - rows % 2).step_by(2) {
+            for j in (0..=i).step_by(2) {
+                let sums = tile::<L, L>(two_rows(matrix, i, len), two_rows(matrix, j, len));
+                put_symmetric(out, rows, (i, j), sums);
+            }
         }
-    }
+        if rows % 2 == 1 {
+            let (above, last) = out[..rows * rows].split_at_mut((rows - 1) * rows);
+            row_products::<L, L>(last, &matrix[(rows - 1) * len..][..len], matrix);
+            for (row, &value) in above.chunks_exact_mut(rows).zip(&*last) {
+                row[rows - 1] = value;
+            }
+        }
+    })
+}
+
+/// Writes a tile of a symmetric matrix of order `n`, and its mirror image.
+#[inline(always)]
+pub(super) fn put_symmetric<L: Copy>(
+    out: &mut [L],
+    n: usize,
+    (i, j): (usize, usize),
+    [upper, lower]: [[L; 2]; 2],
+) {
+    out[i * n + j..][..2].copy_from_slice(&upper);
+    out[(i + 1) * n + j..][..2].copy_from_slice(&lower);
+    out[j * n + i..][..2].copy_from_slice(&[upper[0], lower[0]]);
+    out[(j + 1) * n + i..][..2].copy_from_slice(&[upper[1], lower[1]]);
 }
 
 /// `out += weights * matrix`, for `rows` by `inner` weights and an `inner` by `len` matrix.
@@ -107,7 +161,12 @@ pub fn add_combinations<L: Lane + Mul<A, Output = L>, A: Lane>(
     {
         return blocked(out, Accum::Add, view(weights, rows, inner), view(matrix, inner, len));
     }
-    for i in 0..rows {
+    let paired = if inner > 4 && len > 1 && L::WIDTH > 1 { rows - rows % 2 } else { 0 };
+    for i in (0..paired).step_by(2) {
+        let (out, weights) = (&mut out[i * len..][..2 * len], two_rows(weights, i, inner));
+        outlined!(add_to_two_rows::<L, A>(out, weights, matrix));
+    }
+    for i in paired..rows {
         let (out, weights) = (&mut out[i * len..][..len], &weights[i * inner..][..inner]);
         let mut j = 0;
         while j + 4 <= inner {
@@ -142,6 +201,34 @@ pub fn remove_span<L: Lane + Mul<A, Output = L>, A: Lane>(
             *value = -*value;
         }
     })
+}
+
+/// Two columns at a time, whose sums stay in registers.
+#[inline(always)]
+fn add_to_two_rows<L: Lane + Mul<A, Output = L>, A: Copy>(
+    out: &mut [L],
+    [a, b]: [&[L]; 2],
+    matrix: &[A],
+) {
+    let len = out.len() / 2;
+    let ((x, y), b) = (out.split_at_mut(len), &b[..a.len()]);
+    let rows = matrix[..a.len() * len].chunks_exact(len).zip(a.iter().zip(b));
+    for t in (0..len - 1).step_by(2) {
+        let mut sums = [x[t], x[t + 1], y[t], y[t + 1]];
+        for (row, (&a, &b)) in rows.clone() {
+            sums[0] += a * row[t];
+            sums[1] += a * row[t + 1];
+            sums[2] += b * row[t];
+            sums[3] += b * row[t + 1];
+        }
+        [x[t], x[t + 1], y[t], y[t + 1]] = sums;
+    }
+    if len % 2 == 1 {
+        for (row, (&a, &b)) in rows {
+            x[len - 1] += a * row[len - 1];
+            y[len - 1] += b * row[len - 1];
+        }
+    }
 }
 
 #[inline(always)]

@@ -7,7 +7,6 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::estimate::SIMULATED;
 use super::null::{Grid, NullRho};
 use super::shrinkage::shrink;
 use super::signs::Signs;
@@ -51,7 +50,8 @@ impl Statistic for Statistics<'_> {
     #[inline(always)]
     fn scratch<L: Lane>(&self) -> Self::Scratch<L> {
         let most = self.contrasts.iter().map(Contrast::restrictions).max().unwrap_or(0);
-        (Work::for_draws(self.model, false), Wald::new(self.model, most))
+        let tested = self.contrasts.iter().flat_map(|own| own.hypothesis.flat()).copied().collect();
+(Work::for_draws(self.model, false, tested), Wald::new(self.model, most))
     }
 
     fn errors<L: Lane>((work, _): &mut Self::Scratch<L>) -> &mut [L] {
@@ -60,9 +60,11 @@ impl Statistic for Statistics<'_> {
 
     #[inline(always)]
     fn refit<L: Lane>(&self, (work, wald): &mut Self::Scratch<L>, out: &mut [L]) {
-        work.estimate(self.model, SIMULATED);
+        work.estimate(self.model);
+let mut first = 0;
         for (value, contrast) in out.iter_mut().zip(self.contrasts) {
-            *value = wald.statistic(work, contrast, self.target);
+            *value = wald.of_draw(work, first..first + contrast.restrictions(), self.target);
+ first += contrast.restrictions();
         }
         if let Some(last) = out.get_mut(self.contrasts.len()) {
             *last = work.s2;
@@ -160,6 +162,7 @@ impl<'a> NullModel for Null<'a> {
         let mut work = Work::<f64>::new(model);
         work.u.copy_from_slice(&self.fit.response);
         work.least_squares(model);
+        work.profile.load(design, &work.u, &mut work.spare);
         if !points.is_empty() {
             work.rho = points.iter().map(|&point| grid.rho(point)).collect();
             work.take_rho(design);

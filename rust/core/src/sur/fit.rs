@@ -74,6 +74,7 @@ impl Model {
         work.first_stage(self);
         self.check_residuals(&work.products, &sizes)?;
         work.gls(self, Stopping { tolerance: 1e-18, most: 20_000, interrupt: run.interrupt });
+        work.finish(design);
         run.check()?;
         let regular = self.check_residuals(&work.sigma, &vec![0.0; design.equations]);
         match (regular, self.estimator.sigma) {

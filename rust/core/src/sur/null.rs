@@ -182,8 +182,8 @@ impl<'a> NullRho<'a> {
             let (mut u, mut least_squares) =
                 (fit.response[design.series(i)].to_vec(), vec![0.0; k]);
             remove_span(&mut u, z, &mut least_squares);
-            let mut profile = Profile::new(k);
-            profile.load(design, i, &u, &mut spare);
+            let mut profile = Profile::new(design, i..i + 1);
+            profile.load(design, &u, &mut spare);
             let basis = Basis::of_columns(constraints.slice(s![.., design.block(i)]));
             let mut part = Equation {
                 profile,

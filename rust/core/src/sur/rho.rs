@@ -1,5 +1,7 @@
 //! Estimators of one equation's rho.
 
+use std::ops::Range;
+
 use super::design::Design;
 use crate::linalg::{cholesky, dot, inner_products, log_determinant, solve_lower, solve_upper};
 use crate::simd::{Lane, ln};
@@ -70,14 +72,18 @@ struct Sums<L> {
 }
 
 impl<L: Lane> Sums<L> {
+    /// Also writes the sum of each value's two neighbours.
     #[inline(always)]
-    fn of(u: &[L]) -> Self {
-        let (mut squares, mut lag) = (u[0] * u[0], L::zero());
-        for t in 1..u.len() {
-            squares += u[t] * u[t];
-            lag += u[t] * u[t - 1];
+    fn of(u: &[L], neighbours: &mut [L]) -> Self {
+        let (mut squares, mut lag, neighbours) = (u[0] * u[0], L::zero(), &mut neighbours[..u.len()]);
+        let (mut earlier, mut previous) = (L::zero(), u[0]);
+        for (&value, sum) in u[1..].iter().zip(neighbours.iter_mut()) {
+            squares += value * value;
+            lag += value * previous;
+            (*sum, earlier, previous) = (earlier + value, previous, value);
         }
-        Self { squares, lag, first: u[0], last: u[u.len() - 1] }
+        neighbours[u.len() - 1] = earlier;
+        Self { squares, lag, first: u[0], last: previous }
     }
 
     #[inline(always)]
@@ -99,13 +105,15 @@ impl<L: Lane> Sums<L> {
     }
 }
 
-/// One equation's GLS at any rho, at a cost free of T.
+/// Some equations' own GLS at any rho, at a cost free of T.
 #[derive(Clone)]
 pub struct Profile<L> {
+    equations: Range<usize>,
+    /// The one that is being worked on.
     equation: usize,
-    sums: Sums<L>,
+    sums: Vec<Sums<L>>,
     /// `Z u`, and Z times the sum of u's two neighbours.
-    level: Vec<L>,
+    pub level: Vec<L>,
     neighbours: Vec<L>,
     /// The factor of `B_ii(rho)` and the GLS coefficients of u, as [`Profile::solve`] left them.
     pub factor: Vec<L>,
@@ -114,33 +122,57 @@ pub struct Profile<L> {
 
 impl<L: Lane> Profile<L> {
     #[inline(always)]
-    pub fn new(widest: usize) -> Self {
-        let (zero, row) = (L::zero(), L::zeros(widest));
+    pub fn new(design: &Design, equations: Range<usize>) -> Self {
+        let (zero, widths) = (L::zero(), equations.clone().map(|i| design.block(i).len()));
+        let (size, widest) = (widths.clone().sum(), widths.max().unwrap_or(0));
         Self {
-            equation: 0,
-            sums: Sums { squares: zero, lag: zero, first: zero, last: zero },
-            level: row.clone(),
-            neighbours: row.clone(),
+            equation: equations.start,
+            sums: vec![Sums { squares: zero, lag: zero, first: zero, last: zero }; equations.len()],
+            equations,
+            level: L::zeros(size),
+            neighbours: L::zeros(size),
             factor: L::zeros(widest * widest),
-            step: row,
+            step: L::zeros(widest),
         }
     }
 
-    /// The estimate before it is bounded. `spare` has room for a series.
+    /// Takes in the equations' series. `spare` has room for one.
+    #[inline(always)]
+    pub fn load(&mut self, design: &Design, series: &[L], spare: &mut [L]) {
+        outlined!({
+            let mut at = 0;
+            for (i, u) in self.equations.clone().zip(series.chunks_exact(design.periods)) {
+                let (z, k) = (design.basis(i), design.block(i).len());
+                self.sums[i - self.equations.start] = Sums::of(u, spare);
+                inner_products::<L, f64>(&mut self.level[at..], u, z, [1, k, u.len()]);
+                inner_products::<L, f64>(&mut self.neighbours[at..], spare, z, [1, k, u.len()]);
+                at += k;
+            }
+        })
+    }
+
+    /// An equation's sums, `level` and `neighbours`.
+    #[inline(always)]
+    fn of(&self, design: &Design, equation: usize) -> (&Sums<L>, &[L], &[L]) {
+        let (block, start) = (design.block(equation), design.block(self.equations.start).start);
+        let own = block.start - start..block.end - start;
+        (&self.sums[equation - self.equations.start], &self.level[own.clone()], &self.neighbours[own])
+    }
+
+    /// The estimate before it is bounded. `least_squares` are the first stage's coefficients of u.
     #[inline(always)]
     pub fn estimate(
         &mut self,
         design: &Design,
         estimator: RhoEstimator,
         equation: usize,
-        u: &[L],
-        spare: &mut [L],
+        least_squares: &[L],
     ) -> L {
+        self.equation = equation;
         if estimator.evaluations() == 0.0 {
-            return Sums::of(u).ratio(estimator);
+            return self.residual_sums(design, least_squares).ratio(estimator);
         }
         outlined!({
-            self.load(design, equation, u, spare);
             match estimator {
                 RhoEstimator::MaximumLikelihood => self.minimise(design, false),
                 RhoEstimator::Reml => self.minimise(design, true),
@@ -149,17 +181,14 @@ impl<L: Lane> Profile<L> {
         })
     }
 
+    /// Writes the products of an equation's regressors with its series, both transformed at `rho`.
     #[inline(always)]
-    pub fn load(&mut self, design: &Design, equation: usize, u: &[L], spare: &mut [L]) {
-        let (periods, z) = (u.len(), design.basis(equation));
-        (self.equation, self.sums) = (equation, Sums::of(u));
-        (spare[0], spare[periods - 1]) = (u[1], u[periods - 2]);
-        for t in 1..periods - 1 {
-            spare[t] = u[t - 1] + u[t + 1];
+    pub fn score(&self, design: &Design, equation: usize, rho: L, out: &mut [L]) {
+        let ((sums, level, neighbours), square) = (self.of(design, equation), rho * rho);
+        for (a, x) in design.block(equation).enumerate() {
+            let inner = level[a] - sums.first * design.first[x] - sums.last * design.last[x];
+            out[a] = level[a] - rho * neighbours[a] + square * inner;
         }
-        let shape = [1, design.block(equation).len(), periods];
-        inner_products::<L, f64>(&mut self.level, u, z, shape);
-        inner_products::<L, f64>(&mut self.neighbours, spare, z, shape);
     }
 
     /// GLS at `rho`. Returns the transformed sum of squares.
@@ -167,7 +196,7 @@ impl<L: Lane> Profile<L> {
     pub fn solve(&mut self, design: &Design, rho: L) -> L {
         outlined!({
             let block = design.block(self.equation);
-            let (k, n, square, sums) = (block.len(), design.size, rho * rho, self.sums);
+            let (k, n, square) = (block.len(), design.size, rho * rho);
             let (first, last) = (&design.first, &design.last);
             for (a, x) in block.clone().enumerate() {
                 for (b, y) in (block.start..=x).enumerate() {
@@ -176,27 +205,28 @@ impl<L: Lane> Profile<L> {
                     let inner = own - first[x] * first[y] - last[x] * last[y];
                     self.factor[a * k + b] = square * inner - rho * lags + own;
                 }
-                let inner = self.level[a] - sums.first * first[x] - sums.last * last[x];
-                self.step[a] = self.level[a] - rho * self.neighbours[a] + square * inner;
             }
             cholesky(&mut self.factor, k);
-            let step = &mut self.step[..k];
-            solve_lower(&self.factor, step);
-            let explained = dot::<L, L>(step, step);
-            solve_upper(&self.factor, step);
+            let mut step = std::mem::take(&mut self.step);
+            self.score(design, self.equation, rho, &mut step);
+            solve_lower(&self.factor, &mut step[..k]);
+            let explained = dot::<L, L>(&step[..k], &step);
+            solve_upper(&self.factor, &mut step[..k]);
+            self.step = step;
+            let sums = self.of(design, self.equation).0;
             sums.squares - rho * sums.lag * 2.0 + square * sums.inner_squares() - explained
         })
     }
 
-    /// The sums of the residuals that [`Profile::solve`] implies.
+    /// The sums of the residuals that these coefficients leave.
     #[inline(always)]
-    fn residual_sums(&self, design: &Design) -> Sums<L> {
-        let block = design.block(self.equation);
-        let (step, mut sums) = (&self.step[..block.len()], self.sums);
+    fn residual_sums(&self, design: &Design, step: &[L]) -> Sums<L> {
+        let (block, (&(mut sums), level, neighbours)) = (design.block(self.equation), self.of(design, self.equation));
+        let step = &step[..block.len()];
         for (a, x) in block.clone().enumerate() {
             let lags = dot::<L, f64>(step, &design.lagged[x * design.size + block.start..]);
-            sums.squares += step[a] * (step[a] - self.level[a] * 2.0);
-            sums.lag += step[a] * (lags - self.neighbours[a]);
+            sums.squares += step[a] * (step[a] - level[a] * 2.0);
+            sums.lag += step[a] * (lags - neighbours[a]);
             sums.first -= step[a] * design.first[x];
             sums.last -= step[a] * design.last[x];
         }
@@ -207,12 +237,12 @@ impl<L: Lane> Profile<L> {
     fn iterate(&mut self, design: &Design, estimator: RhoEstimator) -> L {
         // Start from the equation's own least-squares residuals, whatever the first stage was.
         self.solve(design, L::zero());
-        let mut raw = self.residual_sums(design).ratio(RhoEstimator::LeastSquares);
+        let mut raw = self.residual_sums(design, &self.step).ratio(RhoEstimator::LeastSquares);
         let mut moving = L::all_lanes();
         for _ in 0..if estimator == RhoEstimator::Gls { 1 } else { MOST_ITERATIONS } {
             let rho = bounded(raw);
             self.solve(design, rho);
-            raw = L::select(moving, self.residual_sums(design).ratio(estimator), raw);
+            raw = L::select(moving, self.residual_sums(design, &self.step).ratio(estimator), raw);
             moving = L::both(moving, L::splat(1e-11).less_than((bounded(raw) - rho).abs()));
             if !L::any(moving) {
                 break;
@@ -226,7 +256,7 @@ impl<L: Lane> Profile<L> {
     fn deviance(&mut self, design: &Design, position: L, is_restricted: bool) -> L {
         outlined!({
             let (rho, k) = (rho_of(position), design.block(self.equation).len());
-            let fit = ln(self.solve(design, rho) / self.sums.squares);
+            let fit = ln(self.solve(design, rho) / self.of(design, self.equation).0.squares);
             let start = ln(L::splat(1.0) - rho * rho);
             if is_restricted {
                 fit * (design.periods - k) as f64 - start + log_determinant(&self.factor, k)

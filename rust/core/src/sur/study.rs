@@ -6,7 +6,6 @@ use std::slice;
 use ndarray::{Array2, ArrayView2};
 
 use super::bootstrap::Statistics;
-use super::estimate::SIMULATED;
 use super::work::Work;
 use super::{Contrast, Expansion, Fit, Form, Model, Multivariate, Null};
 use crate::Result;
@@ -46,7 +45,7 @@ impl<'a> Study<'a> {
     pub fn terms(&self, as_published: bool, run: &Run<'_>) -> Result<Array2<f64>> {
         let (model, contrast) = (self.model, &self.contrast);
         resample::each_sample(&self.truth, 4, 50.0 * model.cost(), run, || {
-            let mut fit = Fit { work: Work::for_draws(model, true), ..self.empty_fit() };
+            let mut fit = Fit { work: Work::for_draws(model, true, vec![]), ..self.empty_fit() };
             move |errors: &mut [f64], _: &mut _, out: &mut [f64]| {
                 self.refit(&mut fit, errors);
                 (out[0], out[1]) = (fit.wald(model, contrast, &self.values)?, fit.work.s2);
@@ -86,6 +85,7 @@ impl<'a> Study<'a> {
     fn refit(&self, fit: &mut Fit, errors: &[f64]) {
         fit.response.copy_from_slice(errors);
         fit.work.u.copy_from_slice(errors);
-        fit.work.estimate(self.model, SIMULATED);
+        fit.work.estimate(self.model);
+ fit.work.finish(&self.model.design);
     }
 }

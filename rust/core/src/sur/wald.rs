@@ -1,11 +1,14 @@
 //! A linear hypothesis and its Wald statistic.
 
+use std::ops::Range;
+
 use ndarray::{Array1, ArrayView2, Axis, aview1};
 
 use super::Model;
 use super::work::Work;
 use crate::hypothesis::Hypothesis;
-use crate::linalg::{cholesky, dot, gram, solve_lower};
+use crate::linalg::{dot, gram, solve_lower};
+use crate::resample::studentise;
 use crate::simd::Lane;
 use crate::{Error, Result};
 
@@ -78,27 +81,39 @@ impl<L: Lane> Wald<L> {
         }
     }
 
+    /// The statistic of these of the work's `tested` rows, whose last step is only begun.
+    #[inline(always)]
+    pub fn of_draw(&mut self, work: &Work<L>, rows: Range<usize>, target: &[f64]) -> L {
+        outlined!({
+            let (m, free) = (rows.len(), work.gamma.len());
+            let (score, whitened) = work.factor[free * free..].split_at(free);
+            for (gap, r) in self.gaps.iter_mut().zip(rows.clone()) {
+                *gap = dot::<L, f64>(&work.gamma, &work.tested[r * free..])
+                    + dot::<L, L>(score, &whitened[r * free..]);
+            }
+            gram(&mut self.factor, &whitened[rows.start * free..], m, free);
+            self.studentise(m, work.s2, target)
+        })
+    }
+
     /// t for one restriction and F for several, against `target` or else zero.
     #[inline(always)]
-    pub fn statistic(&mut self, work: &Work<L>, contrast: &Contrast, target: &[f64]) -> L {
-        outlined!({
-            let (m, free) = (contrast.restrictions(), work.gamma.len());
-            for (r, row) in contrast.hypothesis.flat().chunks_exact(free).enumerate() {
-                self.gaps[r] = dot::<L, f64>(&work.gamma, row) - *target.get(r).unwrap_or(&0.0);
-                let whitened = &mut self.whitened[r * free..][..free];
-                for (entry, &weight) in whitened.iter_mut().zip(row) {
-                    *entry = L::splat(weight);
-                }
-                solve_lower(&work.factor, whitened);
-            }
-            gram(&mut self.factor, &self.whitened, m, free);
-            cholesky(&mut self.factor, m);
-            let gaps = &mut self.gaps[..m];
-            solve_lower(&self.factor, gaps);
-            if m == 1 {
-                return gaps[0] / work.s2.sqrt();
-            }
-            dot::<L, L>(gaps, gaps) / (work.s2 * m as f64)
-        })
+    fn studentise(&mut self, restrictions: usize, s2: L, target: &[f64]) -> L {
+        let unscaled = studentise(&mut self.gaps[..restrictions], &mut self.factor, target);
+        unscaled / if restrictions == 1 { s2.sqrt() } else { s2 }
+    }
+}
+
+impl Wald<f64> {
+    /// The statistic of a finished fit.
+    pub fn statistic(&mut self, work: &Work<f64>, contrast: &Contrast, target: &[f64]) -> f64 {
+        let (m, free) = (contrast.restrictions(), work.gamma.len());
+        self.whitened.copy_from_slice(contrast.hypothesis.flat());
+        for (gap, row) in self.gaps.iter_mut().zip(self.whitened.chunks_exact_mut(free)) {
+            *gap = dot(&work.gamma, row);
+            solve_lower(&work.factor, row);
+        }
+        gram(&mut self.factor, &self.whitened, m, free);
+        self.studentise(m, work.s2, target)
     }
 }

@@ -1,19 +1,20 @@
 //! The state of one fit, and the moves that the estimator's stages are made of.
 
+use std::ops::Range;
+
 use super::design::{Design, Pairs};
 use super::rho::Profile;
 use super::{Model, Rho, Sigma};
 use crate::ar1;
-use crate::linalg::{add_combinations, cholesky, gram, inner_products, solve};
+use crate::linalg::{add_combinations, cholesky, cholesky_bordered, dot, gram, inner_products, solve, solve_upper};
 use crate::simd::Lane;
 
 /// A sample and its fit. Series hold one equation after another.
 #[derive(Clone)]
 pub struct Work<L> {
-    /// The response less the restrictions' origin, and then its least-squares residuals.
+    /// The response less the restrictions' origin. From the first stage on, the transformed
+    /// residuals at `theta`, until the last GLS step.
     pub u: Vec<L>,
-    /// The transformed residuals at `theta`, until the last GLS step.
-    pub e: Vec<L>,
     pub spare: Vec<L>,
     pub theta: Vec<L>,
     pub gamma: Vec<L>,
@@ -30,8 +31,10 @@ pub struct Work<L> {
     pub sigma: Vec<L>,
     /// S, the inverse of `sigma`.
     pub weights: Vec<L>,
-    /// The factor of the normal equations of gamma.
+    /// The factor of the normal equations of gamma, and its inverse times their score and `tested`.
     pub factor: Vec<L>,
+    /// Rows of hypotheses, for which a draw needs only that product.
+    pub tested: Vec<f64>,
     pub square: Vec<L>,
     /// NaN where the fit failed.
     pub s2: L,
@@ -45,28 +48,27 @@ pub struct Work<L> {
 impl<L: Lane> Work<L> {
     #[inline(always)]
     pub fn new(model: &Model) -> Self {
-        Self::with(model, false, true)
+        Self::with(model, false, true, vec![])
     }
 
     /// For simulated samples, which need `b` only `with_terms`.
     #[inline(always)]
-    pub fn for_draws(model: &Model, with_terms: bool) -> Self {
+    pub fn for_draws(model: &Model, with_terms: bool, tested: Vec<f64>) -> Self {
         // These need the moments of regressors that the restrictions tie.
         let is_joint = model.estimator.sigma == Sigma::AllRegressors;
         let is_untied = model.design.restriction.is_some() && model.estimator.free_first_stage;
         let is_tabled = !is_joint && !is_untied && model.design.pairs().is_some();
-        Self::with(model, is_tabled, with_terms || !is_tabled)
+        Self::with(model, is_tabled, with_terms || !is_tabled, tested)
     }
 
     #[inline(always)]
-    fn with(model: &Model, is_tabled: bool, has_moments: bool) -> Self {
+    fn with(model: &Model, is_tabled: bool, has_moments: bool, tested: Vec<f64>) -> Self {
         let design = &model.design;
         let (m, n, all) = (design.equations, design.size, design.equations * design.periods);
         let is_joint = model.estimator.sigma == Sigma::AllRegressors;
         let mut work = Self {
             u: L::zeros(all),
-            e: L::zeros(all),
-            spare: L::zeros(if is_tabled { design.periods } else { all }),
+            spare: L::zeros(if is_tabled { 2 * design.periods } else { all }),
             theta: L::zeros(n),
             gamma: L::zeros(design.free),
             step: L::zeros(n),
@@ -74,12 +76,13 @@ impl<L: Lane> Work<L> {
             rho: L::zeros(m),
             raw_rho: L::zeros(m),
             root: vec![L::splat(1.0); m],
-            profile: Profile::new(design.widest()),
+            profile: Profile::new(design, 0..if model.estimator.rho == Rho::Zero { 0 } else { m }),
             b: L::zeros(if has_moments { n * n } else { 0 }),
             products: L::zeros(m * m),
             sigma: L::zeros(m * m),
             weights: L::zeros(m * m),
-            factor: L::zeros(design.free * design.free),
+            factor: L::zeros((design.free + 1) * design.free + tested.len()),
+ tested,
             square: L::zeros(if is_joint { n * (n + m) } else { m.max(design.widest()).pow(2) }),
             s2: L::zero(),
             rank: L::zero(),
@@ -131,66 +134,49 @@ impl<L: Lane> Work<L> {
         if self.is_tabled { design.pairs() } else { None }
     }
 
-    /// `score_i = Z*_i (S e)_i`, with an equation at a time in the cache.
+    /// `score_i = Z*_i (S u)_i`, for as many equations at a time as `spare` holds.
     #[inline(always)]
     pub fn score_weighted(&mut self, model: &Model) {
         outlined!({
-            let design = &model.design;
-            let (m, periods) = (design.equations, design.periods);
-            if !self.is_tabled {
+            let (m, periods) = (model.design.equations, model.design.periods);
+            let most = self.spare.len() / periods;
+            for first in (0..m).step_by(most) {
+                let (count, weights) = (most.min(m - first), &self.weights[first * m..]);
                 self.spare.fill(L::zero());
-                add_combinations::<L, L>(&mut self.spare, &self.weights, &self.e, [m, m, periods]);
-                return self.score_spare(model);
-            }
-            for i in 0..m {
-                self.spare.fill(L::zero());
-                add_combinations::<L, L>(
-                    &mut self.spare,
-                    &self.weights[i * m..],
-                    &self.e,
-                    [1, m, periods],
-                );
-                if model.estimator.rho != Rho::Zero {
-                    ar1::transform_transposed(&mut self.spare, self.rho[i], self.root[i]);
-                }
-                self.score_one(design, i);
+                add_combinations::<L, L>(&mut self.spare, weights, &self.u, [count, m, periods]);
+                self.score_spare(model, first..first + count);
             }
         })
     }
 
-    /// One equation's score, from the first series of `spare`.
+    /// `score_i = Z*_i spare_i` for the equations whose series `spare` holds. It overwrites those.
     #[inline(always)]
-    pub fn score_one(&mut self, design: &Design, i: usize) {
-        let shape = [1, design.block(i).len(), design.periods];
-        inner_products::<L, f64>(
-            &mut self.score[design.block(i)],
-            &self.spare,
-            design.basis(i),
-            shape,
-        );
-    }
-
-    /// `score_i = Z*_i spare_i`. It overwrites `spare`.
-    #[inline(always)]
-    pub fn score_spare(&mut self, model: &Model) {
+    pub fn score_spare(&mut self, model: &Model, equations: Range<usize>) {
         let design = &model.design;
-        if model.estimator.rho != Rho::Zero {
-            for i in 0..design.equations {
-                let series = &mut self.spare[design.series(i)];
+        for (i, series) in equations.zip(self.spare.chunks_exact_mut(design.periods)) {
+            if model.estimator.rho != Rho::Zero {
                 ar1::transform_transposed(series, self.rho[i], self.root[i]);
             }
+            let (out, z) = (&mut self.score[design.block(i)], design.basis(i));
+            inner_products::<L, f64>(out, series, z, [1, design.block(i).len(), series.len()]);
         }
-        project(design, &mut self.score, &self.spare);
     }
 
     /// Solves the normal equations under `weights` for the `step` that `score` calls for.
     #[inline(always)]
     pub fn solve_step(&mut self, design: &Design) {
+        self.begin_step(design);
+        self.end_step(design);
+    }
+
+    /// The first half of that, which gives the step's squared length in standard errors.
+    #[inline(always)]
+    pub fn begin_step(&mut self, design: &Design) -> L {
         match self.pairs(design) {
             Some(pairs) => pairs.fill(&mut self.factor, Some(&self.weights), &self.rho, &self.root),
             None => self.weigh_moments(design),
         }
-        self.solve_normal(design);
+        self.factor_normal(design)
     }
 
     /// The same for least squares, whatever `weights` were.
@@ -208,7 +194,8 @@ impl<L: Lane> Work<L> {
                 self.weigh_moments(design);
             }
             if is_restricted {
-                return self.solve_normal(design);
+                self.factor_normal(design);
+ return self.end_step(design);
             }
             let moments = if pairs.is_some() { &self.factor } else { &self.b };
             self.step.copy_from_slice(&self.score);
@@ -254,20 +241,37 @@ impl<L: Lane> Work<L> {
     }
 
     #[inline(always)]
-    fn solve_normal(&mut self, design: &Design) {
+    fn factor_normal(&mut self, design: &Design) -> L {
         outlined!({
-            cholesky(&mut self.factor, design.free);
-            let Some(restriction) = &design.restriction else {
-                self.step.copy_from_slice(&self.score);
-                return solve(&self.factor, &mut self.step);
-            };
-            restriction.reduce(&mut self.gamma, &self.score);
-            solve(&self.factor, &mut self.gamma);
-            restriction.expand(&mut self.step, &self.gamma);
+            let free = design.free;
+            let (score, tested) = self.factor[free * free..].split_at_mut(free);
+            match &design.restriction {
+                Some(restriction) => restriction.reduce(score, &self.score),
+                None => score.copy_from_slice(&self.score),
+            }
+            for (entry, &weight) in tested.iter_mut().zip(&self.tested) {
+                *entry = L::splat(weight);
+            }
+            cholesky_bordered(&mut self.factor, free);
+            let score = &self.factor[free * free..][..free];
+            dot::<L, L>(score, score)
         })
     }
 
-    /// Moves `theta` by `step`, and `e` and `products` with it.
+    /// The second half, which also leaves the step in `gamma`.
+    #[inline(always)]
+    pub fn end_step(&mut self, design: &Design) {
+        outlined!({
+            self.gamma.copy_from_slice(&self.factor[design.free.pow(2)..][..design.free]);
+            solve_upper(&self.factor, &mut self.gamma);
+            match &design.restriction {
+                Some(restriction) => restriction.expand(&mut self.step, &self.gamma),
+                None => self.step.copy_from_slice(&self.gamma),
+            }
+        })
+    }
+
+    /// Moves `theta` by `step`, and `u` and `products` with it.
     #[inline(always)]
     pub fn take_step(&mut self, model: &Model) {
         outlined!({
@@ -277,7 +281,7 @@ impl<L: Lane> Work<L> {
             }
             let change = &mut self.spare[..design.periods];
             for i in 0..design.equations {
-                let (own, e) = (&self.step[design.block(i)], &mut self.e[design.series(i)]);
+                let (own, e) = (&self.step[design.block(i)], &mut self.u[design.series(i)]);
                 change.fill(L::zero());
                 add_combinations::<L, f64>(change, own, design.basis(i), [1, own.len(), e.len()]);
                 e[0] -= change[0] * self.root[i];
@@ -292,7 +296,7 @@ impl<L: Lane> Work<L> {
 
     #[inline(always)]
     pub fn take_products(&mut self, design: &Design) {
-        gram(&mut self.products, &self.e, design.equations, design.periods);
+        gram(&mut self.products, &self.u, design.equations, design.periods);
     }
 }
 
