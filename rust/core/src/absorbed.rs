@@ -8,7 +8,7 @@ use crate::linalg::{
     add_combinations, cholesky, cholesky_semidefinite, gram, inner_products, log_determinant, solve,
 };
 use crate::resample::Layout;
-use crate::simd::{Lane, ln};
+use crate::simd::{Real, ln};
 use crate::{Error, Result};
 
 /// The most levels beside the swept ones, and the most pairs of one with a swept one.
@@ -131,7 +131,7 @@ impl Absorbed {
         3 * self.entries.len() + self.levels * (self.count + 2 * self.levels)
     }
 
-    pub fn projection<L: Lane>(&self) -> Projection<L> {
+    pub fn projection<L: Real>(&self) -> Projection<L> {
         crate::memory::reserve(self.footprint() * L::WIDTH);
         Projection {
             rows: vec![[L::zero(); 3]; self.entries.len()],
@@ -143,7 +143,7 @@ impl Absorbed {
     }
 
     /// The memory that [`Self::remove`] works in.
-    pub fn spare<L: Lane>(&self) -> Vec<L> {
+    pub fn spare<L: Real>(&self) -> Vec<L> {
         L::zeros(self.count + 2 * self.levels)
     }
 
@@ -157,17 +157,17 @@ impl Absorbed {
 
     /// The same in memory that is there already.
     #[inline(always)]
-    pub fn factor<L: Lane>(&self, at: &mut Projection<L>, rho: &[L], factors: &[f64]) {
+    pub fn factor<L: Real>(&self, at: &mut Projection<L>, rho: &[L], factors: &[f64]) {
         self.take_moments(at, rho, factors);
         cholesky(&mut at.factor, self.levels);
     }
 
     #[inline(always)]
-    fn take_moments<L: Lane>(&self, at: &mut Projection<L>, rho: &[L], factors: &[f64]) {
+    fn take_moments<L: Real>(&self, at: &mut Projection<L>, rho: &[L], factors: &[f64]) {
         let (levels, count, Projection { rows, scales, edges, factor, products }) =
             (self.levels, self.count, at);
         outlined!({
-            scales.fill(L::splat(f64::MIN_POSITIVE));
+            scales.fill(L::splat(L::TINY));
             edges.fill(L::zero());
             factor.fill(L::zero());
             for (i, series) in self.starts.windows(2).enumerate() {
@@ -218,7 +218,7 @@ impl Absorbed {
 
     /// Takes the effects out of a series that has the projection's transform and factors.
     #[inline(always)]
-    pub fn remove<L: Lane>(&self, at: &Projection<L>, series: &mut [L], spare: &mut [L]) {
+    pub fn remove<L: Real>(&self, at: &Projection<L>, series: &mut [L], spare: &mut [L]) {
         let (levels, count) = (self.levels, self.count);
         outlined!({
             spare.fill(L::zero());
@@ -273,7 +273,7 @@ impl Projection<f64> {
     }
 
     /// The same projection in every lane.
-    pub fn splat<L: Lane>(&self) -> Projection<L> {
+    pub fn splat<L: Real>(&self) -> Projection<L> {
         let all = |values: &[f64]| values.iter().map(|&value| L::splat(value)).collect();
         Projection {
             rows: self.rows.iter().map(|row| row.map(L::splat)).collect(),

@@ -38,6 +38,8 @@ fn mix(mut bits: u64) -> u64 {
 #[derive(Clone, Copy)]
 pub struct Draws<L> {
     state: [L; 4],
+    /// How many of the run's replications come before the first lane's.
+    pub start: usize,
     /// The place of each lane's replication within its run.
     places: L,
     /// If multipliers come in patterns, that of the run's first replication.
@@ -50,13 +52,10 @@ impl<L: Lane> Draws<L> {
     pub fn of(run: &Run<'_>, start: usize) -> Self {
         let mut places = L::zero();
         for (lane, place) in places.lanes_mut().iter_mut().enumerate() {
-            *place = match run.chosen {
-                Some(chosen) => chosen[(start + lane).min(chosen.len() - 1)],
-                None => start + lane,
-            } as f64;
+            *place = run.place(start + lane) as f64;
         }
         let patterns_from = run.in_patterns.then_some(run.first + u64::from(!run.is_complete));
-        Self { patterns_from, ..Self::new(run.seed, run.first, places) }
+        Self { start, patterns_from, ..Self::new(run.seed, run.first, places) }
     }
 
     /// The streams of the replications `first + places`.
@@ -72,7 +71,7 @@ impl<L: Lane> Draws<L> {
                 state[word].lanes_mut()[lane] = f64::from_bits(bits);
             }
         }
-        Self { state, places, patterns_from: None }
+        Self { state, start: 0, places, patterns_from: None }
     }
 
     #[inline(always)]

@@ -20,7 +20,7 @@ use workers::{Block, Schedule};
 
 /// Above this many numbers of scratch per replication, lanes fall out of the cache, and one
 /// replication at a time on blocked kernels is faster.
-const LANE_FOOTPRINT: usize = 40_000;
+pub const LANE_FOOTPRINT: usize = 40_000;
 
 /// One draw-and-refit, written once for every lane type.
 pub trait Kernel: Sync {
@@ -111,6 +111,24 @@ impl<'a> Run<'a> {
     /// Some of this run's replications.
     pub fn only(&self, chosen: &'a [usize]) -> Self {
         Self { count: chosen.len(), chosen: Some(chosen), ..*self }
+    }
+
+    /// The place after `first` of the run's replication with this number, or of its last.
+    #[inline(always)]
+    pub fn place(&self, number: usize) -> usize {
+        self.chosen.map_or(number, |chosen| chosen[number.min(chosen.len() - 1)])
+    }
+
+    /// The first so many replications, and the rest.
+    pub fn split(&self, count: usize) -> (Self, Self) {
+        let (count, rest) = (count.min(self.count), self.count.saturating_sub(count));
+        match self.chosen {
+            Some(chosen) => (self.only(&chosen[..count]), self.only(&chosen[count..])),
+            None => (
+                Self { count, ..*self },
+                Self { first: self.first + count as u64, count: rest, ..*self },
+            ),
+        }
     }
 
     /// A run inside one replication of this one, such as the bootstrap of a simulated sample.

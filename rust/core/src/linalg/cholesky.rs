@@ -9,21 +9,19 @@ use faer::{MatMut, Par};
 
 use super::poll_after;
 use super::products::{dot, dots, put_symmetric, tile};
-use crate::simd::{Lane, ln};
+use crate::simd::Real;
 
-/// A pivot this far below its own diagonal entry is rounding noise, whatever the units.
-const SINGULAR: f64 = 1e-13;
 const BLOCKED_ORDER: usize = 64;
 
 /// Factors a positive definite matrix. Where a lane's matrix is not, its factor ends in NaN.
 #[inline(always)]
-pub fn cholesky<L: Lane>(matrix: &mut [L], n: usize) {
+pub fn cholesky<L: Real>(matrix: &mut [L], n: usize) {
     cholesky_bordered(&mut matrix[..n * n], n);
 }
 
 /// The same, and [`solve_lower`] on each row that follows the matrix, in one pass.
 #[inline(always)]
-pub fn cholesky_bordered<L: Lane>(matrix: &mut [L], n: usize) {
+pub fn cholesky_bordered<L: Real>(matrix: &mut [L], n: usize) {
     if n >= BLOCKED_ORDER
         && let Some(matrix) = L::plain_mut(matrix)
     {
@@ -31,13 +29,13 @@ pub fn cholesky_bordered<L: Lane>(matrix: &mut [L], n: usize) {
         blocked(matrix, n);
         return border.chunks_exact_mut(n).for_each(|row| solve_lower(matrix, row));
     }
-    factor(matrix, n, SINGULAR, f64::NAN);
+    factor(matrix, n, L::SINGULAR, f64::NAN);
 }
 
 /// Factors a semidefinite matrix and returns its rank. A column whose pivot is below `tolerance`
 /// times its diagonal entry is set to zero, so solves leave it out.
 #[inline(always)]
-pub fn cholesky_semidefinite<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64) -> L {
+pub fn cholesky_semidefinite<L: Real>(matrix: &mut [L], n: usize, tolerance: f64) -> L {
     factor(&mut matrix[..n * n], n, tolerance, 0.0);
     let mut rank = L::zero();
     for j in 0..n {
@@ -47,7 +45,7 @@ pub fn cholesky_semidefinite<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64
 }
 
 #[inline(always)]
-fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64) {
+fn factor<L: Real>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64) {
     outlined!({
         let pivot = Pivot { tolerance, if_singular };
         // Two columns and two rows at a time, which halves the loads.
@@ -58,7 +56,7 @@ fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64)
             let (a, b) = (&first[..j], &second[..j]);
             let (mut aa, mut ab, mut bb) = (L::zero(), L::zero(), L::zero());
             for t in 0..j {
-                (aa, ab, bb) = (aa + a[t] * a[t], ab + a[t] * b[t], bb + b[t] * b[t]);
+                (aa, ab, bb) = (aa.plus(a[t], a[t]), ab.plus(a[t], b[t]), bb.plus(b[t], b[t]));
             }
             let one = pivot.scale(first[j], aa);
             let link = (second[j] - ab) * one;
@@ -67,7 +65,11 @@ fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64)
             let mut pairs = below.chunks_exact_mut(2 * n);
             for pair in &mut pairs {
                 let (x, y) = pair.split_at_mut(n);
-                eliminate([&mut x[..j + 2], &mut y[..j + 2]], [&first[..j], &second[..j]], [one, link, two]);
+                eliminate(
+                    [&mut x[..j + 2], &mut y[..j + 2]],
+                    [&first[..j], &second[..j]],
+                    [one, link, two],
+                );
             }
             if let Some(x) = pairs.into_remainder().get_mut(..j + 2) {
                 let sums = dots::<L, L, 2>(&x[..j], above, n);
@@ -88,12 +90,12 @@ fn factor<L: Lane>(matrix: &mut [L], n: usize, tolerance: f64, if_singular: f64)
 
 /// Solves for the last two entries of two rows, given two rows of the factor up to their corner.
 #[inline(always)]
-fn eliminate<L: Lane>(rows: [&mut [L]; 2], factor: [&[L]; 2], [one, link, two]: [L; 3]) {
+fn eliminate<L: Real>(rows: [&mut [L]; 2], factor: [&[L]; 2], [one, link, two]: [L; 3]) {
     let (j, [x, y]) = (factor[0].len(), rows);
     let [first, second] = tile::<L, L>(factor, [x, y]);
     (x[j], y[j]) = ((x[j] - first[0]) * one, (y[j] - first[1]) * one);
-    x[j + 1] = (x[j + 1] - (second[0] + link * x[j])) * two;
-    y[j + 1] = (y[j + 1] - (second[1] + link * y[j])) * two;
+    x[j + 1] = (x[j + 1] - second[0].plus(link, x[j])) * two;
+    y[j + 1] = (y[j + 1] - second[1].plus(link, y[j])) * two;
 }
 
 struct Pivot {
@@ -104,7 +106,7 @@ struct Pivot {
 impl Pivot {
     /// One over the root of what is left of a diagonal entry.
     #[inline(always)]
-    fn scale<L: Lane>(&self, diagonal: L, explained: L) -> L {
+    fn scale<L: Real>(&self, diagonal: L, explained: L) -> L {
         let left = diagonal - explained;
         let is_regular = (diagonal.abs() * self.tolerance).less_than(left);
         L::select(is_regular, left.sqrt().recip(), L::splat(self.if_singular))
@@ -120,14 +122,14 @@ fn blocked(matrix: &mut [f64], n: usize) {
         cholesky_in_place(view, Default::default(), Par::Seq, stack, Default::default()).is_ok();
     for j in 0..n {
         let row = &mut matrix[j * n..][..=j];
-        regular &= row[j] * row[j] > SINGULAR * dot::<f64, f64>(row, row);
+        regular &= row[j] * row[j] > f64::SINGULAR * dot::<f64, f64>(row, row);
         row[j] = if regular { 1.0 / row[j] } else { f64::NAN };
     }
 }
 
 /// Replaces `x` by `inv(L) x`.
 #[inline(always)]
-pub fn solve_lower<L: Lane>(factor: &[L], x: &mut [L]) {
+pub fn solve_lower<L: Real>(factor: &[L], x: &mut [L]) {
     let n = x.len();
     poll_after(n * n / 8);
     for i in (0..n - n % 2).step_by(2) {
@@ -144,7 +146,7 @@ pub fn solve_lower<L: Lane>(factor: &[L], x: &mut [L]) {
 
 /// Replaces `x` by `inv(L') x`.
 #[inline(always)]
-pub fn solve_upper<L: Lane>(factor: &[L], x: &mut [L]) {
+pub fn solve_upper<L: Real>(factor: &[L], x: &mut [L]) {
     let n = x.len();
     for i in (0..n).rev() {
         let row = &factor[i * n..][..=i];
@@ -158,14 +160,14 @@ pub fn solve_upper<L: Lane>(factor: &[L], x: &mut [L]) {
 
 /// Replaces `x` by `inv(L L') x`.
 #[inline(always)]
-pub fn solve<L: Lane>(factor: &[L], x: &mut [L]) {
+pub fn solve<L: Real>(factor: &[L], x: &mut [L]) {
     solve_lower(factor, x);
     solve_upper(factor, x);
 }
 
 /// Writes `inv(L L')`, both triangles.
 #[inline(always)]
-pub fn invert_factor<L: Lane>(inverse: &mut [L], factor: &[L], n: usize) {
+pub fn invert_factor<L: Real>(inverse: &mut [L], factor: &[L], n: usize) {
     outlined!({
         // Row j first holds column j of inv(L), from its diagonal on.
         let even = n - n % 2;
@@ -209,13 +211,13 @@ pub fn invert_factor<L: Lane>(inverse: &mut [L], factor: &[L], n: usize) {
 
 /// `ln det(L L')`.
 #[inline(always)]
-pub fn log_determinant<L: Lane>(factor: &[L], n: usize) -> L {
+pub fn log_determinant<L: Real>(factor: &[L], n: usize) -> L {
     let (mut sum, mut product) = (L::zero(), L::splat(1.0));
     for j in 0..n {
         product *= factor[j * n + j];
         // Four pivots share a logarithm; more could overflow.
         if j % 4 == 3 || j + 1 == n {
-            sum += ln(product);
+            sum += product.ln();
             product = L::splat(1.0);
         }
     }

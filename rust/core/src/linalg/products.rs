@@ -6,23 +6,23 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::{BLOCKED_WORK, PIECE_WORK, poll_after};
-use crate::simd::Lane;
+use crate::simd::Real;
 
 /// About half the numbers that a processor's first cache holds.
 const CACHED: usize = 2048;
 
 #[inline(always)]
-pub fn dot<L: Lane + Mul<A, Output = L>, A: Copy>(left: &[L], right: &[A]) -> L {
+pub fn dot<L: Real + Mul<A, Output = L>, A: Copy>(left: &[L], right: &[A]) -> L {
     let mut sum = L::zero();
     for t in 0..left.len().min(right.len()) {
-        sum += left[t] * right[t];
+        sum = sum.plus(left[t], right[t]);
     }
     sum
 }
 
 /// The inner products of one row with `N` that lie `stride` apart, which loads the one row once.
 #[inline(always)]
-pub(super) fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const N: usize>(
+pub(super) fn dots<L: Real + Mul<A, Output = L>, A: Copy, const N: usize>(
     row: &[L],
     others: &[A],
     stride: usize,
@@ -33,7 +33,7 @@ pub(super) fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const N: usize>(
     }
     for t in 0..row.len() {
         for j in 0..N {
-            sums[j] += row[t] * rows[j][t];
+            sums[j] = sums[j].plus(row[t], rows[j][t]);
         }
     }
     sums
@@ -41,16 +41,16 @@ pub(super) fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const N: usize>(
 
 /// The inner products of two rows with two others, which halves the loads.
 #[inline(always)]
-pub(super) fn tile<L: Lane + Mul<A, Output = L>, A: Copy>(
+pub(super) fn tile<L: Real + Mul<A, Output = L>, A: Copy>(
     [a, b]: [&[L]; 2],
     [x, y]: [&[A]; 2],
 ) -> [[L; 2]; 2] {
     let (b, x, y, mut sums) = (&b[..a.len()], &x[..a.len()], &y[..a.len()], [[L::zero(); 2]; 2]);
     for t in 0..a.len() {
-        sums[0][0] += a[t] * x[t];
-        sums[0][1] += a[t] * y[t];
-        sums[1][0] += b[t] * x[t];
-        sums[1][1] += b[t] * y[t];
+        sums[0][0] = sums[0][0].plus(a[t], x[t]);
+        sums[0][1] = sums[0][1].plus(a[t], y[t]);
+        sums[1][0] = sums[1][0].plus(b[t], x[t]);
+        sums[1][1] = sums[1][1].plus(b[t], y[t]);
     }
     sums
 }
@@ -62,7 +62,7 @@ fn two_rows<A>(matrix: &[A], first: usize, len: usize) -> [&[A]; 2] {
 }
 
 #[inline(always)]
-fn row_products<L: Lane + Mul<A, Output = L>, A: Copy>(out: &mut [L], row: &[L], others: &[A]) {
+fn row_products<L: Real + Mul<A, Output = L>, A: Copy>(out: &mut [L], row: &[L], others: &[A]) {
     let (len, mut j) = (row.len(), 0);
     while j + 4 <= out.len() {
         out[j..j + 4].copy_from_slice(&dots::<L, A, 4>(row, &others[j * len..], len));
@@ -78,7 +78,7 @@ fn row_products<L: Lane + Mul<A, Output = L>, A: Copy>(out: &mut [L], row: &[L],
 
 /// `out = left * right'`, for `rows` by `len` and `columns` by `len` factors.
 #[inline(always)]
-pub fn inner_products<L: Lane + Mul<A, Output = L>, A: Lane>(
+pub fn inner_products<L: Real + Mul<A, Output = L>, A: Real>(
     out: &mut [L],
     left: &[L],
     right: &[A],
@@ -112,7 +112,7 @@ pub fn inner_products<L: Lane + Mul<A, Output = L>, A: Lane>(
 
 /// `out = matrix * matrix'`, both triangles, for a `rows` by `len` matrix.
 #[inline(always)]
-pub fn gram<L: Lane>(out: &mut [L], matrix: &[L], rows: usize, len: usize) {
+pub fn gram<L: Real>(out: &mut [L], matrix: &[L], rows: usize, len: usize) {
     if L::WIDTH == 1 && rows * rows * len >= BLOCKED_WORK {
         return inner_products::<L, L>(out, matrix, matrix, [rows, rows, len]);
     }
@@ -149,7 +149,7 @@ pub(super) fn put_symmetric<L: Copy>(
 
 /// `out += weights * matrix`, for `rows` by `inner` weights and an `inner` by `len` matrix.
 #[inline(always)]
-pub fn add_combinations<L: Lane + Mul<A, Output = L>, A: Lane>(
+pub fn add_combinations<L: Real + Mul<A, Output = L>, A: Real>(
     out: &mut [L],
     weights: &[L],
     matrix: &[A],
@@ -185,7 +185,7 @@ pub fn add_combinations<L: Lane + Mul<A, Output = L>, A: Lane>(
 /// Takes from `series` its projection on the first `coordinates.len()` orthonormal rows of `basis`,
 /// and writes that projection's coordinates.
 #[inline(always)]
-pub fn remove_span<L: Lane + Mul<A, Output = L>, A: Lane>(
+pub fn remove_span<L: Real + Mul<A, Output = L>, A: Real>(
     series: &mut [L],
     basis: &[A],
     coordinates: &mut [L],
@@ -205,7 +205,7 @@ pub fn remove_span<L: Lane + Mul<A, Output = L>, A: Lane>(
 
 /// Two columns at a time, whose sums stay in registers.
 #[inline(always)]
-fn add_to_two_rows<L: Lane + Mul<A, Output = L>, A: Copy>(
+fn add_to_two_rows<L: Real + Mul<A, Output = L>, A: Copy>(
     out: &mut [L],
     [a, b]: [&[L]; 2],
     matrix: &[A],
@@ -216,23 +216,23 @@ fn add_to_two_rows<L: Lane + Mul<A, Output = L>, A: Copy>(
     for t in (0..len - 1).step_by(2) {
         let mut sums = [x[t], x[t + 1], y[t], y[t + 1]];
         for (row, (&a, &b)) in rows.clone() {
-            sums[0] += a * row[t];
-            sums[1] += a * row[t + 1];
-            sums[2] += b * row[t];
-            sums[3] += b * row[t + 1];
+            sums[0] = sums[0].plus(a, row[t]);
+            sums[1] = sums[1].plus(a, row[t + 1]);
+            sums[2] = sums[2].plus(b, row[t]);
+            sums[3] = sums[3].plus(b, row[t + 1]);
         }
         [x[t], x[t + 1], y[t], y[t + 1]] = sums;
     }
     if len % 2 == 1 {
         for (row, (&a, &b)) in rows {
-            x[len - 1] += a * row[len - 1];
-            y[len - 1] += b * row[len - 1];
+            x[len - 1] = x[len - 1].plus(a, row[len - 1]);
+            y[len - 1] = y[len - 1].plus(b, row[len - 1]);
         }
     }
 }
 
 #[inline(always)]
-fn add_rows<L: Lane + Mul<A, Output = L>, A: Copy, const N: usize>(
+fn add_rows<L: Real + Mul<A, Output = L>, A: Copy, const N: usize>(
     out: &mut [L],
     weights: &[L],
     matrix: &[A],
@@ -245,7 +245,7 @@ fn add_rows<L: Lane + Mul<A, Output = L>, A: Copy, const N: usize>(
     for t in 0..len {
         let mut sum = out[t];
         for j in 0..N {
-            sum += held[j] * rows[j][t];
+            sum = sum.plus(held[j], rows[j][t]);
         }
         out[t] = sum;
     }

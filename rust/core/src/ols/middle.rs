@@ -8,7 +8,7 @@ use super::design::{Covariance, DIRECT_WORK, Design};
 use super::tall::weighted_gram;
 use crate::linalg::dense::matrix;
 use crate::linalg::{dot, gram, inner_products};
-use crate::simd::Lane;
+use crate::simd::{Lane, Real};
 
 impl Design {
     /// The scratch that [`Design::middle`] needs for `m` directions.

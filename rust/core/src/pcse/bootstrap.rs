@@ -10,10 +10,10 @@ use crate::engine::Run;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{flat, matrix, symmetric_eigen};
 use crate::resample::{
-    self, Imposed, Influence, Mean, Nested, NullModel, Process, Scheme, Search, Simulation,
-    StackedNull, Statistic, studentise,
+    self, Imposed, Influence, Mean, Nested, NullModel, Process, Scheme, Screened, Search,
+    Simulation, StackedNull, Statistic, studentise,
 };
-use crate::simd::Lane;
+use crate::simd::{Lane, Real};
 
 const PROBES: usize = 48;
 
@@ -43,7 +43,7 @@ impl Statistic for Wald<'_> {
     }
 
     fn scratch<L: Lane>(&self) -> Refit<L> {
-        self.model.workspace(self.hypothesis.flat(), self.hypothesis.restrictions())
+        self.work()
     }
 
     fn errors<L: Lane>(work: &mut Refit<L>) -> &mut [L] {
@@ -52,8 +52,29 @@ impl Statistic for Wald<'_> {
 
     #[inline(always)]
     fn refit<L: Lane>(&self, work: &mut Refit<L>, out: &mut [L]) {
+        out[0] = self.value(work).0;
+    }
+
+    fn screen(&self, process: &Process<'_>, run: &Run<'_>) -> Option<Result<Vec<f64>>> {
+        Some(self.roughly(process, run))
+    }
+}
+
+impl Screened for Wald<'_> {
+    type Work<L: Real> = Refit<L>;
+
+    fn work<L: Real>(&self) -> Refit<L> {
+        self.model.workspace(self.hypothesis.flat(), self.hypothesis.restrictions())
+    }
+
+    fn series<L: Real>(work: &mut Refit<L>) -> &mut [L] {
+        &mut work.series
+    }
+
+    #[inline(always)]
+    fn value<'w, L: Real>(&self, work: &'w mut Refit<L>) -> (L, &'w [L]) {
         self.model.refit(self.hypothesis.flat(), work);
-        out[0] = studentise(&mut work.estimate, &mut work.covariance, self.target);
+        (studentise(&mut work.estimate, &mut work.covariance, self.target), &work.rho)
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::linalg::{add_combinations, gram, inner_products};
 use crate::resample::Layout;
-use crate::simd::Lane;
+use crate::simd::Real;
 use crate::{Error, Result};
 
 /// Rows sorted by unit, and in time order within each.
@@ -77,7 +77,7 @@ impl Panel {
         if self.pair_weights.is_empty() { self.periods } else { self.units }
     }
 
-    pub fn sandwich<L: Lane>(&self, count: usize) -> Sandwich<L> {
+    pub fn sandwich<L: Real>(&self, count: usize) -> Sandwich<L> {
         let cells = self.units * self.periods;
         Sandwich {
             residuals: L::zeros(cells),
@@ -90,7 +90,7 @@ impl Panel {
     /// The covariance of `count` weighted sums of the errors: `W' (Sigma kron I) W`, where each
     /// entry of Sigma is the mean product of two units' residuals over the periods they share.
     #[inline(always)]
-    pub fn covariance<L: Lane>(
+    pub fn covariance<L: Real>(
         &self,
         out: &mut [L],
         residuals: &[L],

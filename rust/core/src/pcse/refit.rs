@@ -6,7 +6,7 @@ use super::{Model, RHO_BOUND, Rho};
 use crate::absorbed::{Absorbed, Projection};
 use crate::ar1;
 use crate::linalg::{add_combinations, cholesky, dot, gram, inner_products, solve};
-use crate::simd::Lane;
+use crate::simd::Real;
 
 /// The state of one fit of `count` linear combinations of the coefficients.
 pub struct Refit<L> {
@@ -41,7 +41,7 @@ struct Beside<L> {
 
 impl Model {
     /// `combinations` has `count` rows in the coordinates of the basis.
-    pub(super) fn workspace<L: Lane>(&self, combinations: &[f64], count: usize) -> Refit<L> {
+    pub(super) fn workspace<L: Real>(&self, combinations: &[f64], count: usize) -> Refit<L> {
         let (n, k, units) = (self.panel.rows(), self.width, self.panel.units);
         let mut weights = vec![0.0; count * n];
         for (weights, row) in weights.chunks_exact_mut(n).zip(combinations.chunks_exact(k)) {
@@ -74,7 +74,7 @@ impl Model {
     }
 
     #[inline(always)]
-    pub(super) fn refit<L: Lane>(&self, combinations: &[f64], work: &mut Refit<L>) {
+    pub(super) fn refit<L: Real>(&self, combinations: &[f64], work: &mut Refit<L>) {
         let (k, count) = (self.width, work.estimate.len());
         if matches!(&self.rho, Rho::Known(values) if values.iter().any(|&rho| rho != 0.0)) {
             self.transform(&mut work.series, &work.rho);
@@ -106,24 +106,24 @@ impl Model {
     }
 
     #[inline(always)]
-    pub(super) fn transform<L: Lane>(&self, series: &mut [L], rho: &[L]) {
+    pub(super) fn transform<L: Real>(&self, series: &mut [L], rho: &[L]) {
         for (unit, &rho) in rho.iter().enumerate() {
             ar1::transform(&mut series[self.panel.of(unit)], rho, ar1::root(rho));
         }
     }
 
     #[inline(always)]
-    fn estimate_rho<L: Lane>(&self, work: &mut Refit<L>) {
+    fn estimate_rho<L: Real>(&self, work: &mut Refit<L>) {
         let mut mean = L::zero();
         for (unit, &weight) in self.rho_weights.iter().enumerate() {
             if weight > 0.0 {
                 let series = &work.series[self.panel.of(unit)];
                 let (mut square, mut lag) = (L::zero(), L::zero());
                 for pair in series.windows(2) {
-                    square += pair[0] * pair[0];
-                    lag += pair[0] * pair[1];
+                    square = square.plus(pair[0], pair[0]);
+                    lag = lag.plus(pair[0], pair[1]);
                 }
-                work.slopes[unit] = lag / (square + f64::MIN_POSITIVE);
+                work.slopes[unit] = lag / (square + L::TINY);
                 mean += bounded(work.slopes[unit], 1.0) * weight;
             }
         }
@@ -136,7 +136,7 @@ impl Model {
 
     /// Takes from the series the combination that has `coordinates`.
     #[inline(always)]
-    fn remove<L: Lane>(&self, work: &mut Refit<L>) {
+    fn remove<L: Real>(&self, work: &mut Refit<L>) {
         for value in &mut work.coordinates {
             *value = -*value;
         }
@@ -145,7 +145,7 @@ impl Model {
 
     /// [`Self::second_step`] with the transformed effects taken out of every series first.
     #[inline(always)]
-    fn second_step_beside<L: Lane>(
+    fn second_step_beside<L: Real>(
         &self,
         effects: &Absorbed,
         combinations: &[f64],
@@ -189,7 +189,7 @@ impl Model {
 
     /// Least squares on the transformed data, as a correction to the first step.
     #[inline(always)]
-    fn second_step<L: Lane>(&self, combinations: &[f64], work: &mut Refit<L>) {
+    fn second_step<L: Real>(&self, combinations: &[f64], work: &mut Refit<L>) {
         let (Self { panel, regressors, .. }, k) = (self, self.width);
         regressors.factor(&mut work.normal, &work.rho);
         for unit in 0..panel.units {
@@ -220,6 +220,6 @@ impl Model {
 }
 
 #[inline(always)]
-fn bounded<L: Lane>(value: L, bound: f64) -> L {
+fn bounded<L: Real>(value: L, bound: f64) -> L {
     value.at_least(L::splat(-bound)).at_most(L::splat(bound))
 }

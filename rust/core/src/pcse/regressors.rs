@@ -11,7 +11,7 @@ use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{Basis, Times, flat};
 use crate::linalg::{add_combinations, cholesky, dot, inner_products, solve};
 use crate::resample::Mean;
-use crate::simd::Lane;
+use crate::simd::Real;
 
 /// An entry of a unit vector below this is rounding noise.
 const NOISE: f64 = 1e-13;
@@ -138,7 +138,7 @@ impl Regressors {
 
     /// The coordinates of a series' projection.
     #[inline(always)]
-    pub fn project<L: Lane>(&self, panel: &Panel, coordinates: &mut [L], series: &[L]) {
+    pub fn project<L: Real>(&self, panel: &Panel, coordinates: &mut [L], series: &[L]) {
         outlined!({
             let (n, p) = (series.len(), self.shared);
             inner_products::<L, f64>(coordinates, series, &self.basis, [1, p, n]);
@@ -151,7 +151,7 @@ impl Regressors {
 
     /// Adds the combination with these coordinates to a series.
     #[inline(always)]
-    pub fn add<L: Lane>(&self, panel: &Panel, series: &mut [L], coordinates: &[L]) {
+    pub fn add<L: Real>(&self, panel: &Panel, series: &mut [L], coordinates: &[L]) {
         outlined!({
             let (n, p) = (series.len(), self.shared);
             add_combinations::<L, f64>(series, coordinates, &self.basis, [1, p, n]);
@@ -160,20 +160,20 @@ impl Regressors {
                 for (value, &entry) in
                     series[rows.clone()].iter_mut().zip(&self.basis[j * n..][rows])
                 {
-                    *value += weight * entry;
+                    *value = value.plus(weight, entry);
                 }
             }
         })
     }
 
-    pub fn normal<L: Lane>(&self) -> Normal<L> {
+    pub fn normal<L: Real>(&self) -> Normal<L> {
         let order = if self.corner.is_empty() { 0 } else { self.shared };
         Normal { factor: L::zeros(order * order), edges: L::zeros(self.edges.len()) }
     }
 
     /// Factors the normal equations at each unit's rho.
     #[inline(always)]
-    pub fn factor<L: Lane>(&self, normal: &mut Normal<L>, rho: &[L]) {
+    pub fn factor<L: Real>(&self, normal: &mut Normal<L>, rho: &[L]) {
         outlined!({
             let (p, Normal { factor, edges }) = (self.shared, normal);
             factor.fill(L::zero());
@@ -204,7 +204,7 @@ impl Regressors {
     }
 
     #[inline(always)]
-    pub fn solve<L: Lane>(&self, normal: &Normal<L>, score: &mut [L]) {
+    pub fn solve<L: Real>(&self, normal: &Normal<L>, score: &mut [L]) {
         let p = self.shared;
         let (shared, own) = score.split_at_mut(p);
         for (edge, &own) in normal.edges.chunks_exact(p + 1).zip(&*own) {

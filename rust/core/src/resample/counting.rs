@@ -6,6 +6,8 @@ use crate::engine::{Kernel, Run};
 
 /// A draw this close to the statistic, relatively, equals it but for rounding.
 pub const TIE: f64 = 1e-9;
+/// The most draws whose values a test keeps at once.
+const PIECE: usize = 1 << 18;
 
 /// The alternative. A side takes one restriction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,7 +118,15 @@ impl<S: Statistic> Simulation<'_, S> {
         let rank = |j, value: f64| if is_signed && j == 0 { sign * value } else { value.abs() };
         let mut thresholds = vec![0.5; 1 + S::FLAGS];
         thresholds[0] = rank(0, observed) - TIE * observed.abs();
-        let tallies = tally(self, &thresholds, rank, run)?;
+        let mut tallies = vec![Tally::default()];
+        if self.suits_screen(run)? {
+            for before in (0..run.count).step_by(PIECE) {
+                let values = self.screened(observed.abs(), &run.split(before).1.split(PIECE).0)?;
+                values.into_iter().for_each(|value| tallies[0].add(rank(0, value), thresholds[0]));
+            }
+        } else {
+            tallies = tally(self, &thresholds, rank, run)?;
+        }
         let flagged = tallies[1..].iter().map(|flag| flag.greater).collect();
         let mut verdict = self.verdict(tallies[0], flagged, run);
         if observed.is_nan() {

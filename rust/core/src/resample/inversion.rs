@@ -29,7 +29,8 @@ pub fn intervals<N: NullModel>(
     let impose = |(model, &value): (&mut N, &f64)| model.impose(&[value], run);
     let tested = models.iter_mut().zip(values).map(impose).collect::<Result<Vec<_>>>()?;
     let observed = tested.iter().map(|imposed| imposed.observed).collect();
-    let mut draws = Draws { alpha, run: *run, observed, laws: HashMap::new(), trials: None };
+    let (laws, trials) = (HashMap::new(), None);
+    let mut draws = Draws { alpha, run: *run, observed, laws, trials, is_screened: false };
     let invert = |(member, (model, tested)): (usize, (&mut N, Imposed<N::Fit>))| {
         let (search, value) = (model.search(), values[member]);
         (draws.run, draws.trials) = (model.patterns(run), None);
@@ -90,6 +91,8 @@ struct Draws<'a> {
     laws: HashMap<Vec<i32>, Vec<(Verdict, f64)>>,
     /// What the values tried have shown of the draws, where each value has its own.
     trials: Option<Trials>,
+    /// Whether the draws at the model's value given suited single precision.
+    is_screened: bool,
 }
 
 impl Draws<'_> {
@@ -104,7 +107,8 @@ impl Draws<'_> {
             return Ok(known[member].clone());
         }
         let simulation = model.simulation(&imposed.fit)?;
-        let rows = rows(&simulation, &self.run)?;
+        self.is_screened = simulation.suits_screen(&self.run)?;
+        let rows = rows(&simulation, self.is_screened.then_some(imposed.observed), &self.run)?;
         let verdict = |output: usize, observed: f64| {
             let critical = self.critical(&simulation, &rows, output);
             (simulation.test_among(&rows, output, observed, &self.run), critical)
@@ -139,8 +143,9 @@ impl Draws<'_> {
             return Ok(imposed.trial(self.all(model, member, imposed)?.1));
         };
         let simulation = model.simulation(&imposed.fit)?;
+        let screened = self.is_screened.then_some(imposed.observed);
         trials.next(value, imposed.observed.abs(), be_sure, &|chosen| {
-            Ok(magnitudes(&simulation, &rows(&simulation, &self.run.only(chosen))?, 0))
+            Ok(magnitudes(&simulation, &rows(&simulation, screened, &self.run.only(chosen))?, 0))
         })
     }
 
@@ -159,12 +164,20 @@ impl Draws<'_> {
             sizes.retain(|size| size.is_finite());
         }
         let needed = self.needed(sizes.len());
-        ranked(sizes, needed)
+        ranked(&sizes, needed)
     }
 }
 
-fn rows<S: Statistic>(simulation: &Simulation<'_, S>, run: &Run<'_>) -> Result<Vec<f64>> {
-    Ok(run.collect(simulation)?.into_raw_vec_and_offset().0)
+/// Given a statistic, only as exact as its test needs.
+fn rows<S: Statistic>(
+    of: &Simulation<'_, S>,
+    observed: Option<f64>,
+    run: &Run<'_>,
+) -> Result<Vec<f64>> {
+    match observed {
+        Some(observed) => of.screened(observed.abs(), run),
+        None => Ok(run.collect(of)?.into_raw_vec_and_offset().0),
+    }
 }
 
 /// One output's magnitudes, with a failure as infinity.

@@ -9,6 +9,7 @@ mod influence;
 mod inversion;
 mod process;
 mod reml;
+mod screen;
 mod search;
 mod stacked;
 mod standings;
@@ -20,6 +21,7 @@ pub use influence::{Choice, FEWEST_BLOCKS, Influence, Sandwich, choose, sandwich
 pub use inversion::{Interval, intervals};
 pub use process::{Layout, Process};
 pub use reml::{Group, Reml};
+pub use screen::Screened;
 pub use search::{Search, Trial};
 pub use stacked::{LeastSquares, Mean, StackedNull};
 pub use study::{Nested, each_sample, study};
@@ -28,7 +30,7 @@ pub use weighted::{Residuals, WeightedNull, close_gaps, unweighted, weigh};
 use crate::Result;
 use crate::engine::{Draws, Kernel, Run};
 use crate::linalg::{cholesky, dot, solve_lower};
-use crate::simd::Lane;
+use crate::simd::{Lane, Real};
 
 /// How a bootstrap makes errors from the residuals under the hypothesis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,12 +66,17 @@ pub trait Statistic: Sync {
     fn counting(&self) -> Counting {
         Counting::Symmetric
     }
+
+    /// [`Screened::roughly`], where single precision will do.
+    fn screen(&self, _process: &Process<'_>, _run: &Run<'_>) -> Option<Result<Vec<f64>>> {
+        None
+    }
 }
 
 /// t or F of an estimate less `target`, or NaN unless the covariance is positive definite. Both
 /// it and the estimate are spent.
 #[inline(always)]
-pub fn studentise<L: Lane>(gap: &mut [L], covariance: &mut [L], target: &[f64]) -> L {
+pub fn studentise<L: Real>(gap: &mut [L], covariance: &mut [L], target: &[f64]) -> L {
     for (gap, &target) in gap.iter_mut().zip(target) {
         *gap = *gap - target;
     }

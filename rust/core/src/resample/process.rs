@@ -1,13 +1,13 @@
 //! From shocks to errors: their correlation across series, AR(1) colouring, and scale.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use ndarray::{Array2, ArrayView2};
 
 use crate::engine::{Draws, ErrorLaw};
 use crate::linalg::dense::{Basis, flat};
 use crate::linalg::{add_combinations, cholesky, inner_products};
-use crate::simd::Lane;
+use crate::simd::{Lane, Real};
 use crate::{Error, Result, ar1};
 
 /// Rows that hold one series after another. The rows of a period form a block.
@@ -175,6 +175,20 @@ impl<'a> Process<'a> {
         matches!(self.mixing, Mixing::Residuals(_))
     }
 
+    /// Whether it is flipped, and each series' residuals are zero or have a length in this range.
+    pub(super) fn has_residuals_within(&self, lengths: RangeInclusive<f64>) -> bool {
+        let Mixing::Residuals(residuals) = &self.mixing else { return false };
+        (0..self.layout.series).all(|i| {
+            let length: f64 = residuals[self.layout.of(i)].iter().map(|value| value.abs()).sum();
+            length == 0.0 || lengths.contains(&length)
+        })
+    }
+
+    /// Whether the multipliers are plain signs, and not the caller's own.
+    pub(super) fn has_signs(&self) -> bool {
+        self.is_flipped() && matches!(self.law, ErrorLaw::Signs)
+    }
+
     #[inline(always)]
     pub fn scratch<L: Lane>(&self) -> Vec<L> {
         let Layout { series, periods, .. } = self.layout;
@@ -197,18 +211,58 @@ impl<'a> Process<'a> {
     pub fn draw<L: Lane>(&self, draws: &mut Draws<L>, spare: &mut [L], errors: &mut [L]) {
         outlined!({
             self.innovations(draws, spare, errors);
-            for (error, &scale) in errors.iter_mut().zip(&self.volatility) {
-                *error = *error * scale;
-            }
-            self.colour(errors);
-            for (error, &scale) in errors.iter_mut().zip(&self.scales) {
-                *error = *error * scale;
-            }
+            self.shape(errors);
+        })
+    }
+
+    /// The first half of [`Self::draw`] for a flipped process: each period's multiplier.
+    #[inline(always)]
+    pub(super) fn signs<L: Lane>(&self, draws: &mut Draws<L>, signs: &mut [L]) {
+        draws.errors(self.law, signs, self.layout.periods);
+    }
+
+    /// The second half, in any precision.
+    #[inline(always)]
+    pub(super) fn with_signs<L: Real>(&self, signs: &[L], errors: &mut [L]) {
+        outlined!({
+            self.flip(signs, errors);
+            self.shape(errors);
         })
     }
 
     #[inline(always)]
-    fn colour<L: Lane>(&self, errors: &mut [L]) {
+    fn flip<L: Real>(&self, signs: &[L], errors: &mut [L]) {
+        let Mixing::Residuals(residuals) = &self.mixing else { return };
+        if let Some((_, blocks)) = self.layout.ragged {
+            for ((error, &residual), &t) in errors.iter_mut().zip(residuals).zip(blocks) {
+                *error = signs[t] * residual;
+            }
+            return;
+        }
+        let periods = self.layout.periods;
+        for (own, residuals) in
+            errors.chunks_exact_mut(periods).zip(residuals.chunks_exact(periods))
+        {
+            for ((error, &residual), &sign) in own.iter_mut().zip(residuals).zip(signs) {
+                *error = sign * residual;
+            }
+        }
+    }
+
+    /// Turns innovations into errors.
+    #[inline(always)]
+    fn shape<L: Real>(&self, errors: &mut [L]) {
+        for (error, &scale) in errors.iter_mut().zip(&self.volatility) {
+            *error = *error * scale;
+        }
+        self.colour(errors);
+        for (error, &scale) in errors.iter_mut().zip(&self.scales) {
+            *error = *error * scale;
+        }
+    }
+
+    #[inline(always)]
+    fn colour<L: Real>(&self, errors: &mut [L]) {
         let (layout, rho) = (self.layout, &self.rho);
         if !matches!(self.mixing, Mixing::Factors { .. }) {
             for (i, &rho) in rho.iter().enumerate().filter(|own| *own.1 != 0.0) {
@@ -224,7 +278,7 @@ impl<'a> Process<'a> {
                 // Each step waits for the one before, so two series take no longer than one.
                 let (mut one, mut other) = (first[0], rest[0]);
                 for (a, b) in first[1..].iter_mut().zip(&mut rest[1..]) {
-                    (one, other) = (*a + one * rho[i], *b + other * rho[i + 1]);
+                    (one, other) = (a.plus(one, rho[i]), b.plus(other, rho[i + 1]));
                     (*a, *b) = (one, other);
                 }
                 i += 2;
@@ -273,21 +327,9 @@ impl<'a> Process<'a> {
                     }
                 }
             }
-            Mixing::Residuals(residuals) => {
-                draws.errors(self.law, spare, periods);
-                if let Some((_, blocks)) = layout.ragged {
-                    for ((error, &residual), &t) in errors.iter_mut().zip(residuals).zip(blocks) {
-                        *error = spare[t] * residual;
-                    }
-                    return;
-                }
-                for (own, residuals) in
-                    errors.chunks_exact_mut(periods).zip(residuals.chunks_exact(periods))
-                {
-                    for ((error, &residual), &sign) in own.iter_mut().zip(residuals).zip(&*spare) {
-                        *error = sign * residual;
-                    }
-                }
+            Mixing::Residuals(_) => {
+                self.signs(draws, spare);
+                self.flip(spare, errors);
             }
         }
     }

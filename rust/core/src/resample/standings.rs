@@ -33,6 +33,8 @@ struct Standings {
     sizes: Vec<f64>,
     /// The typical error of each size: zero if it was run here, and infinite if nothing is known.
     errors: Vec<f64>,
+    /// The draws that were run here.
+    exact: Vec<usize>,
     critical: f64,
 }
 
@@ -42,19 +44,22 @@ impl Standings {
             for (&b, size) in chosen.iter().zip(draw(chosen)?) {
                 (self.sizes[b], self.errors[b]) = (size, 0.0);
             }
+            self.exact.extend(chosen);
         }
         Ok(())
     }
 
-    fn exact(&self) -> impl Iterator<Item = usize> {
-        (0..self.sizes.len()).filter(|&b| self.errors[b] == 0.0)
+    /// How many of the first draws are taken to reach `bar`.
+    fn reaching(&self, first: usize, bar: f64) -> usize {
+        self.sizes[..first].iter().filter(|&&size| size >= bar).count()
     }
 
     /// Takes what the standings at another value tell, judged by the draws that were run at both.
     /// Returns by what factor those have grown.
     fn absorb(&mut self, other: &Self, bar: f64) -> Option<f64> {
-        let both = self.exact().filter(|&b| other.errors[b] == 0.0 && other.sizes[b].is_finite());
-        let pairs: Vec<_> = both.map(|b| (other.sizes[b], self.sizes[b])).collect();
+        let both =
+            self.exact.iter().filter(|&&b| other.errors[b] == 0.0 && other.sizes[b].is_finite());
+        let pairs: Vec<_> = both.map(|&b| (other.sizes[b], self.sizes[b])).collect();
         let total = |part: &dyn Fn(&(f64, f64)) -> f64| pairs.iter().map(part).sum::<f64>();
         let growth = total(&|pair| pair.1) / total(&|pair| pair.0);
         if pairs.len() < PROBES / 2 || !growth.is_finite() {
@@ -63,11 +68,13 @@ impl Standings {
         let squares = total(&|(before, now)| (now - growth * before).powi(2));
         let moved = (squares / pairs.len() as f64).sqrt().max(1e-12 * pairs[0].1);
         let vague = VAGUE * bar.min(growth * other.critical);
-        for b in 0..self.sizes.len() {
-            let error = growth * other.errors[b] + moved + f64::MIN_POSITIVE;
-            if error < self.errors[b].min(vague) && other.sizes[b].is_finite() {
-                (self.sizes[b], self.errors[b]) = (growth * other.sizes[b], error);
-            }
+        let own = self.sizes.iter_mut().zip(&mut self.errors);
+        for ((size, error), (&before, &drift)) in own.zip(other.sizes.iter().zip(&other.errors)) {
+            let carried = growth * drift + moved + f64::MIN_POSITIVE;
+            // Without branches, this runs in vector registers.
+            let is_better = (carried < *error) & (carried < vague) & (before < f64::INFINITY);
+            *size = if is_better { growth * before } else { *size };
+            *error = if is_better { carried } else { *error };
         }
         Some(growth)
     }
@@ -79,9 +86,24 @@ impl Standings {
         self.run(&chosen, draw)
     }
 
-    /// Those of the first draws that may lie on either side of `bar`.
+    /// Whether each of the first draws may lie on either side of `bar`.
+    fn doubts(&self, first: usize, bar: f64, moves: f64) -> impl Iterator<Item = bool> {
+        let draws = self.sizes[..first].iter().zip(&self.errors);
+        draws.map(move |(size, error)| (size - bar).abs() < moves * error)
+    }
+
+    fn count_in_doubt(&self, first: usize, bar: f64, moves: f64) -> usize {
+        self.doubts(first, bar, moves).filter(|&is_in_doubt| is_in_doubt).count()
+    }
+
     fn in_doubt(&self, first: usize, bar: f64, moves: f64) -> Vec<usize> {
-        (0..first).filter(|&b| (self.sizes[b] - bar).abs() < moves * self.errors[b]).collect()
+        let (mut chosen, mut count) = (vec![0; first], 0);
+        for (b, is_in_doubt) in self.doubts(first, bar, moves).enumerate() {
+            chosen[count] = b;
+            count += usize::from(is_in_doubt);
+        }
+        chosen.truncate(count);
+        chosen
     }
 }
 
@@ -103,9 +125,9 @@ pub struct Trials {
 impl Trials {
     /// From every draw's magnitude at one value.
     pub fn new(sizes: Vec<f64>, centre: f64, alpha: f64, needed: usize) -> Self {
-        let (critical, has_failed) =
-            (ranked(sizes.clone(), needed), sizes.contains(&f64::INFINITY));
-        let last = Standings { errors: vec![0.0; sizes.len()], sizes, critical };
+        let (critical, has_failed) = (ranked(&sizes, needed), sizes.contains(&f64::INFINITY));
+        let (errors, exact) = (vec![0.0; sizes.len()], (0..sizes.len()).collect());
+        let last = Standings { errors, exact, sizes, critical };
         Self {
             centre,
             alpha,
@@ -126,7 +148,7 @@ impl Trials {
     ) -> Result<Trial> {
         let (count, bar) = (self.last.sizes.len(), observed * (1.0 - TIE));
         let (sizes, errors) = (vec![0.0; count], vec![f64::INFINITY; count]);
-        let mut now = Standings { sizes, errors, critical: f64::INFINITY };
+        let mut now = Standings { sizes, errors, exact: vec![], critical: f64::INFINITY };
         let mut trial = Trial {
             observed,
             critical: now.critical,
@@ -147,8 +169,8 @@ impl Trials {
             trial.turn = growth.and_then(|growth| self.turn(&now, (value, bar), growth));
         }
         trial.critical = now.critical;
-        self.has_failed |= now.sizes.contains(&f64::INFINITY);
-        if 2 * now.exact().count() > count {
+        self.has_failed |= now.exact.iter().any(|&b| now.sizes[b] == f64::INFINITY);
+        if 2 * now.exact.len() > count {
             self.thorough.push(now.clone());
             // The value given, and the last two.
             self.thorough.drain(1..self.thorough.len().max(3) - 2);
@@ -160,13 +182,13 @@ impl Trials {
     /// Of the draws that were run last time, the first if the move is long, and else the nearest.
     fn probes(&self, bar: f64) -> Vec<usize> {
         let sizes = &self.last.sizes;
-        let mut probes: Vec<usize> = self.last.exact().filter(|&b| sizes[b].is_finite()).collect();
-        let gap = |b: usize| (sizes[b] - bar).abs();
-        if probes.len() > PROBES
-            && self.last_tried.is_some_and(|(_, before)| (before / bar - 1.0).abs() < SHORT)
-        {
-            probes
-                .select_nth_unstable_by(PROBES, |&a, &b| gap(a).total_cmp(&gap(b)).then(a.cmp(&b)));
+        let mut probes = self.last.exact.clone();
+        probes.retain(|&b| sizes[b].is_finite());
+        let is_short =
+            self.last_tried.is_some_and(|(_, before)| (before / bar - 1.0).abs() < SHORT);
+        if probes.len() > PROBES {
+            let gap = |b: usize| if is_short { (sizes[b] - bar).abs().to_bits() } else { 0 };
+            probes.select_nth_unstable_by_key(PROBES, |&b| (gap(b), b));
         }
         probes.truncate(PROBES);
         probes
@@ -179,19 +201,19 @@ impl Trials {
         for (look, (expected, first)) in LOOKS.into_iter().zip(firsts).enumerate() {
             let further = firsts.get(look + 1).map_or(count, |&further| further.min(count));
             // A look is skipped where the next costs little more.
-            if 2 * first > count || 2 * now.in_doubt(further, bar, LIKELY).len() <= first {
+            if 2 * first > count || 2 * now.count_in_doubt(further, bar, LIKELY) <= first {
                 continue;
             }
             now.run(&now.in_doubt(first, bar, LIKELY), draw)?;
-            let reached = now.sizes[..first].iter().filter(|&&size| size >= bar).count();
+            let reached = now.reaching(first, bar);
             let variance = expected * (1.0 - self.alpha) * (1.0 - first as f64 / count as f64);
             let is_accepted = reached >= self.needed && {
                 now.confirm_above(bar, draw)?;
-                now.sizes[..first].iter().filter(|&&size| size >= bar).count() >= self.needed
+                now.reaching(first, bar) >= self.needed
             };
             if is_accepted || (reached as f64) < expected - SETTLED * variance.sqrt() {
                 let rank = (expected as usize).min(self.needed);
-                return Ok(Some(ranked(now.sizes[..first].to_vec(), rank)));
+                return Ok(Some(ranked(&now.sizes[..first], rank)));
             }
         }
         Ok(None)
@@ -200,24 +222,24 @@ impl Trials {
     /// Finds the critical value, and tells whether the draws left out might overturn a rejection.
     fn settle(&self, now: &mut Standings, bar: f64, be_sure: bool, draw: Draw<'_>) -> Result<bool> {
         let count = now.sizes.len();
-        if now.in_doubt(count, bar, CERTAIN).len() > PROBES {
+        if now.count_in_doubt(count, bar, CERTAIN) > PROBES {
             for other in &self.thorough {
                 now.absorb(other, bar);
             }
         }
         if !be_sure {
             now.run(&now.in_doubt(count, bar, LIKELY), draw)?;
-            if ranked(now.sizes.clone(), self.needed) >= bar {
+            if now.reaching(count, bar) >= self.needed {
                 now.confirm_above(bar, draw)?;
             }
-            now.critical = ranked(now.sizes.clone(), self.needed);
+            now.critical = ranked(&now.sizes, self.needed);
             if (now.critical / bar - 1.0).abs() > CLOSE {
-                return Ok(now.critical < bar && now.exact().count() < count);
+                return Ok(now.critical < bar && now.exact.len() < count);
             }
         }
         let moves = if self.has_failed { f64::INFINITY } else { CERTAIN };
         now.run(&now.in_doubt(count, bar, moves), draw)?;
-        now.critical = ranked(now.sizes.clone(), self.needed);
+        now.critical = ranked(&now.sizes, self.needed);
         Ok(false)
     }
 
@@ -249,7 +271,12 @@ impl Trials {
 }
 
 /// The `rank`th largest, and infinity for rank zero.
-pub fn ranked(mut sizes: Vec<f64>, rank: usize) -> f64 {
-    let place = sizes.len() - rank;
-    if rank == 0 { f64::INFINITY } else { *sizes.select_nth_unstable_by(place, f64::total_cmp).1 }
+pub fn ranked(sizes: &[f64], rank: usize) -> f64 {
+    // Sizes are not negative, so their bits are in the same order, and are faster to compare.
+    let mut bits: Vec<u64> = sizes.iter().map(|size| size.to_bits()).collect();
+    if rank == 0 {
+        f64::INFINITY
+    } else {
+        f64::from_bits(*bits.select_nth_unstable(sizes.len() - rank).1)
+    }
 }

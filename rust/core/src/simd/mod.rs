@@ -2,14 +2,13 @@
 //!
 //! A kernel is written once over [`Lane`] and runs on `f64` or on vector registers. Every lane type
 //! does the same IEEE operations in the same order, with no fused multiply-add, so all give the same
-//! bits.
+//! bits. One that needs only arithmetic is written over [`Real`], and runs in single precision too.
 //!
 //! Vector instructions are enabled per function. Code that is generic over a lane must therefore be
 //! `#[inline(always)]`, use plain loops rather than closures, and wrap long bodies in
 //! `outlined!`.
 
 mod functions;
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod pack;
 mod scalar;
 
@@ -18,11 +17,11 @@ use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 pub use functions::{exp, ln};
 pub(crate) use functions::{ln_positive, sin_cos_small};
 
-/// The widest lane type holds this many numbers.
+/// The widest [`Lane`] holds this many numbers.
 pub const MAX_WIDTH: usize = 16;
 
-/// [`Lane::WIDTH`] independent numbers, worked on together.
-pub trait Lane:
+/// [`Real::WIDTH`] independent numbers, worked on together.
+pub trait Real:
     Copy
     + 'static
     + Add<Output = Self>
@@ -39,12 +38,19 @@ pub trait Lane:
     + MulAssign
 {
     const WIDTH: usize;
+    /// A pivot this far below its own diagonal entry is lost to rounding, whatever the units.
+    const SINGULAR: f64;
+    /// The least positive number that has all its digits.
+    const TINY: f64;
+    type Number: Copy;
     /// One truth value per lane.
     type Mask: Copy;
 
     fn splat(value: f64) -> Self;
-    fn lanes(&self) -> &[f64];
-    fn lanes_mut(&mut self) -> &mut [f64];
+    fn lanes(&self) -> &[Self::Number];
+    fn lanes_mut(&mut self) -> &mut [Self::Number];
+    fn abs(self) -> Self;
+    fn ln(self) -> Self;
     fn sqrt(self) -> Self;
     /// False where either side is NaN.
     fn less_than(self, other: Self) -> Self::Mask;
@@ -52,11 +58,6 @@ pub trait Lane:
     fn both(left: Self::Mask, right: Self::Mask) -> Self::Mask;
     fn not(mask: Self::Mask) -> Self::Mask;
     fn any(mask: Self::Mask) -> bool;
-
-    fn bits_and(self, other: Self) -> Self;
-    fn bits_xor(self, other: Self) -> Self;
-    /// The wrapping sum of the bit patterns.
-    fn bits_add(self, other: Self) -> Self;
 
     /// Runs `body`, an `#[inline(always)]` closure, as a function of its own with this lane type's
     /// instructions enabled.
@@ -68,7 +69,7 @@ pub trait Lane:
         None
     }
 
-    /// See [`Lane::plain`].
+    /// See [`Real::plain`].
     #[inline(always)]
     fn plain_mut(_values: &mut [Self]) -> Option<&mut [f64]> {
         None
@@ -85,19 +86,25 @@ pub trait Lane:
         vec![Self::zero(); len]
     }
 
+    /// `self + a b`. Single precision fuses the two, on every instruction set.
     #[inline(always)]
-    fn splat_bits(bits: u64) -> Self {
-        Self::splat(f64::from_bits(bits))
+    fn add_product(self, a: Self, b: Self) -> Self {
+        self + a * b
+    }
+
+    /// The same, where b may be a number that all lanes share.
+    #[inline(always)]
+    fn plus<A>(self, a: Self, b: A) -> Self
+    where
+        Self: Mul<A, Output = Self>,
+    {
+        // The product with one spreads b over the lanes, and costs nothing.
+        self.add_product(a, Self::splat(1.0) * b)
     }
 
     #[inline(always)]
     fn recip(self) -> Self {
         Self::splat(1.0) / self
-    }
-
-    #[inline(always)]
-    fn abs(self) -> Self {
-        self.bits_and(Self::splat_bits(u64::MAX >> 1))
     }
 
     /// A NaN in `self` stays, so that a failed replication is not mistaken for a bound.
@@ -106,7 +113,7 @@ pub trait Lane:
         Self::select(self.less_than(low), low, self)
     }
 
-    /// See [`Lane::at_least`].
+    /// See [`Real::at_least`].
     #[inline(always)]
     fn at_most(self, high: Self) -> Self {
         Self::select(high.less_than(self), high, self)
@@ -115,6 +122,22 @@ pub trait Lane:
     #[inline(always)]
     fn all_lanes() -> Self::Mask {
         Self::zero().less_than(Self::splat(1.0))
+    }
+}
+
+/// Numbers in double precision, whose bits serve for random draws and elementary functions.
+pub trait Lane: Real<Number = f64> {
+    /// Twice as many numbers in the same registers.
+    type Single: Real<Number = f32>;
+
+    fn bits_and(self, other: Self) -> Self;
+    fn bits_xor(self, other: Self) -> Self;
+    /// The wrapping sum of the bit patterns.
+    fn bits_add(self, other: Self) -> Self;
+
+    #[inline(always)]
+    fn splat_bits(bits: u64) -> Self {
+        Self::splat(f64::from_bits(bits))
     }
 
     #[inline(always)]
@@ -136,8 +159,29 @@ pub trait Lane:
 
 /// One where the mask holds, and zero elsewhere.
 #[inline(always)]
-pub fn indicator<L: Lane>(mask: L::Mask) -> L {
+pub fn indicator<L: Real>(mask: L::Mask) -> L {
     L::select(mask, L::splat(1.0), L::zero())
+}
+
+/// The lanes of one and then those of the other, rounded to single precision.
+#[inline(always)]
+pub fn narrow<L: Lane>(one: L, other: L) -> L::Single {
+    let mut both = L::Single::zero();
+    for lane in 0..L::WIDTH {
+        both.lanes_mut()[lane] = one.lanes()[lane] as f32;
+        both.lanes_mut()[L::WIDTH + lane] = other.lanes()[lane] as f32;
+    }
+    both
+}
+
+/// The inverse of [`narrow`].
+#[inline(always)]
+pub fn widen<L: Lane>(both: L::Single) -> [L; 2] {
+    let mut halves = [L::zero(); 2];
+    for (lane, &value) in both.lanes().iter().enumerate() {
+        halves[lane / L::WIDTH].lanes_mut()[lane % L::WIDTH] = value.into();
+    }
+    halves
 }
 
 /// Work that can run on any lane type.

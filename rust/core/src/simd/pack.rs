@@ -4,26 +4,22 @@ use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
 use pulp::{Simd, WithSimd};
 
-use super::{Lane, LaneJob};
-
-#[derive(Clone, Copy)]
-// A register that straddles two cache lines costs two loads.
-#[cfg_attr(target_arch = "x86_64", repr(align(64)))]
-struct Pack<S: Simd>([S::f64s; 2]);
+use super::{Lane, LaneJob, Real, ln};
 
 /// Runs `job` on the registers of an instruction set, whose token proves that it is present.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 pub(super) fn run<S: Simd, J: LaneJob>(_proof: S, job: J) -> J::Output {
-    Pack::<S>::outlined(
+    Doubles::<S>::outlined(
         #[inline(always)]
-        || job.run::<Pack<S>>(),
+        || job.run::<Doubles<S>>(),
     )
 }
 
 #[inline(always)]
 fn token<S: Simd>() -> S {
     const { assert!(size_of::<S>() == 0) };
-    // SAFETY: a token has no bytes and only says that the processor has its instructions. `Pack` is
-    // private and is named only in `run`, which was handed such a token.
+    // SAFETY: a token has no bytes and only says that the processor has its instructions. `Doubles`
+    // is named only in `run`, which was handed such a token, and `Singles` only by a `Lane`.
     unsafe { std::mem::zeroed() }
 }
 
@@ -46,8 +42,8 @@ macro_rules! twice {
 }
 
 macro_rules! operator {
-    ($trait:ident, $name:ident, $method:ident $(, $assign_trait:ident, $assign:ident)?) => {
-        impl<S: Simd> $trait for Pack<S> {
+    ($pack:ident, $trait:ident, $name:ident, $method:ident $(, $assign_trait:ident, $assign:ident)?) => {
+        impl<S: Simd> $trait for $pack<S> {
             type Output = Self;
             #[inline(always)]
             fn $name(self, other: Self) -> Self {
@@ -55,7 +51,7 @@ macro_rules! operator {
             }
         }
 
-        impl<S: Simd> $trait<f64> for Pack<S> {
+        impl<S: Simd> $trait<f64> for $pack<S> {
             type Output = Self;
             #[inline(always)]
             fn $name(self, other: f64) -> Self {
@@ -63,7 +59,7 @@ macro_rules! operator {
             }
         }
 
-        $(impl<S: Simd> $assign_trait for Pack<S> {
+        $(impl<S: Simd> $assign_trait for $pack<S> {
             #[inline(always)]
             fn $assign(&mut self, other: Self) {
                 *self = self.$name(other);
@@ -72,68 +68,136 @@ macro_rules! operator {
     };
 }
 
-operator!(Add, add, add_f64s, AddAssign, add_assign);
-operator!(Sub, sub, sub_f64s, SubAssign, sub_assign);
-operator!(Mul, mul, mul_f64s, MulAssign, mul_assign);
-operator!(Div, div, div_f64s);
+/// A pack of one precision, from the names that the token has for its types and methods.
+macro_rules! pack {
+    (
+        $pack:ident: $number:ty, $register:ident, $mask:ident, $lanes:ident, $singular:expr;
+        $add:ident $sub:ident $mul:ident $div:ident $neg:ident $abs:ident $sqrt:ident $splat:ident
+        $less:ident $select:ident $and:ident $or:ident $not:ident $first_true:ident;
+        $($own:item)*
+    ) => {
+        #[derive(Clone, Copy)]
+        // A register that straddles two cache lines costs two loads.
+        #[cfg_attr(target_arch = "x86_64", repr(align(64)))]
+        pub struct $pack<S: Simd>([S::$register; 2]);
 
-impl<S: Simd> Neg for Pack<S> {
-    type Output = Self;
+        operator!($pack, Add, add, $add, AddAssign, add_assign);
+        operator!($pack, Sub, sub, $sub, SubAssign, sub_assign);
+        operator!($pack, Mul, mul, $mul, MulAssign, mul_assign);
+        operator!($pack, Div, div, $div);
+
+        impl<S: Simd> Neg for $pack<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn neg(self) -> Self {
+                Self(twice!($neg(self.0)))
+            }
+        }
+
+        impl<S: Simd> Real for $pack<S> {
+            const WIDTH: usize = 2 * S::$lanes;
+            const SINGULAR: f64 = $singular;
+            const TINY: f64 = <$number>::MIN_POSITIVE as f64;
+            type Number = $number;
+            type Mask = [S::$mask; 2];
+
+            #[inline(always)]
+            fn splat(value: f64) -> Self {
+                Self([token::<S>().$splat(value as $number); 2])
+            }
+
+            #[inline(always)]
+            fn lanes(&self) -> &[$number] {
+                bytemuck::cast_slice(&self.0)
+            }
+
+            #[inline(always)]
+            fn lanes_mut(&mut self) -> &mut [$number] {
+                bytemuck::cast_slice_mut(&mut self.0)
+            }
+
+            #[inline(always)]
+            fn abs(self) -> Self {
+                Self(twice!($abs(self.0)))
+            }
+
+            #[inline(always)]
+            fn sqrt(self) -> Self {
+                Self(twice!($sqrt(self.0)))
+            }
+
+            #[inline(always)]
+            fn less_than(self, other: Self) -> Self::Mask {
+                twice!($less(self.0, other.0))
+            }
+
+            #[inline(always)]
+            fn select(mask: Self::Mask, if_true: Self, if_false: Self) -> Self {
+                Self(twice!($select(mask, if_true.0, if_false.0)))
+            }
+
+            #[inline(always)]
+            fn both(left: Self::Mask, right: Self::Mask) -> Self::Mask {
+                twice!($and(left, right))
+            }
+
+            #[inline(always)]
+            fn not(mask: Self::Mask) -> Self::Mask {
+                twice!($not(mask))
+            }
+
+            #[inline(always)]
+            fn any(mask: Self::Mask) -> bool {
+                token::<S>().$first_true(token::<S>().$or(mask[0], mask[1])) < S::$lanes
+            }
+
+            #[inline(always)]
+            fn outlined<R>(body: impl FnOnce() -> R) -> R {
+                call::<S, R>(body)
+            }
+
+            $($own)*
+        }
+    };
+}
+
+pack! {
+    Doubles: f64, f64s, m64s, F64_LANES, <f64 as Real>::SINGULAR;
+    add_f64s sub_f64s mul_f64s div_f64s neg_f64s abs_f64s sqrt_f64s splat_f64s
+    less_than_f64s select_f64s and_m64s or_m64s not_m64s first_true_m64s;
+
     #[inline(always)]
-    fn neg(self) -> Self {
-        Self(twice!(neg_f64s(self.0)))
+    fn ln(self) -> Self {
+        ln(self)
     }
 }
 
-impl<S: Simd> Lane for Pack<S> {
-    const WIDTH: usize = 2 * S::F64_LANES;
-    type Mask = [S::m64s; 2];
+pack! {
+    Singles: f32, f32s, m32s, F32_LANES, SINGLE_SINGULAR;
+    add_f32s sub_f32s mul_f32s div_f32s neg_f32s abs_f32s sqrt_f32s splat_f32s
+    less_than_f32s select_f32s and_m32s or_m32s not_m32s first_true_m32s;
 
-    #[inline(always)]
-    fn splat(value: f64) -> Self {
-        Self([token::<S>().splat_f64s(value); 2])
+    fn ln(mut self) -> Self {
+        self.lanes_mut().iter_mut().for_each(|value| *value = ln(f64::from(*value)) as f32);
+        self
     }
 
     #[inline(always)]
-    fn lanes(&self) -> &[f64] {
-        bytemuck::cast_slice(&self.0)
+    fn add_product(self, a: Self, b: Self) -> Self {
+        Self(twice!(mul_add_f32s(a.0, b.0, self.0)))
     }
+}
 
-    #[inline(always)]
-    fn lanes_mut(&mut self) -> &mut [f64] {
-        bytemuck::cast_slice_mut(&mut self.0)
-    }
+/// A pivot that passes keeps three or four of its seven digits.
+const SINGLE_SINGULAR: f64 = 3e-4;
 
-    #[inline(always)]
-    fn sqrt(self) -> Self {
-        Self(twice!(sqrt_f64s(self.0)))
-    }
+#[inline(never)]
+fn call<S: Simd, R>(body: impl FnOnce() -> R) -> R {
+    Simd::vectorize(token::<S>(), Body(body))
+}
 
-    #[inline(always)]
-    fn less_than(self, other: Self) -> Self::Mask {
-        twice!(less_than_f64s(self.0, other.0))
-    }
-
-    #[inline(always)]
-    fn select(mask: Self::Mask, if_true: Self, if_false: Self) -> Self {
-        Self(twice!(select_f64s(mask, if_true.0, if_false.0)))
-    }
-
-    #[inline(always)]
-    fn both(left: Self::Mask, right: Self::Mask) -> Self::Mask {
-        twice!(and_m64s(left, right))
-    }
-
-    #[inline(always)]
-    fn not(mask: Self::Mask) -> Self::Mask {
-        twice!(not_m64s(mask))
-    }
-
-    #[inline(always)]
-    fn any(mask: Self::Mask) -> bool {
-        let either = token::<S>().or_m64s(mask[0], mask[1]);
-        token::<S>().first_true_m64s(either) < S::F64_LANES
-    }
+impl<S: Simd> Lane for Doubles<S> {
+    type Single = Singles<S>;
 
     #[inline(always)]
     fn bits_and(self, other: Self) -> Self {
@@ -151,14 +215,5 @@ impl<S: Simd> Lane for Pack<S> {
         let right = twice!(transmute_u64s_f64s(other.0));
         let sum = twice!(add_u64s(left, right));
         Self(twice!(transmute_f64s_u64s(sum)))
-    }
-
-    #[inline(always)]
-    fn outlined<R>(body: impl FnOnce() -> R) -> R {
-        #[inline(never)]
-        fn call<S: Simd, R>(body: impl FnOnce() -> R) -> R {
-            Simd::vectorize(token::<S>(), Body(body))
-        }
-        call::<S, R>(body)
     }
 }

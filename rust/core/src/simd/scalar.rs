@@ -1,9 +1,13 @@
 //! `f64` as the lane type of width one.
 
-use super::Lane;
+use super::pack::Singles;
+use super::{Lane, Real};
 
-impl Lane for f64 {
+impl Real for f64 {
     const WIDTH: usize = 1;
+    const SINGULAR: f64 = 1e-13;
+    const TINY: f64 = f64::MIN_POSITIVE;
+    type Number = f64;
     type Mask = bool;
 
     #[inline(always)]
@@ -19,6 +23,16 @@ impl Lane for f64 {
     #[inline(always)]
     fn lanes_mut(&mut self) -> &mut [f64] {
         std::slice::from_mut(self)
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        f64::abs(self)
+    }
+
+    #[inline(always)]
+    fn ln(self) -> Self {
+        super::ln(self)
     }
 
     #[inline(always)]
@@ -52,21 +66,6 @@ impl Lane for f64 {
     }
 
     #[inline(always)]
-    fn bits_and(self, other: Self) -> Self {
-        f64::from_bits(self.to_bits() & other.to_bits())
-    }
-
-    #[inline(always)]
-    fn bits_xor(self, other: Self) -> Self {
-        f64::from_bits(self.to_bits() ^ other.to_bits())
-    }
-
-    #[inline(always)]
-    fn bits_add(self, other: Self) -> Self {
-        f64::from_bits(self.to_bits().wrapping_add(other.to_bits()))
-    }
-
-    #[inline(always)]
     fn outlined<R>(body: impl FnOnce() -> R) -> R {
         #[inline(never)]
         fn call<R>(body: impl FnOnce() -> R) -> R {
@@ -83,5 +82,24 @@ impl Lane for f64 {
     #[inline(always)]
     fn plain_mut(values: &mut [Self]) -> Option<&mut [f64]> {
         Some(values)
+    }
+}
+
+impl Lane for f64 {
+    type Single = Singles<pulp::Scalar>;
+
+    #[inline(always)]
+    fn bits_and(self, other: Self) -> Self {
+        f64::from_bits(self.to_bits() & other.to_bits())
+    }
+
+    #[inline(always)]
+    fn bits_xor(self, other: Self) -> Self {
+        f64::from_bits(self.to_bits() ^ other.to_bits())
+    }
+
+    #[inline(always)]
+    fn bits_add(self, other: Self) -> Self {
+        f64::from_bits(self.to_bits().wrapping_add(other.to_bits()))
     }
 }

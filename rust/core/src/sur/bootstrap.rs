@@ -12,15 +12,15 @@ use super::shrinkage::shrink;
 use super::signs::Signs;
 use super::wald::Wald;
 use super::work::Work;
-use super::{Contrast, Fit, Model};
+use super::{Contrast, Fit, Model, Sigma};
 use crate::Result;
 use crate::engine::Run;
 use crate::linalg::dense::matrix;
 use crate::linalg::dot;
 use crate::resample::{
-    Imposed, Influence, NullModel, Process, Scheme, Search, Simulation, Statistic,
+    Imposed, Influence, NullModel, Process, Scheme, Screened, Search, Simulation, Statistic,
 };
-use crate::simd::Lane;
+use crate::simd::{Lane, Real};
 
 /// Each contrast's t or F against `target`, or else against zero, and then `s2` if there is a target.
 pub struct Statistics<'a> {
@@ -49,9 +49,7 @@ impl Statistic for Statistics<'_> {
 
     #[inline(always)]
     fn scratch<L: Lane>(&self) -> Self::Scratch<L> {
-        let most = self.contrasts.iter().map(Contrast::restrictions).max().unwrap_or(0);
-        let tested = self.contrasts.iter().flat_map(|own| own.hypothesis.flat()).copied().collect();
-(Work::for_draws(self.model, false, tested), Wald::new(self.model, most))
+        self.work()
     }
 
     fn errors<L: Lane>((work, _): &mut Self::Scratch<L>) -> &mut [L] {
@@ -61,14 +59,43 @@ impl Statistic for Statistics<'_> {
     #[inline(always)]
     fn refit<L: Lane>(&self, (work, wald): &mut Self::Scratch<L>, out: &mut [L]) {
         work.estimate(self.model);
-let mut first = 0;
+        let mut first = 0;
         for (value, contrast) in out.iter_mut().zip(self.contrasts) {
             *value = wald.of_draw(work, first..first + contrast.restrictions(), self.target);
- first += contrast.restrictions();
+            first += contrast.restrictions();
         }
         if let Some(last) = out.get_mut(self.contrasts.len()) {
             *last = work.s2;
         }
+    }
+
+    fn screen(&self, process: &Process<'_>, run: &Run<'_>) -> Option<Result<Vec<f64>>> {
+        // The other estimators iterate, or decide a rank, to more digits than there are.
+        let estimator = &self.model.estimator;
+        let is_direct = estimator.rho_estimator().is_none_or(|rho| rho.is_direct());
+        let fits = is_direct && matches!(estimator.sigma, Sigma::Steps(_)) && self.outputs() == 1;
+        fits.then(|| self.roughly(process, run))
+    }
+}
+
+impl Screened for Statistics<'_> {
+    type Work<L: Real> = (Work<L>, Wald<L>);
+
+    #[inline(always)]
+    fn work<L: Real>(&self) -> Self::Work<L> {
+        let most = self.contrasts.iter().map(Contrast::restrictions).max().unwrap_or(0);
+        let tested = self.contrasts.iter().flat_map(|own| own.hypothesis.flat()).copied().collect();
+        (Work::for_draws(self.model, false, tested), Wald::new(self.model, most))
+    }
+
+    fn series<L: Real>((work, _): &mut Self::Work<L>) -> &mut [L] {
+        &mut work.u
+    }
+
+    #[inline(always)]
+    fn value<'w, L: Real>(&self, (work, wald): &'w mut Self::Work<L>) -> (L, &'w [L]) {
+        work.estimate(self.model);
+        (wald.of_draw(work, 0..self.contrasts[0].restrictions(), self.target), &work.rho)
     }
 }
 

@@ -13,7 +13,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use crate::hypothesis::complement;
 use crate::linalg::dense::{Basis, Times, flat};
 use crate::linalg::gram;
-use crate::simd::Lane;
+use crate::simd::Real;
 use crate::{Error, Result};
 pub use pairs::Pairs;
 
@@ -157,7 +157,7 @@ impl Design {
 impl Restriction {
     /// `gamma = N theta`, or its first entries.
     #[inline(always)]
-    pub fn reduce<L: Lane>(&self, gamma: &mut [L], theta: &[L]) {
+    pub fn reduce<L: Real>(&self, gamma: &mut [L], theta: &[L]) {
         for (entry, row) in gamma.iter_mut().zip(&self.sparse) {
             let mut sum = L::zero();
             for &(x, weight) in row {
@@ -169,7 +169,7 @@ impl Restriction {
 
     /// `theta = N' gamma`.
     #[inline(always)]
-    pub fn expand<L: Lane>(&self, theta: &mut [L], gamma: &[L]) {
+    pub fn expand<L: Real>(&self, theta: &mut [L], gamma: &[L]) {
         theta.fill(L::zero());
         for (&entry, row) in gamma.iter().zip(&self.sparse) {
             for &(x, weight) in row {

@@ -6,7 +6,7 @@ use super::{Design, Model, Rho, RhoEstimator, Sigma};
 use crate::ar1;
 use crate::engine::Interrupt;
 use crate::linalg::{cholesky, cholesky_semidefinite, dot, gram, invert_factor, solve_lower};
-use crate::simd::Lane;
+use crate::simd::Real;
 
 /// When iterated GLS stops.
 #[derive(Clone, Copy)]
@@ -19,7 +19,7 @@ pub struct Stopping<'a> {
 
 const SIMULATED: Stopping<'_> = Stopping { tolerance: 1e-12, most: 2_000, interrupt: None };
 
-impl<L: Lane> Work<L> {
+impl<L: Real> Work<L> {
     /// Fits a simulated sample in `u`, up to [`Self::finish`].
     #[inline(always)]
     pub fn estimate(&mut self, model: &Model) {
@@ -205,7 +205,8 @@ impl<L: Lane> Work<L> {
             let (m, periods) = (design.equations, design.periods as f64);
             let (plain, is_joint) = (1.0 / periods, estimator.sigma == Sigma::AllRegressors);
             for i in 0..m {
-                let (sigma, square) = (&mut self.sigma[i * m..][..=i], &mut self.square[i * m..][..=i]);
+                let (sigma, square) =
+                    (&mut self.sigma[i * m..][..=i], &mut self.square[i * m..][..=i]);
                 for (j, &product) in self.products[i * m..][..=i].iter().enumerate() {
                     let product = if is_joint { product - sigma[j] } else { product };
                     sigma[j] = if estimator.diagonal && i != j {

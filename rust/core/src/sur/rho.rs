@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::design::Design;
 use crate::linalg::{cholesky, dot, inner_products, log_determinant, solve_lower, solve_upper};
-use crate::simd::{Lane, ln};
+use crate::simd::Real;
 
 /// Estimates of rho are kept within plus or minus this.
 pub const RHO_BOUND: f64 = 0.999;
@@ -35,6 +35,11 @@ const REFINEMENTS: [f64; 5] = [0.03, 0.01, 2e-3, 1e-4, 1e-5];
 const MOST_ITERATIONS: usize = 2000;
 
 impl RhoEstimator {
+    /// Whether it is a ratio of the least-squares residuals' sums.
+    pub(super) fn is_direct(self) -> bool {
+        self.evaluations() == 0.0
+    }
+
     /// Roughly how many single-equation GLS fits an estimate takes.
     pub(super) fn evaluations(self) -> f64 {
         match self {
@@ -48,7 +53,7 @@ impl RhoEstimator {
 
 /// Maps [-1, 1] to rho, with equal steps nearly equal in rho's standard errors.
 #[inline(always)]
-pub fn rho_of<L: Lane>(position: L) -> L {
+pub fn rho_of<L: Real>(position: L) -> L {
     position * 2.0 / (position * position + 1.0)
 }
 
@@ -58,7 +63,7 @@ pub fn position_of(rho: f64) -> f64 {
 }
 
 #[inline(always)]
-pub fn bounded<L: Lane>(rho: L) -> L {
+pub fn bounded<L: Real>(rho: L) -> L {
     rho.at_least(L::splat(-RHO_BOUND)).at_most(L::splat(RHO_BOUND))
 }
 
@@ -71,15 +76,16 @@ struct Sums<L> {
     last: L,
 }
 
-impl<L: Lane> Sums<L> {
+impl<L: Real> Sums<L> {
     /// Also writes the sum of each value's two neighbours.
     #[inline(always)]
     fn of(u: &[L], neighbours: &mut [L]) -> Self {
-        let (mut squares, mut lag, neighbours) = (u[0] * u[0], L::zero(), &mut neighbours[..u.len()]);
+        let (mut squares, mut lag, neighbours) =
+            (u[0] * u[0], L::zero(), &mut neighbours[..u.len()]);
         let (mut earlier, mut previous) = (L::zero(), u[0]);
         for (&value, sum) in u[1..].iter().zip(neighbours.iter_mut()) {
-            squares += value * value;
-            lag += value * previous;
+            squares = squares.plus(value, value);
+            lag = lag.plus(value, previous);
             (*sum, earlier, previous) = (earlier + value, previous, value);
         }
         neighbours[u.len() - 1] = earlier;
@@ -120,7 +126,7 @@ pub struct Profile<L> {
     pub step: Vec<L>,
 }
 
-impl<L: Lane> Profile<L> {
+impl<L: Real> Profile<L> {
     #[inline(always)]
     pub fn new(design: &Design, equations: Range<usize>) -> Self {
         let (zero, widths) = (L::zero(), equations.clone().map(|i| design.block(i).len()));
@@ -156,7 +162,11 @@ impl<L: Lane> Profile<L> {
     fn of(&self, design: &Design, equation: usize) -> (&Sums<L>, &[L], &[L]) {
         let (block, start) = (design.block(equation), design.block(self.equations.start).start);
         let own = block.start - start..block.end - start;
-        (&self.sums[equation - self.equations.start], &self.level[own.clone()], &self.neighbours[own])
+        (
+            &self.sums[equation - self.equations.start],
+            &self.level[own.clone()],
+            &self.neighbours[own],
+        )
     }
 
     /// The estimate before it is bounded. `least_squares` are the first stage's coefficients of u.
@@ -169,7 +179,7 @@ impl<L: Lane> Profile<L> {
         least_squares: &[L],
     ) -> L {
         self.equation = equation;
-        if estimator.evaluations() == 0.0 {
+        if estimator.is_direct() {
             return self.residual_sums(design, least_squares).ratio(estimator);
         }
         outlined!({
@@ -221,7 +231,8 @@ impl<L: Lane> Profile<L> {
     /// The sums of the residuals that these coefficients leave.
     #[inline(always)]
     fn residual_sums(&self, design: &Design, step: &[L]) -> Sums<L> {
-        let (block, (&(mut sums), level, neighbours)) = (design.block(self.equation), self.of(design, self.equation));
+        let (block, (&(mut sums), level, neighbours)) =
+            (design.block(self.equation), self.of(design, self.equation));
         let step = &step[..block.len()];
         for (a, x) in block.clone().enumerate() {
             let lags = dot::<L, f64>(step, &design.lagged[x * design.size + block.start..]);
@@ -256,8 +267,8 @@ impl<L: Lane> Profile<L> {
     fn deviance(&mut self, design: &Design, position: L, is_restricted: bool) -> L {
         outlined!({
             let (rho, k) = (rho_of(position), design.block(self.equation).len());
-            let fit = ln(self.solve(design, rho) / self.of(design, self.equation).0.squares);
-            let start = ln(L::splat(1.0) - rho * rho);
+            let fit = (self.solve(design, rho) / self.of(design, self.equation).0.squares).ln();
+            let start = (L::splat(1.0) - rho * rho).ln();
             if is_restricted {
                 fit * (design.periods - k) as f64 - start + log_determinant(&self.factor, k)
             } else {

@@ -86,6 +86,6 @@ impl<'a> Study<'a> {
         fit.response.copy_from_slice(errors);
         fit.work.u.copy_from_slice(errors);
         fit.work.estimate(self.model);
- fit.work.finish(&self.model.design);
+        fit.work.finish(&self.model.design);
     }
 }

@@ -9,7 +9,7 @@ use super::work::Work;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::{dot, gram, solve_lower};
 use crate::resample::studentise;
-use crate::simd::Lane;
+use crate::simd::Real;
 use crate::{Error, Result};
 
 /// The left side of `H b = h`, as well-conditioned rows that act on the free coordinates.
@@ -71,7 +71,7 @@ pub struct Wald<L> {
     gaps: Vec<L>,
 }
 
-impl<L: Lane> Wald<L> {
+impl<L: Real> Wald<L> {
     #[inline(always)]
     pub fn new(model: &Model, restrictions: usize) -> Self {
         Self {

@@ -6,8 +6,10 @@ use super::design::{Design, Pairs};
 use super::rho::Profile;
 use super::{Model, Rho, Sigma};
 use crate::ar1;
-use crate::linalg::{add_combinations, cholesky, cholesky_bordered, dot, gram, inner_products, solve, solve_upper};
-use crate::simd::Lane;
+use crate::linalg::{
+    add_combinations, cholesky, cholesky_bordered, dot, gram, inner_products, solve, solve_upper,
+};
+use crate::simd::Real;
 
 /// A sample and its fit. Series hold one equation after another.
 #[derive(Clone)]
@@ -45,7 +47,7 @@ pub struct Work<L> {
     is_tabled: bool,
 }
 
-impl<L: Lane> Work<L> {
+impl<L: Real> Work<L> {
     #[inline(always)]
     pub fn new(model: &Model) -> Self {
         Self::with(model, false, true, vec![])
@@ -82,7 +84,7 @@ impl<L: Lane> Work<L> {
             sigma: L::zeros(m * m),
             weights: L::zeros(m * m),
             factor: L::zeros((design.free + 1) * design.free + tested.len()),
- tested,
+            tested,
             square: L::zeros(if is_joint { n * (n + m) } else { m.max(design.widest()).pow(2) }),
             s2: L::zero(),
             rank: L::zero(),
@@ -195,7 +197,7 @@ impl<L: Lane> Work<L> {
             }
             if is_restricted {
                 self.factor_normal(design);
- return self.end_step(design);
+                return self.end_step(design);
             }
             let moments = if pairs.is_some() { &self.factor } else { &self.b };
             self.step.copy_from_slice(&self.score);
@@ -302,7 +304,7 @@ impl<L: Lane> Work<L> {
 
 /// `theta_i = Z_i series_i`.
 #[inline(always)]
-pub fn project<L: Lane>(design: &Design, theta: &mut [L], series: &[L]) {
+pub fn project<L: Real>(design: &Design, theta: &mut [L], series: &[L]) {
     outlined!({
         for i in 0..design.equations {
             let (out, values) = (&mut theta[design.block(i)], &series[design.series(i)]);
@@ -314,7 +316,7 @@ pub fn project<L: Lane>(design: &Design, theta: &mut [L], series: &[L]) {
 
 /// `series_i += Z_i' theta_i`.
 #[inline(always)]
-pub fn add_means<L: Lane>(design: &Design, series: &mut [L], theta: &[L]) {
+pub fn add_means<L: Real>(design: &Design, series: &mut [L], theta: &[L]) {
     outlined!({
         for i in 0..design.equations {
             let (out, own) = (&mut series[design.series(i)], &theta[design.block(i)]);

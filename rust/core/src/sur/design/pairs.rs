@@ -9,7 +9,7 @@ use ndarray::{Array2, ArrayView2, s};
 
 use super::Design;
 use crate::linalg::dense::{matrix, product};
-use crate::simd::Lane;
+use crate::simd::Real;
 
 /// Beyond this many coefficients, blocked products of whole matrices are faster.
 const MOST_COEFFICIENTS: usize = 200;
@@ -81,7 +81,7 @@ impl Pairs {
     /// Writes the lower triangle under these `weights`. Without them, that of least squares, which
     /// is only the equations' own blocks unless there are restrictions.
     #[inline(always)]
-    pub fn fill<L: Lane>(&self, out: &mut [L], weights: Option<&[L]>, rho: &[L], root: &[L]) {
+    pub fn fill<L: Real>(&self, out: &mut [L], weights: Option<&[L]>, rho: &[L], root: &[L]) {
         outlined!({
             let m = rho.len();
             if self.is_restricted {
@@ -104,10 +104,10 @@ impl Pairs {
                     let (left, right) = (weight * rho[i], weight * rho[j]);
                     let (both, start) = (left * rho[j], weight * (root[i] * root[j] - 1.0));
                     for &(at, [level, inner, first, behind, ahead]) in entries {
-                        let lags = right * behind + left * ahead;
+                        let lags = (right * behind).plus(left, ahead);
                         self.put(
                             &mut out[at],
-                            weight * level + both * inner + start * first - lags,
+                            (weight * level).plus(both, inner).plus(start, first) - lags,
                         );
                     }
                 }
@@ -116,7 +116,7 @@ impl Pairs {
     }
 
     #[inline(always)]
-    fn put<L: Lane>(&self, place: &mut L, value: L) {
+    fn put<L: Real>(&self, place: &mut L, value: L) {
         *place = if self.is_restricted { *place + value } else { value };
     }
 }

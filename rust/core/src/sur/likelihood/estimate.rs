@@ -9,7 +9,7 @@ use super::criterion::{Criterion, Point};
 use super::ratio::PERSISTENT;
 use crate::engine::Run;
 use crate::linalg::dense::{flat, matrix, product};
-use crate::simd::Lane;
+use crate::simd::Real;
 use crate::{Error, Result};
 
 /// Descents stop at a step this short, in rho and relative to the standard deviations: to compare
