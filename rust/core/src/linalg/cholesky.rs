@@ -165,6 +165,50 @@ pub fn solve<L: Real>(factor: &[L], x: &mut [L]) {
     solve_upper(factor, x);
 }
 
+/// Replaces `x` by `inv(A) x`, for a block A that is known to be positive definite and whose rows lie
+/// `stride` apart. `spare` has room for A.
+#[inline(always)]
+pub fn solve_block<L: Real>(block: &[L], stride: usize, x: &mut [L], spare: &mut [L]) {
+    match x.len() {
+        1 => solve_small::<L, 1>(block, stride, x),
+        2 => solve_small::<L, 2>(block, stride, x),
+        3 => solve_small::<L, 3>(block, stride, x),
+        4 => solve_small::<L, 4>(block, stride, x),
+        n => {
+            for i in 0..n {
+                spare[i * n..][..=i].copy_from_slice(&block[i * stride..][..=i]);
+            }
+            cholesky(spare, n);
+            solve(spare, x);
+        }
+    }
+}
+
+/// By elimination, without roots or loops, so that one block need not wait for the last.
+#[inline(always)]
+fn solve_small<L: Real, const N: usize>(block: &[L], stride: usize, x: &mut [L]) {
+    let (x, mut rows) = (&mut x[..N], [[L::zero(); N]; N]);
+    for i in 0..N {
+        rows[i][..=i].copy_from_slice(&block[i * stride..][..=i]);
+    }
+    for j in 0..N {
+        let scale = rows[j][j].recip();
+        x[j] *= scale;
+        for i in (j + 1..N).rev() {
+            let share = -rows[i][j] * scale;
+            for k in j + 1..=i {
+                rows[i][k] = rows[i][k].plus(share, rows[k][j]);
+            }
+            (x[i], rows[i][j]) = (x[i].plus(-rows[i][j], x[j]), share);
+        }
+    }
+    for i in (0..N).rev() {
+        for j in 0..i {
+            x[j] = x[j].plus(rows[i][j], x[i]);
+        }
+    }
+}
+
 /// Writes `inv(L L')`, both triangles.
 #[inline(always)]
 pub fn invert_factor<L: Real>(inverse: &mut [L], factor: &[L], n: usize) {

@@ -10,7 +10,7 @@ mod products;
 
 pub use cholesky::{
     cholesky, cholesky_bordered, cholesky_semidefinite, invert_factor, log_determinant, solve,
-    solve_lower, solve_upper,
+    solve_block, solve_lower, solve_upper,
 };
 pub use products::{add_combinations, dot, gram, in_pieces, inner_products, remove_span};
 

@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::{BLOCKED_WORK, PIECE_WORK, poll_after};
-use crate::simd::Real;
+use crate::simd::{Entry, Real};
 
 /// About half the numbers that a processor's first cache holds.
 const CACHED: usize = 2048;
@@ -78,7 +78,7 @@ fn row_products<L: Real + Mul<A, Output = L>, A: Copy>(out: &mut [L], row: &[L],
 
 /// `out = left * right'`, for `rows` by `len` and `columns` by `len` factors.
 #[inline(always)]
-pub fn inner_products<L: Real + Mul<A, Output = L>, A: Real>(
+pub fn inner_products<L: Real + Mul<A, Output = L>, A: Entry>(
     out: &mut [L],
     left: &[L],
     right: &[A],
@@ -96,7 +96,8 @@ pub fn inner_products<L: Real + Mul<A, Output = L>, A: Real>(
     for start in (0..columns).step_by(width) {
         let (right, width) = (&right[start * len..], width.min(columns - start));
         // Shared numbers take one register each, so four columns of them already balance the loads.
-        let paired = if A::WIDTH == L::WIDTH && width % 2 == 0 { rows - rows % 2 } else { 0 };
+        let paired =
+            if size_of::<A>() == size_of::<L>() && width % 2 == 0 { rows - rows % 2 } else { 0 };
         for i in (0..paired).step_by(2) {
             for j in (0..width).step_by(2) {
                 let [upper, lower] = tile(two_rows(left, i, len), two_rows(right, j, len));
@@ -149,7 +150,7 @@ pub(super) fn put_symmetric<L: Copy>(
 
 /// `out += weights * matrix`, for `rows` by `inner` weights and an `inner` by `len` matrix.
 #[inline(always)]
-pub fn add_combinations<L: Real + Mul<A, Output = L>, A: Real>(
+pub fn add_combinations<L: Real + Mul<A, Output = L>, A: Entry>(
     out: &mut [L],
     weights: &[L],
     matrix: &[A],
@@ -185,7 +186,7 @@ pub fn add_combinations<L: Real + Mul<A, Output = L>, A: Real>(
 /// Takes from `series` its projection on the first `coordinates.len()` orthonormal rows of `basis`,
 /// and writes that projection's coordinates.
 #[inline(always)]
-pub fn remove_span<L: Real + Mul<A, Output = L>, A: Real>(
+pub fn remove_span<L: Real + Mul<A, Output = L>, A: Entry>(
     series: &mut [L],
     basis: &[A],
     coordinates: &mut [L],

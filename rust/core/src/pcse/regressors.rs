@@ -11,7 +11,7 @@ use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{Basis, Times, flat};
 use crate::linalg::{add_combinations, cholesky, dot, inner_products, solve};
 use crate::resample::Mean;
-use crate::simd::Real;
+use crate::simd::{Real, Rounded};
 
 /// An entry of a unit vector below this is rounding noise.
 const NOISE: f64 = 1e-13;
@@ -19,6 +19,7 @@ const NOISE: f64 = 1e-13;
 pub struct Regressors {
     /// One vector after another: those that units share, and then at most one of each unit's own.
     pub basis: Vec<f64>,
+    rounded: Rounded,
     pub shared: usize,
     /// The unit of each vector after the shared ones.
     owners: Vec<usize>,
@@ -78,7 +79,8 @@ impl Regressors {
             false => basis.vectors.select(Axis(0), &places),
         };
         let (basis, [corner, edges]) = (flat(vectors.view()), Default::default());
-        let mut regressors = Self { basis, shared, owners, corner, edges };
+        let mut regressors =
+            Self { basis, rounded: Rounded::default(), shared, owners, corner, edges };
         match rho {
             Rho::Known(_) => {}
             Rho::Common => regressors.take_moments(&vectors, panel, 1),
@@ -140,11 +142,11 @@ impl Regressors {
     #[inline(always)]
     pub fn project<L: Real>(&self, panel: &Panel, coordinates: &mut [L], series: &[L]) {
         outlined!({
-            let (n, p) = (series.len(), self.shared);
-            inner_products::<L, f64>(coordinates, series, &self.basis, [1, p, n]);
+            let (n, p, basis) = (series.len(), self.shared, L::shared(&self.basis, &self.rounded));
+            inner_products::<L, L::Number>(coordinates, series, basis, [1, p, n]);
             for (j, &unit) in (p..).zip(&self.owners) {
                 let rows = panel.of(unit);
-                coordinates[j] = dot::<L, f64>(&series[rows.clone()], &self.basis[j * n..][rows]);
+                coordinates[j] = dot::<L, L::Number>(&series[rows.clone()], &basis[j * n..][rows]);
             }
         })
     }
@@ -153,13 +155,11 @@ impl Regressors {
     #[inline(always)]
     pub fn add<L: Real>(&self, panel: &Panel, series: &mut [L], coordinates: &[L]) {
         outlined!({
-            let (n, p) = (series.len(), self.shared);
-            add_combinations::<L, f64>(series, coordinates, &self.basis, [1, p, n]);
+            let (n, p, basis) = (series.len(), self.shared, L::shared(&self.basis, &self.rounded));
+            add_combinations::<L, L::Number>(series, coordinates, basis, [1, p, n]);
             for (j, &unit) in (p..).zip(&self.owners) {
                 let (rows, weight) = (panel.of(unit), coordinates[j]);
-                for (value, &entry) in
-                    series[rows.clone()].iter_mut().zip(&self.basis[j * n..][rows])
-                {
+                for (value, &entry) in series[rows.clone()].iter_mut().zip(&basis[j * n..][rows]) {
                     *value = value.plus(weight, entry);
                 }
             }

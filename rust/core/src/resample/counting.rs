@@ -1,5 +1,6 @@
 //! From draws to a p-value.
 
+use super::screen::TEST_MARGIN;
 use super::{NullModel, Simulation, Statistic};
 use crate::Result;
 use crate::engine::{Kernel, Run};
@@ -121,7 +122,8 @@ impl<S: Statistic> Simulation<'_, S> {
         let mut tallies = vec![Tally::default()];
         if self.suits_screen(run)? {
             for before in (0..run.count).step_by(PIECE) {
-                let values = self.screened(observed.abs(), &run.split(before).1.split(PIECE).0)?;
+                let piece = run.split(before).1.split(PIECE).0;
+                let values = self.screened((observed.abs(), TEST_MARGIN), &piece)?;
                 values.into_iter().for_each(|value| tallies[0].add(rank(0, value), thresholds[0]));
             }
         } else {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::counting::needed_to_accept;
+use super::screen::{SEARCH_MARGIN, TEST_MARGIN};
 use super::standings::{Trials, ranked};
 use super::{Counting, Imposed, NullModel, Simulation, Statistic, Trial, Verdict};
 use crate::engine::Run;
@@ -108,7 +109,8 @@ impl Draws<'_> {
         }
         let simulation = model.simulation(&imposed.fit)?;
         self.is_screened = simulation.suits_screen(&self.run)?;
-        let rows = rows(&simulation, self.is_screened.then_some(imposed.observed), &self.run)?;
+        let screened = self.is_screened.then_some((imposed.observed.abs(), TEST_MARGIN));
+        let rows = rows(&simulation, screened, &self.run)?;
         let verdict = |output: usize, observed: f64| {
             let critical = self.critical(&simulation, &rows, output);
             (simulation.test_among(&rows, output, observed, &self.run), critical)
@@ -143,7 +145,7 @@ impl Draws<'_> {
             return Ok(imposed.trial(self.all(model, member, imposed)?.1));
         };
         let simulation = model.simulation(&imposed.fit)?;
-        let screened = self.is_screened.then_some(imposed.observed);
+        let screened = self.is_screened.then_some((imposed.observed.abs(), SEARCH_MARGIN));
         trials.next(value, imposed.observed.abs(), be_sure, &|chosen| {
             Ok(magnitudes(&simulation, &rows(&simulation, screened, &self.run.only(chosen))?, 0))
         })
@@ -168,14 +170,14 @@ impl Draws<'_> {
     }
 }
 
-/// Given a statistic, only as exact as its test needs.
+/// Given a statistic and a margin, exact only that near it.
 fn rows<S: Statistic>(
     of: &Simulation<'_, S>,
-    observed: Option<f64>,
+    screened: Option<(f64, f64)>,
     run: &Run<'_>,
 ) -> Result<Vec<f64>> {
-    match observed {
-        Some(observed) => of.screened(observed.abs(), run),
+    match screened {
+        Some(near) => of.screened(near, run),
         None => Ok(run.collect(of)?.into_raw_vec_and_offset().0),
     }
 }

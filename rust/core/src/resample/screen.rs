@@ -11,10 +11,12 @@ use crate::Result;
 use crate::engine::{Draws, Kernel, LANE_FOOTPRINT, Run};
 use crate::simd::{Lane, Real, narrow, widen};
 
-/// A draw is in doubt within this share of the statistic, or of a typical draw if that is larger.
-const MARGIN: f64 = 0.02;
+/// A draw is in doubt within this share of the statistic, or of a typical draw if that is larger:
+/// for a p-value, and for a value tried in the search for an interval.
+pub(super) const TEST_MARGIN: f64 = 0.02;
+pub(super) const SEARCH_MARGIN: f64 = 0.003;
 /// The largest error that an audit may find, as the same share.
-const TOLERATED: f64 = MARGIN / 5.0;
+const TOLERATED: f64 = 0.002;
 /// The draws of the first audit. No more than these are as fast in double precision.
 const AUDITED: usize = 8;
 /// Fewer multiply-adds than this do not repay the audit.
@@ -108,12 +110,12 @@ impl<S: Statistic> Simulation<'_, S> {
 
     /// The run's first outputs, each with a magnitude on its true side of `bar`, and exact near it.
     /// It is for draws like some that suited the screen.
-    pub(super) fn screened(&self, bar: f64, run: &Run<'_>) -> Result<Vec<f64>> {
+    pub(super) fn screened(&self, (bar, margin): (f64, f64), run: &Run<'_>) -> Result<Vec<f64>> {
         let exactly = |run: &Run<'_>| Ok(run.collect(self)?.into_raw_vec_and_offset().0);
         let rough = if run.count > AUDITED { self.rough(run)? } else { None };
         let Some(mut values) = rough else { return exactly(run) };
         let scale = bar.max(typical(&values));
-        let is_clear = |value: f64| value.is_finite() && (value.abs() - bar).abs() > MARGIN * scale;
+        let is_clear = |value: f64| value.is_finite() && (value.abs() - bar).abs() > margin * scale;
         let doubted: Vec<usize> = (0..run.count).filter(|&b| !is_clear(values[b])).collect();
         if !doubted.is_empty() {
             let places: Vec<usize> = doubted.iter().map(|&b| run.place(b)).collect();

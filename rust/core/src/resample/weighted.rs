@@ -132,11 +132,20 @@ impl Layout<'_> {
             }
         }
         let distance = |lag: usize| lag as f64 / bins as f64;
-        let kernel: Vec<f64> =
+        let half: Vec<f64> =
             (0..bins).map(|lag| libm::exp(-50.0 * distance(lag).powi(2))).collect();
-        let near =
-            |t: usize, of: &[f64]| (0..bins).map(|s| kernel[t.abs_diff(s)] * of[s]).sum::<f64>();
-        let smooth: Vec<f64> = (0..bins).map(|t| near(t, &squares) / near(t, &counts)).collect();
+        let kernel: Vec<f64> = half[1..].iter().rev().chain(&half).copied().collect();
+        // The kernel is symmetric, so each bin adds to all others in one pass.
+        let (mut sums, mut totals) = (vec![0.0; bins], vec![0.0; bins]);
+        for s in 0..bins {
+            for ((sum, total), weight) in
+                sums.iter_mut().zip(&mut totals).zip(&kernel[bins - 1 - s..])
+            {
+                *sum += weight * squares[s];
+                *total += weight * counts[s];
+            }
+        }
+        let smooth: Vec<f64> = sums.iter().zip(totals).map(|(sum, total)| sum / total).collect();
         let mean = smooth.iter().sum::<f64>() / bins as f64;
         let roots: Vec<f64> = smooth.iter().map(|own| (mean / own).min(HEAVIEST).sqrt()).collect();
         (0..periods).map(|t| roots[bin(t)]).collect()

@@ -11,18 +11,20 @@
 mod functions;
 mod pack;
 mod scalar;
+mod shared;
 
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
 pub use functions::{exp, ln};
 pub(crate) use functions::{ln_positive, sin_cos_small};
+pub use shared::{Entry, Rounded};
 
 /// The widest [`Lane`] holds this many numbers.
 pub const MAX_WIDTH: usize = 16;
 
 /// [`Real::WIDTH`] independent numbers, worked on together.
 pub trait Real:
-    Copy
+    Entry
     + 'static
     + Add<Output = Self>
     + Sub<Output = Self>
@@ -32,6 +34,7 @@ pub trait Real:
     + Sub<f64, Output = Self>
     + Mul<f64, Output = Self>
     + Div<f64, Output = Self>
+    + Mul<<Self as Real>::Number, Output = Self>
     + Neg<Output = Self>
     + AddAssign
     + SubAssign
@@ -42,13 +45,15 @@ pub trait Real:
     const SINGULAR: f64;
     /// The least positive number that has all its digits.
     const TINY: f64;
-    type Number: Copy;
+    type Number: Entry;
     /// One truth value per lane.
     type Mask: Copy;
 
     fn splat(value: f64) -> Self;
     fn lanes(&self) -> &[Self::Number];
     fn lanes_mut(&mut self) -> &mut [Self::Number];
+    /// Numbers that all lanes share, in their precision.
+    fn shared<'a>(values: &'a [f64], rounded: &'a Rounded) -> &'a [Self::Number];
     fn abs(self) -> Self;
     fn ln(self) -> Self;
     fn sqrt(self) -> Self;
@@ -63,13 +68,7 @@ pub trait Real:
     /// instructions enabled.
     fn outlined<R>(body: impl FnOnce() -> R) -> R;
 
-    /// The values as plain numbers when the lane type is `f64`, for the blocked matrix kernels.
-    #[inline(always)]
-    fn plain(_values: &[Self]) -> Option<&[f64]> {
-        None
-    }
-
-    /// See [`Real::plain`].
+    /// As [`Entry::plain`].
     #[inline(always)]
     fn plain_mut(_values: &mut [Self]) -> Option<&mut [f64]> {
         None

@@ -4,7 +4,7 @@ use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
 use pulp::{Simd, WithSimd};
 
-use super::{Lane, LaneJob, Real, ln};
+use super::{Entry, Lane, LaneJob, Real, Rounded, ln};
 
 /// Runs `job` on the registers of an instruction set, whose token proves that it is present.
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
@@ -85,6 +85,8 @@ macro_rules! pack {
         operator!($pack, Sub, sub, $sub, SubAssign, sub_assign);
         operator!($pack, Mul, mul, $mul, MulAssign, mul_assign);
         operator!($pack, Div, div, $div);
+
+        impl<S: Simd> Entry for $pack<S> {}
 
         impl<S: Simd> Neg for $pack<S> {
             type Output = Self;
@@ -167,6 +169,11 @@ pack! {
     less_than_f64s select_f64s and_m64s or_m64s not_m64s first_true_m64s;
 
     #[inline(always)]
+    fn shared<'a>(values: &'a [f64], _: &'a Rounded) -> &'a [f64] {
+        values
+    }
+
+    #[inline(always)]
     fn ln(self) -> Self {
         ln(self)
     }
@@ -177,6 +184,11 @@ pack! {
     add_f32s sub_f32s mul_f32s div_f32s neg_f32s abs_f32s sqrt_f32s splat_f32s
     less_than_f32s select_f32s and_m32s or_m32s not_m32s first_true_m32s;
 
+    #[inline(always)]
+    fn shared<'a>(values: &'a [f64], rounded: &'a Rounded) -> &'a [f32] {
+        rounded.of(values)
+    }
+
     fn ln(mut self) -> Self {
         self.lanes_mut().iter_mut().for_each(|value| *value = ln(f64::from(*value)) as f32);
         self
@@ -185,6 +197,14 @@ pack! {
     #[inline(always)]
     fn add_product(self, a: Self, b: Self) -> Self {
         Self(twice!(mul_add_f32s(a.0, b.0, self.0)))
+    }
+}
+
+impl<S: Simd> Mul<f32> for Singles<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn mul(self, other: f32) -> Self {
+        self * Self([token::<S>().splat_f32s(other); 2])
     }
 }
 

@@ -1,7 +1,7 @@
 //! `f64` as the lane type of width one.
 
 use super::pack::Singles;
-use super::{Lane, Real};
+use super::{Lane, Real, Rounded};
 
 impl Real for f64 {
     const WIDTH: usize = 1;
@@ -75,8 +75,8 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn plain(values: &[Self]) -> Option<&[f64]> {
-        Some(values)
+    fn shared<'a>(values: &'a [f64], _: &'a Rounded) -> &'a [f64] {
+        values
     }
 
     #[inline(always)]

@@ -13,7 +13,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use crate::hypothesis::complement;
 use crate::linalg::dense::{Basis, Times, flat};
 use crate::linalg::gram;
-use crate::simd::Real;
+use crate::simd::{Real, Rounded};
 use crate::{Error, Result};
 pub use pairs::Pairs;
 
@@ -33,6 +33,7 @@ pub struct Design {
     pub owner: Vec<usize>,
     /// All the `Z_i`, `size` by `periods`.
     pub z: Vec<f64>,
+    rounded: Rounded,
     /// `Z Z'`.
     pub level: Vec<f64>,
     /// The sums of `z_x[t] z_y[t-1]`; empty without autocorrelation.
@@ -110,6 +111,7 @@ impl Design {
             first: period(0),
             last: period(periods - 1),
             z,
+            rounded: Rounded::default(),
             level,
             lagged,
             to_coefficients,
@@ -139,6 +141,13 @@ impl Design {
     #[inline(always)]
     pub fn basis(&self, equation: usize) -> &[f64] {
         &self.z[self.offsets[equation] * self.periods..self.offsets[equation + 1] * self.periods]
+    }
+
+    /// The same for lanes.
+    #[inline(always)]
+    pub fn shared<L: Real>(&self, equation: usize) -> &[L::Number] {
+        let block = self.block(equation);
+        &L::shared(&self.z, &self.rounded)[block.start * self.periods..block.end * self.periods]
     }
 
     pub fn widest(&self) -> usize {

@@ -148,10 +148,15 @@ impl<L: Real> Profile<L> {
         outlined!({
             let mut at = 0;
             for (i, u) in self.equations.clone().zip(series.chunks_exact(design.periods)) {
-                let (z, k) = (design.basis(i), design.block(i).len());
+                let (z, k) = (design.shared::<L>(i), design.block(i).len());
                 self.sums[i - self.equations.start] = Sums::of(u, spare);
-                inner_products::<L, f64>(&mut self.level[at..], u, z, [1, k, u.len()]);
-                inner_products::<L, f64>(&mut self.neighbours[at..], spare, z, [1, k, u.len()]);
+                inner_products::<L, L::Number>(&mut self.level[at..], u, z, [1, k, u.len()]);
+                inner_products::<L, L::Number>(
+                    &mut self.neighbours[at..],
+                    spare,
+                    z,
+                    [1, k, u.len()],
+                );
                 at += k;
             }
         })

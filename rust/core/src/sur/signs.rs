@@ -4,7 +4,7 @@ use ndarray::s;
 
 use super::null::constraints;
 use super::work::{Work, add_means};
-use super::{Contrast, Fit, Model, Rho};
+use super::{Contrast, Design, Fit, Model, Rho};
 use crate::Result;
 use crate::linalg::dense::{flat, lower_factor, matrix, product, symmetric_eigen};
 use crate::linalg::{add_combinations, cholesky, gram, inner_products, invert_factor, solve};
@@ -23,6 +23,22 @@ pub struct Signs<'a> {
     /// Whether the constraints bear on each equation.
     touched: Vec<bool>,
     work: Work<f64>,
+    /// The fit at the rho and weights from which the last value started, as the next one will.
+    start: Option<Weighted>,
+}
+
+/// GLS without the hypothesis, at some rho and weights on the periods.
+struct Weighted {
+    rho: Vec<f64>,
+    roots: Vec<f64>,
+    /// The regressors and the fit's own residuals, transformed and weighted.
+    z: Vec<f64>,
+    y: Vec<f64>,
+    /// As in [`Residuals`].
+    free: Vec<f64>,
+    /// The step in the free coordinates, and the factor of its normal equations.
+    gamma: Vec<f64>,
+    factor: Vec<f64>,
 }
 
 impl<'a> Signs<'a> {
@@ -45,68 +61,92 @@ impl<'a> Signs<'a> {
             reml = Some(Reml { groups, is_common, offsets: vec![], scales: vec![] });
         }
         let null = WeightedNull::new(model.layout(), fit.work.rho.clone(), reml, model.is_ordered);
-        Ok(Self { model, null, residuals: fit.residuals(model), touched, work: Work::new(model) })
+        let (residuals, work) = (fit.residuals(model), Work::new(model));
+        Ok(Self { model, null, residuals, touched, work, start: None })
     }
 
     /// `gaps` are the contrast's rows at the estimate, less their target.
     pub fn process(&mut self, contrast: &Contrast, gaps: &[f64]) -> Result<(Process<'a>, bool)> {
-        let Self { model, null, residuals, touched, work } = self;
+        let Self { model, null, residuals, touched, work, start } = self;
+        let mut is_first = true;
+        let refit = |rho: &[f64], roots: &[f64]| {
+            let mut later = None;
+            let kept = if std::mem::take(&mut is_first) { &mut *start } else { &mut later };
+            kept.take_if(|fit| fit.rho != rho || fit.roots != roots);
+            let fit =
+                kept.get_or_insert_with(|| Weighted::new(model, residuals, (rho, roots), work));
+            Ok(fit.imposing(model, contrast, gaps))
+        };
+        null.process(|i| touched[i], refit)
+    }
+}
+
+impl Weighted {
+    fn new(
+        model: &Model,
+        residuals: &[f64],
+        (rho, roots): (&[f64], &[f64]),
+        work: &mut Work<f64>,
+    ) -> Self {
         let (design, layout) = (&model.design, model.layout());
         let (m, periods) = (design.equations, design.periods);
-        null.process(
-            |i| touched[i],
-            |rho, roots| {
-                let (mut z, mut y) = (design.z.clone(), residuals.clone());
-                weigh(&mut y, layout, rho, roots);
-                for i in 0..m {
-                    let own =
-                        &mut z[design.block(i).start * periods..design.block(i).end * periods];
-                    weigh(own, Layout::balanced(1, periods), &rho[i..=i], roots);
-                }
-                gram(&mut work.b, &z, design.size, periods);
-                let score = |work: &mut Work<f64>, series: &[f64]| {
-                    for i in 0..m {
-                        let (block, own) = (design.block(i), &series[design.series(i)]);
-                        let (shape, z) = ([1, block.len(), periods], &z[block.start * periods..]);
-                        inner_products(&mut work.score[block], own, z, shape);
-                    }
-                };
-                let left_by = |step: &[f64]| {
-                    let mut left = y.clone();
-                    let step: Vec<f64> = step.iter().map(|step| -step).collect();
-                    for (i, own) in left.chunks_mut(periods).enumerate() {
-                        let (step, z) =
-                            (&step[design.block(i)], &z[design.block(i).start * periods..]);
-                        add_combinations(own, step, z, [1, step.len(), periods]);
-                    }
-                    left
-                };
-                score(work, &y);
-                work.solve_unweighted(design, design.restriction.is_some());
-                let free = left_by(&work.step);
+        let (mut z, mut y) = (design.z.clone(), residuals.to_vec());
+        weigh(&mut y, layout, rho, roots);
+        for i in 0..m {
+            let own = &mut z[design.block(i).start * periods..design.block(i).end * periods];
+            weigh(own, Layout::balanced(1, periods), &rho[i..=i], roots);
+        }
+        gram(&mut work.b, &z, design.size, periods);
+        let score = |work: &mut Work<f64>, series: &[f64]| {
+            for i in 0..m {
+                let (block, own) = (design.block(i), &series[design.series(i)]);
+                let (shape, z) = ([1, block.len(), periods], &z[block.start * periods..]);
+                inner_products(&mut work.score[block], own, z, shape);
+            }
+        };
+        score(work, &y);
+        work.solve_unweighted(design, design.restriction.is_some());
+        let free = left_by(design, (&y, &z), &work.step);
 
-                gram(&mut work.sigma, &free, m, periods);
-                for (at, entry) in work.sigma.iter_mut().enumerate() {
-                    *entry *= f64::from(!model.estimator.diagonal || at % (m + 1) == 0);
-                }
-                cholesky(&mut work.sigma, m);
-                invert_factor(&mut work.weights, &work.sigma, m);
-                let mut weighted = vec![0.0; y.len()];
-                add_combinations(&mut weighted, &work.weights, &y, [m, m, periods]);
-                score(work, &weighted);
-                work.solve_step(design);
-                match &design.restriction {
-                    Some(restriction) => {
-                        close_gaps(&mut work.gamma, gaps, &work.factor, &contrast.hypothesis);
-                        restriction.expand(&mut work.step, &work.gamma);
-                    }
-                    None => close_gaps(&mut work.step, gaps, &work.factor, &contrast.hypothesis),
-                }
-                let imposed = unweighted(left_by(&work.step), layout, roots);
-                Ok(Residuals { free: unweighted(free, layout, roots), imposed })
-            },
-        )
+        gram(&mut work.sigma, &free, m, periods);
+        for (at, entry) in work.sigma.iter_mut().enumerate() {
+            *entry *= f64::from(!model.estimator.diagonal || at % (m + 1) == 0);
+        }
+        cholesky(&mut work.sigma, m);
+        invert_factor(&mut work.weights, &work.sigma, m);
+        let mut weighted = vec![0.0; y.len()];
+        add_combinations(&mut weighted, &work.weights, &y, [m, m, periods]);
+        score(work, &weighted);
+        work.solve_step(design);
+        let (free, gamma, factor) =
+            (unweighted(free, layout, roots), work.gamma.clone(), work.factor.clone());
+        Self { rho: rho.to_vec(), roots: roots.to_vec(), z, y, free, gamma, factor }
     }
+
+    fn imposing(&self, model: &Model, contrast: &Contrast, gaps: &[f64]) -> Residuals {
+        let (design, mut step) = (&model.design, self.gamma.clone());
+        close_gaps(&mut step, gaps, &self.factor, &contrast.hypothesis);
+        if let Some(restriction) = &design.restriction {
+            let gamma = std::mem::replace(&mut step, vec![0.0; design.size]);
+            restriction.expand(&mut step, &gamma);
+        }
+        let imposed = left_by(design, (&self.y, &self.z), &step);
+        Residuals {
+            free: self.free.clone(),
+            imposed: unweighted(imposed, model.layout(), &self.roots),
+        }
+    }
+}
+
+/// `y_i - z_i' step_i` for each equation.
+fn left_by(design: &Design, (y, z): (&[f64], &[f64]), step: &[f64]) -> Vec<f64> {
+    let (mut left, periods) = (y.to_vec(), design.periods);
+    let step: Vec<f64> = step.iter().map(|step| -step).collect();
+    for (i, own) in left.chunks_mut(periods).enumerate() {
+        let (step, z) = (&step[design.block(i)], &z[design.block(i).start * periods..]);
+        add_combinations(own, step, z, [1, step.len(), periods]);
+    }
+    left
 }
 
 impl Fit {

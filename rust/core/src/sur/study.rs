@@ -6,6 +6,7 @@ use std::slice;
 use ndarray::{Array2, ArrayView2};
 
 use super::bootstrap::Statistics;
+use super::wald::Wald;
 use super::work::Work;
 use super::{Contrast, Expansion, Fit, Form, Model, Multivariate, Null};
 use crate::Result;
@@ -44,11 +45,16 @@ impl<'a> Study<'a> {
     /// A row per sample: t or F, `s2`, `xi1` and `xi2`.
     pub fn terms(&self, as_published: bool, run: &Run<'_>) -> Result<Array2<f64>> {
         let (model, contrast) = (self.model, &self.contrast);
+        let target = &self.target()?;
         resample::each_sample(&self.truth, 4, 50.0 * model.cost(), run, || {
-            let mut fit = Fit { work: Work::for_draws(model, true, vec![]), ..self.empty_fit() };
+            let work = Work::for_draws(model, true, contrast.hypothesis.flat().to_vec());
+            let mut fit = Fit { work, ..self.empty_fit() };
+            let mut wald = Wald::new(model, contrast.restrictions());
             move |errors: &mut [f64], _: &mut _, out: &mut [f64]| {
-                self.refit(&mut fit, errors);
-                (out[0], out[1]) = (fit.wald(model, contrast, &self.values)?, fit.work.s2);
+                self.begin(&mut fit, errors);
+                out[0] = wald.of_draw(&fit.work, 0..contrast.restrictions(), target);
+                out[1] = fit.work.s2;
+                fit.work.finish(&model.design);
                 if !out[0].is_nan() {
                     let expansion = Expansion::new(model, &fit, as_published);
                     let terms = expansion.terms(model, &fit, contrast, run)?;
@@ -69,7 +75,8 @@ impl<'a> Study<'a> {
         }
         resample::study(&self.truth, &self.values, (nested, self.model.cost()), run, |errors| {
             let mut fit = self.empty_fit();
-            self.refit(&mut fit, errors);
+            self.begin(&mut fit, errors);
+            fit.work.finish(&self.model.design);
             Ok(Null::new(self.model, Cow::Owned(fit), slice::from_ref(&self.contrast), 0))
         })
     }
@@ -82,10 +89,10 @@ impl<'a> Study<'a> {
         Fit { work: Work::new(self.model), response: vec![0.0; self.truth.layout.rows()] }
     }
 
-    fn refit(&self, fit: &mut Fit, errors: &[f64]) {
+    /// All of the fit but [`Work::finish`].
+    fn begin(&self, fit: &mut Fit, errors: &[f64]) {
         fit.response.copy_from_slice(errors);
         fit.work.u.copy_from_slice(errors);
         fit.work.estimate(self.model);
-        fit.work.finish(&self.model.design);
     }
 }

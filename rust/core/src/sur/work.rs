@@ -7,7 +7,7 @@ use super::rho::Profile;
 use super::{Model, Rho, Sigma};
 use crate::ar1;
 use crate::linalg::{
-    add_combinations, cholesky, cholesky_bordered, dot, gram, inner_products, solve, solve_upper,
+    add_combinations, cholesky_bordered, dot, gram, inner_products, solve_block, solve_upper,
 };
 use crate::simd::Real;
 
@@ -159,8 +159,13 @@ impl<L: Real> Work<L> {
             if model.estimator.rho != Rho::Zero {
                 ar1::transform_transposed(series, self.rho[i], self.root[i]);
             }
-            let (out, z) = (&mut self.score[design.block(i)], design.basis(i));
-            inner_products::<L, f64>(out, series, z, [1, design.block(i).len(), series.len()]);
+            let (out, z) = (&mut self.score[design.block(i)], design.shared::<L>(i));
+            inner_products::<L, L::Number>(
+                out,
+                series,
+                z,
+                [1, design.block(i).len(), series.len()],
+            );
         }
     }
 
@@ -202,14 +207,9 @@ impl<L: Real> Work<L> {
             let moments = if pairs.is_some() { &self.factor } else { &self.b };
             self.step.copy_from_slice(&self.score);
             for i in 0..m {
-                let (start, k) = (design.block(i).start, design.block(i).len());
-                for a in 0..k {
-                    for b in 0..=a {
-                        self.square[a * k + b] = moments[(start + a) * n + start + b];
-                    }
-                }
-                cholesky(&mut self.square, k);
-                solve(&self.square, &mut self.step[design.block(i)]);
+                let start = design.block(i).start;
+                let step = &mut self.step[design.block(i)];
+                solve_block(&moments[start * (n + 1)..], n, step, &mut self.square);
             }
         })
     }
@@ -285,7 +285,12 @@ impl<L: Real> Work<L> {
             for i in 0..design.equations {
                 let (own, e) = (&self.step[design.block(i)], &mut self.u[design.series(i)]);
                 change.fill(L::zero());
-                add_combinations::<L, f64>(change, own, design.basis(i), [1, own.len(), e.len()]);
+                add_combinations::<L, L::Number>(
+                    change,
+                    own,
+                    design.shared::<L>(i),
+                    [1, own.len(), e.len()],
+                );
                 e[0] -= change[0] * self.root[i];
                 let rho = self.rho[i];
                 for (residual, pair) in e[1..].iter_mut().zip(change.windows(2)) {
@@ -309,7 +314,7 @@ pub fn project<L: Real>(design: &Design, theta: &mut [L], series: &[L]) {
         for i in 0..design.equations {
             let (out, values) = (&mut theta[design.block(i)], &series[design.series(i)]);
             let shape = [1, out.len(), design.periods];
-            inner_products::<L, f64>(out, values, design.basis(i), shape);
+            inner_products::<L, L::Number>(out, values, design.shared::<L>(i), shape);
         }
     })
 }
@@ -320,7 +325,12 @@ pub fn add_means<L: Real>(design: &Design, series: &mut [L], theta: &[L]) {
     outlined!({
         for i in 0..design.equations {
             let (out, own) = (&mut series[design.series(i)], &theta[design.block(i)]);
-            add_combinations::<L, f64>(out, own, design.basis(i), [1, own.len(), design.periods]);
+            add_combinations::<L, L::Number>(
+                out,
+                own,
+                design.shared::<L>(i),
+                [1, own.len(), design.periods],
+            );
         }
     })
 }
