@@ -1,7 +1,7 @@
 //! 2SLS, LIML and 3SLS from the moments. Every divisor is the number of periods.
 
 use super::lanes::{finite, invert};
-use super::moments::{MomentWork, Moments};
+use super::moments::{MomentWork, Moments, error_moments};
 use crate::linalg::{cholesky, inner_products, solve};
 use crate::simd::Lane;
 
@@ -75,7 +75,13 @@ impl<L: Lane> Instrumental<L> {
 
     #[inline(always)]
     fn measure_errors(&mut self, moments: &Moments, work: &MomentWork<L>, point: &[L]) {
-        moments.errors((&work.cross, self.periods), point, &mut self.products, &mut self.sigma);
+        error_moments(
+            (&moments.terms, &moments.members),
+            (&work.cross, self.periods),
+            point,
+            &mut self.products,
+            &mut self.sigma,
+        );
     }
 
     /// Writes the matrix, and the right side to `spare[0]`. Only `joint` links the equations.

@@ -35,6 +35,15 @@ pub fn copy_where<L: Lane>(mask: L::Mask, target: &mut [L], source: &[L]) {
     }
 }
 
+/// Exchanges two rows of `width`, the earlier first.
+#[inline(always)]
+pub fn exchange_where<L: Lane>(mask: L::Mask, matrix: &mut [L], [i, j]: [usize; 2], width: usize) {
+    let (above, below) = matrix.split_at_mut(j * width);
+    for (x, y) in above[i * width..][..width].iter_mut().zip(&mut below[..width]) {
+        (*x, *y) = (L::select(mask, *y, *x), L::select(mask, *x, *y));
+    }
+}
+
 #[inline(always)]
 pub fn spread<L: Lane>(target: &mut [L], source: &[f64]) {
     for (lane, &value) in target.iter_mut().zip(source) {
@@ -55,47 +64,51 @@ pub fn invert<L: Lane>(inverse: &mut [L], matrix: &mut [L], n: usize) {
 /// Returns the sign of `det A`.
 #[inline(always)]
 pub fn eliminate<L: Lane>(matrix: &mut [L], n: usize, width: usize) -> L {
-    outlined!({
-        let mut sign = L::splat(1.0);
-        for j in 0..n {
-            poll_after(n * width / 8);
-            let (above, below) = matrix[..n * width].split_at_mut((j + 1) * width);
-            let row = &mut above[j * width + j..];
-            for other in below.chunks_exact_mut(width) {
-                // Swapping only for a much larger pivot is stable enough, and rare.
-                let swap = row[0].abs().less_than(other[j].abs() * 0.125);
-                if L::any(swap) {
-                    sign = L::select(swap, -sign, sign);
-                    for (x, y) in row.iter_mut().zip(&mut other[j..]) {
-                        (*x, *y) = (L::select(swap, *y, *x), L::select(swap, *x, *y));
-                    }
-                }
-            }
-            sign = L::select(row[0].less_than(L::zero()), -sign, sign);
-            if row.len() > 1 {
-                let scale = row[0].recip();
-                for x in &mut row[1..] {
-                    *x *= scale;
-                }
-            }
-            for other in below.chunks_exact_mut(width) {
-                let weight = other[j];
-                for (y, &x) in other[j + 1..].iter_mut().zip(&row[1..]) {
-                    *y -= weight * x;
+    outlined!(eliminate_inlined(matrix, n, width))
+}
+
+/// [`eliminate`] within its caller, where a known size unrolls it.
+#[inline(always)]
+pub fn eliminate_inlined<L: Lane>(matrix: &mut [L], n: usize, width: usize) -> L {
+    let mut sign = L::splat(1.0);
+    for j in 0..n {
+        poll_after(n * width / 8);
+        let (above, below) = matrix[..n * width].split_at_mut((j + 1) * width);
+        let row = &mut above[j * width + j..];
+        for other in below.chunks_exact_mut(width) {
+            // Swapping only for a much larger pivot is stable enough, and rare.
+            let swap = row[0].abs().less_than(other[j].abs() * 0.125);
+            if L::any(swap) {
+                sign = L::select(swap, -sign, sign);
+                for (x, y) in row.iter_mut().zip(&mut other[j..]) {
+                    (*x, *y) = (L::select(swap, *y, *x), L::select(swap, *x, *y));
                 }
             }
         }
-        for column in n..width {
-            poll_after(n * n / 8);
-            for j in (0..n).rev() {
-                for i in j + 1..n {
-                    let known = matrix[j * width + i] * matrix[i * width + column];
-                    matrix[j * width + column] -= known;
-                }
+        sign = L::select(row[0].less_than(L::zero()), -sign, sign);
+        if row.len() > 1 {
+            let scale = row[0].recip();
+            for x in &mut row[1..] {
+                *x *= scale;
             }
         }
-        sign
-    })
+        for other in below.chunks_exact_mut(width) {
+            let weight = other[j];
+            for (y, &x) in other[j + 1..].iter_mut().zip(&row[1..]) {
+                *y -= weight * x;
+            }
+        }
+    }
+    for column in n..width {
+        poll_after(n * n / 8);
+        for j in (0..n).rev() {
+            for i in j + 1..n {
+                let known = matrix[j * width + i] * matrix[i * width + column];
+                matrix[j * width + column] -= known;
+            }
+        }
+    }
+    sign
 }
 
 /// `ln |det A|` after [`eliminate`].

@@ -281,7 +281,7 @@ impl<L: Lane> Objective<L> for Surface<'_, L> {
     }
 
     #[inline(always)]
-    fn expand(&mut self, point: &[L], _: L::Mask, fresh: bool, gradient: &mut [L]) -> usize {
+    fn expand(&mut self, point: &mut [L], _: L::Mask, fresh: bool, gradient: &mut [L]) -> usize {
         if !fresh {
             self.value(point);
         }

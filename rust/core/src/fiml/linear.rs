@@ -1,300 +1,339 @@
 //! The likelihood of a linear system from its moments, at a cost free of the number of periods.
-//!
-//! Rescaling an equation leaves the likelihood as it is, so one parameter of each equation is held
-//! still. Holding the largest lets a climb pass the point where the left side has weight zero,
-//! at which the coefficients themselves run to infinity.
 
-use super::graph::Graph;
-use super::lanes::{eliminate, log_pivots};
-use super::moments::Moments;
+use super::lanes::eliminate_inlined;
+use super::moments::{MomentWork, Moments, error_moments};
 use super::optimiser::{Curvature, Objective};
-use super::space::Space;
+use super::reduced::{Reduced, ReducedWork};
 use super::system::System;
-use super::tape::Tape;
-use crate::linalg::{cholesky, dot, invert_factor, log_determinant};
-use crate::simd::Lane;
-use crate::simd::indicator;
+use crate::linalg::{cholesky, dot, invert_factor, poll_after};
+use crate::simd::{Lane, ln};
 
-#[derive(Clone, Debug)]
-pub(super) struct Linear {
-    /// The terms' slopes on the unknowns, as (term, unknown, slope).
-    slopes: Vec<(usize, usize, f64)>,
-    /// For each scale, the (parameter, one of its terms) that can be held still, itself last.
-    candidates: Vec<Vec<(usize, usize)>>,
-    /// The scale that divides each free parameter.
-    pub scales: Vec<usize>,
+/// Calls a method with the count of equations last. Where that is known, its loops unroll.
+macro_rules! by_size {
+    ($self:ident.$method:ident($($argument:expr),*)) => {
+        outlined!({
+            match $self.system.equations {
+                2 => $self.$method($($argument,)* 2),
+                3 => $self.$method($($argument,)* 3),
+                m => $self.$method($($argument,)* m),
+            }
+        })
+    };
 }
 
-pub(super) struct LinearWork<L> {
+pub(super) struct LinearWork<L: Lane> {
+    pub sample: ReducedWork<L>,
     /// Terms by equations: products with the errors, those times the precision, and the slopes
     /// times the inverse Jacobian.
     products: Vec<L>,
     weighted: Vec<L>,
     responses: Vec<L>,
     adjusted: Vec<L>,
-    sigma: Vec<L>,
+    /// The errors' covariance and the Jacobian along a step, by powers of its length.
+    sigma: [Vec<L>; 3],
+    jacobian: [Vec<L>; 2],
     factor: Vec<L>,
     precision: Vec<L>,
-    jacobian: Vec<L>,
-    /// One where a parameter may move, zero where it is held.
-    movable: Vec<L>,
-    order: usize,
+    eliminated: Vec<L>,
+    /// One term's row of the curvature.
+    row: Vec<L>,
 }
 
-impl Linear {
-    pub fn new(system: &System, graph: &mut Graph, space: &Space, moments: &Moments) -> Self {
-        let nodes: Vec<_> = moments.terms.iter().map(|term| term.node).collect();
-        let entries = graph.jacobian(&nodes, &system.unknowns);
-        let roots: Vec<_> = entries.iter().map(|entry| entry.2).collect();
-        let values = Tape::new(graph, &roots).values(&space.origin);
-        let dimension = space.dimension();
-        let mut scales = vec![0; moments.parameters];
-        let mut candidates = vec![Vec::new(); moments.parameters - dimension];
-        for (j, term) in moments.terms.iter().enumerate() {
-            let members = &moments.members[term.equation];
-            scales[term.parameter] = moments.terms[members[members.len() - 1]].parameter;
-            let group: &mut Vec<(usize, usize)> =
-                &mut candidates[scales[term.parameter] - dimension];
-            if term.simultaneous && group.last().is_none_or(|last| last.0 != term.parameter) {
-                group.push((term.parameter, j));
-            }
-        }
-        scales.truncate(dimension);
-        let slopes = entries.iter().zip(values).map(|(entry, v)| (entry.0, entry.1, v)).collect();
-        Self { slopes, candidates, scales }
-    }
-
-    pub fn work<L: Lane>(&self, moments: &Moments) -> LinearWork<L> {
-        let m = moments.members.len();
-        let (tall, square) = (L::zeros(moments.terms.len() * m), L::zeros(m * m));
-        LinearWork {
-            products: tall.clone(),
-            weighted: tall.clone(),
-            responses: tall.clone(),
-            adjusted: tall,
-            sigma: square.clone(),
-            factor: square.clone(),
-            precision: square,
-            jacobian: L::zeros(2 * m * m),
-            movable: L::zeros(moments.parameters),
-            order: 0,
+impl<L: Lane> LinearWork<L> {
+    pub fn new(reduced: &Reduced) -> Self {
+        let (m, count) = (reduced.members.len(), reduced.terms.len());
+        let (tall, square) = (|| L::zeros(count * m), || L::zeros(m * m));
+        Self {
+            sample: reduced.work(),
+            products: tall(),
+            weighted: tall(),
+            responses: tall(),
+            adjusted: tall(),
+            sigma: [square(), square(), square()],
+            jacobian: [square(), square()],
+            factor: square(),
+            precision: square(),
+            eliminated: L::zeros(2 * m * m),
+            row: L::zeros(count),
         }
     }
 }
 
-pub(super) struct LinearObjective<'a, L> {
+pub(super) struct LinearObjective<'a, L: Lane> {
     pub system: &'a System,
-    pub moments: &'a Moments,
-    pub linear: &'a Linear,
-    pub cross: &'a [L],
+    pub reduced: &'a Reduced,
     pub work: &'a mut LinearWork<L>,
-}
-
-impl<L: Lane> LinearObjective<'_, L> {
-    /// Holds every scale, as the user's own equations do.
-    #[inline(always)]
-    pub fn hold_scales(&mut self) {
-        self.work.movable.fill(L::zero());
-        self.work.movable[..self.linear.scales.len()].fill(L::splat(1.0));
-    }
-
-    /// The log-likelihood of the unrestricted reduced form: that of the origin, with only the part
-    /// of its errors that the instruments leave unexplained. `point` is used up.
-    #[inline(always)]
-    pub fn reduced_form(&mut self, fitted: &[L], point: &mut [L]) -> L {
-        let (m, count) = (self.system.equations, self.moments.terms.len());
-        let periods = self.system.periods as f64;
-        point.fill(L::splat(1.0));
-        point[..self.linear.scales.len()].fill(L::zero());
-        self.factor_jacobian(point, m);
-        for (i, own) in self.moments.members.iter().enumerate() {
-            for (f, other) in self.moments.members.iter().enumerate() {
-                let entry = own[own.len() - 1] * count + other[other.len() - 1];
-                self.work.factor[i * m + f] = (self.cross[entry] - fitted[entry]) / periods;
-            }
-        }
-        cholesky(&mut self.work.factor, m);
-        self.height()
-    }
-
-    #[inline(always)]
-    fn height(&self) -> L {
-        let m = self.system.equations;
-        let per_period =
-            log_pivots(&self.work.jacobian, m, m) - log_determinant(&self.work.factor, m) * 0.5;
-        per_period * self.system.periods as f64 + self.system.log_constant()
-    }
-
-    /// Moves the hold to the largest term wherever the held one is under half its size.
-    #[inline(always)]
-    fn renormalise(&mut self, point: &[L], active: L::Mask) {
-        let (count, movable) = (self.moments.terms.len(), &mut self.work.movable);
-        let mut released = L::zero();
-        for group in &self.linear.candidates {
-            let (mut held, mut largest, mut leader) = (L::zero(), L::zero(), L::zero());
-            for &(parameter, j) in group {
-                let size = point[parameter] * point[parameter] * self.cross[j * count + j];
-                held += size - size * movable[parameter];
-                leader = L::select(largest.less_than(size), L::splat(parameter as f64), leader);
-                largest = largest.at_least(size);
-            }
-            let switches = L::both(active, held.less_than(largest * 0.25));
-            if L::any(switches) {
-                for &(parameter, _) in group {
-                    let other = L::splat(0.5).less_than((leader - parameter as f64).abs());
-                    movable[parameter] = L::select(switches, indicator(other), movable[parameter]);
-                }
-            }
-            released += movable[group[group.len() - 1].0];
-        }
-        // The scales come last, so while all are held they can be left out of the matrices.
-        let any_released = L::any(L::both(active, L::zero().less_than(released)));
-        self.work.order = if any_released { movable.len() } else { self.linear.scales.len() };
-    }
-
-    #[inline(always)]
-    fn measure_errors(&mut self, point: &[L]) {
-        let work = &mut *self.work;
-        let cross = (self.cross, self.system.periods);
-        self.moments.errors(cross, point, &mut work.products, &mut work.sigma);
-        work.factor.copy_from_slice(&work.sigma);
-        cholesky(&mut work.factor, self.system.equations);
-    }
-
-    /// Eliminates `[J I]`, cut to `width` columns.
-    #[inline(always)]
-    fn factor_jacobian(&mut self, point: &[L], width: usize) {
-        let (m, matrix) = (self.system.equations, &mut self.work.jacobian);
-        matrix[..m * width].fill(L::zero());
-        for &(j, g, slope) in &self.linear.slopes {
-            let term = &self.moments.terms[j];
-            matrix[term.equation * width + g] += point[term.parameter] * slope;
-        }
-        for i in 0..width - m {
-            matrix[i * width + m + i] = L::splat(1.0);
-        }
-        eliminate(matrix, m, width);
-    }
 }
 
 impl<L: Lane> Objective<L> for LinearObjective<'_, L> {
     #[inline(always)]
     fn value(&mut self, point: &[L]) -> L {
-        outlined!({
-            self.measure_errors(point);
-            self.factor_jacobian(point, self.system.equations);
-            self.height()
-        })
+        by_size!(self.measure(point));
+        self.work.factor.copy_from_slice(&self.work.sigma[0]);
+        let m = self.system.equations;
+        self.work.eliminated[..m * m].copy_from_slice(&self.work.jacobian[0]);
+        by_size!(self.height())
     }
 
     #[inline(always)]
-    fn expand(&mut self, point: &[L], active: L::Mask, fresh: bool, gradient: &mut [L]) -> usize {
-        outlined!({
-            let (m, periods) = (self.system.equations, self.system.periods as f64);
-            if self.linear.scales.is_empty() {
-                return 0;
-            }
-            self.renormalise(point, active);
-            if !fresh {
-                self.measure_errors(point);
-            }
-            self.factor_jacobian(point, 2 * m);
-            let work = &mut *self.work;
-            invert_factor(&mut work.precision, &work.factor, m);
-            work.responses.fill(L::zero());
-            for &(j, g, slope) in &self.linear.slopes {
-                let inverse = &work.jacobian[(2 * g + 1) * m..][..m];
-                for (response, &entry) in work.responses[j * m..][..m].iter_mut().zip(inverse) {
-                    *response += entry * slope;
-                }
-            }
-            gradient.fill(L::zero());
-            for (j, term) in self.moments.terms.iter().enumerate() {
-                let products = &work.products[j * m..][..m];
-                for i in 0..m {
-                    work.weighted[j * m + i] = dot::<L, L>(products, &work.precision[i * m..]);
-                }
-                let own = j * m + term.equation;
-                let slope = work.responses[own] * periods - work.weighted[own];
-                gradient[term.parameter] += slope * work.movable[term.parameter];
-            }
-            work.order
-        })
+    fn expand(&mut self, point: &mut [L], active: L::Mask, _: bool, gradient: &mut [L]) -> usize {
+        if self.reduced.dimension > 0 {
+            self.reduced.renormalise(point, active, &mut self.work.sample);
+            by_size!(self.measure(point));
+            by_size!(self.differentiate(gradient));
+        }
+        self.reduced.dimension
     }
 
     #[inline(always)]
     fn curvature(&mut self, kind: Curvature, matrix: &mut [L]) {
-        // With the count of equations known, the innermost sums unroll.
-        outlined!({
-            match self.system.equations {
-                2 => self.assemble(kind, matrix, 2),
-                3 => self.assemble(kind, matrix, 3),
-                m => self.assemble(kind, matrix, m),
-            }
-        })
+        match kind {
+            Curvature::Hessian => by_size!(self.assemble(Curvature::Hessian, matrix)),
+            Curvature::Information => by_size!(self.assemble(Curvature::Information, matrix)),
+        }
+    }
+
+    #[inline(always)]
+    fn aim(&mut self, step: &[L]) {
+        by_size!(self.measure_step(step))
+    }
+
+    #[inline(always)]
+    fn value_along(&mut self, _: [&[L]; 2], length: L, _: &mut [L]) -> L {
+        by_size!(self.height_along(length))
     }
 }
 
 impl<L: Lane> LinearObjective<'_, L> {
+    /// The log-likelihood of the unrestricted reduced form: that of the origin, with only the part
+    /// of its errors that the instruments leave unexplained. `point` is used up.
     #[inline(always)]
-    fn assemble(&mut self, kind: Curvature, matrix: &mut [L], m: usize) {
-        let periods = self.system.periods as f64;
-        let (work, all) = (&mut *self.work, &self.moments.terms);
-        let (order, count) = (work.order, all.len());
-        let released = order > self.linear.scales.len();
-        let terms = if released { &all[..] } else { &all[..self.moments.free] };
-        for j in 0..terms.len() {
-            let response = &work.responses[j * m..][..m];
-            for i in 0..m {
-                work.adjusted[j * m + i] = match kind {
-                    Curvature::Hessian => work.weighted[j * m + i] * (1.0 / periods),
-                    Curvature::Information if !terms[j].simultaneous => work.products[j * m + i],
-                    Curvature::Information => {
-                        let purged = dot::<L, L>(response, &work.sigma[i * m..]);
-                        work.products[j * m + i] - purged * (periods / 2.0)
-                    }
-                };
+    pub fn reduced_form(
+        &mut self,
+        moments: &Moments,
+        loaded: &MomentWork<L>,
+        point: &mut [L],
+    ) -> L {
+        let (m, count, work) = (self.system.equations, moments.terms.len(), &mut *self.work);
+        point.fill(L::zero());
+        self.reduced.enter(point);
+        jacobian(self.reduced, &work.sample.slopes, point, &mut work.eliminated, m);
+        for (i, own) in moments.members.iter().enumerate() {
+            for (f, other) in moments.members.iter().enumerate() {
+                let entry = own[own.len() - 1] * count + other[other.len() - 1];
+                let unexplained = loaded.cross[entry] - loaded.fitted[entry];
+                work.factor[i * m + f] = unexplained / self.system.periods as f64;
             }
         }
-        matrix.fill(L::zero());
-        for (j, term) in terms.iter().enumerate() {
-            let (adjusted, response) =
-                (&work.adjusted[j * m..][..m], &work.responses[j * m..][..m]);
-            let precision = &work.precision[term.equation * m..][..m];
-            let cross = &self.cross[j * count..][..=j];
-            let row = &mut matrix[term.parameter * order..][..order];
-            for (k, other) in terms[..=j].iter().enumerate() {
-                let (mut inner, across) = (cross[k], k * m + term.equation);
-                let mut entry;
-                if kind == Curvature::Hessian {
-                    inner -= dot::<L, L>(adjusted, &work.products[k * m..][..m]);
-                    entry = precision[other.equation] * inner
-                        - adjusted[other.equation] * work.weighted[across];
-                    if term.simultaneous && other.simultaneous {
-                        entry += response[other.equation] * work.responses[across] * periods;
-                    }
-                } else {
-                    if other.simultaneous {
-                        inner -= dot::<L, L>(adjusted, &work.responses[k * m..][..m]);
-                    }
-                    if term.simultaneous {
-                        inner -= dot::<L, L>(response, &work.adjusted[k * m..][..m]);
-                    }
-                    entry = precision[other.equation] * inner;
-                }
-                if k < j && other.parameter == term.parameter {
-                    entry += entry;
-                }
-                row[other.parameter] += entry;
-            }
+        self.height(m)
+    }
+
+    #[inline(always)]
+    fn measure(&mut self, point: &[L], m: usize) {
+        let (work, Reduced { terms, members, .. }) = (&mut *self.work, self.reduced);
+        let cross = (&work.sample.cross[..], self.system.periods);
+        error_moments((terms, &members[..m]), cross, point, &mut work.products, &mut work.sigma[0]);
+        jacobian(self.reduced, &work.sample.slopes, point, &mut work.jacobian[0], m);
+    }
+
+    /// Along a step the covariance is quadratic and the Jacobian linear, so a trial needs no terms.
+    #[inline(always)]
+    fn measure_step(&mut self, step: &[L], m: usize) {
+        let (work, Reduced { terms, members, .. }) = (&mut *self.work, self.reduced);
+        let cross = (&work.sample.cross[..], self.system.periods);
+        error_moments((terms, &members[..m]), cross, step, &mut work.adjusted, &mut work.sigma[2]);
+        jacobian(self.reduced, &work.sample.slopes, step, &mut work.jacobian[1], m);
+        let (half, linear) = (&mut work.factor[..m * m], &mut work.sigma[1][..m * m]);
+        half.fill(L::zero());
+        for (term, products) in
+            terms[..self.reduced.moving].iter().zip(work.products.chunks_exact(m))
+        {
+            add_multiple(&mut half[term.equation * m..][..m], products, step[term.parameter]);
         }
-        if released {
-            for a in 0..order {
-                for b in 0..=a {
-                    matrix[a * order + b] *= work.movable[a] * work.movable[b];
-                }
-                matrix[a * order + a] += L::splat(1.0) - work.movable[a];
+        let per_period = 1.0 / self.system.periods as f64;
+        for i in 0..m {
+            for f in 0..=i {
+                linear[i * m + f] = (half[i * m + f] + half[f * m + i]) * per_period;
             }
         }
     }
+
+    #[inline(always)]
+    fn height_along(&mut self, length: L, m: usize) -> L {
+        let LinearWork { sigma, jacobian, factor, eliminated, .. } = &mut *self.work;
+        let (factor, eliminated) = (&mut factor[..m * m], &mut eliminated[..m * m]);
+        let (level, linear, square) = (&sigma[0][..m * m], &sigma[1][..m * m], &sigma[2][..m * m]);
+        for i in 0..m {
+            for e in i * m..i * m + i + 1 {
+                factor[e] = level[e] + (linear[e] + square[e] * length) * length;
+            }
+        }
+        let (level, linear) = (&jacobian[0][..m * m], &jacobian[1][..m * m]);
+        for e in 0..m * m {
+            eliminated[e] = level[e] + linear[e] * length;
+        }
+        self.height(m)
+    }
+
+    /// The log-likelihood of the covariance in `factor` and the Jacobian in `eliminated`.
+    #[inline(always)]
+    fn height(&mut self, m: usize) -> L {
+        let factor = &mut self.work.factor[..m * m];
+        let eliminated = &mut self.work.eliminated[..m * m];
+        cholesky(factor, m);
+        eliminate_inlined(eliminated, m, m);
+        let (mut sum, mut product) = (L::zero(), L::splat(1.0));
+        for j in 0..m {
+            // The factor's diagonal is inverted. Four pivots share a logarithm; more could overflow.
+            product *= eliminated[j * m + j] * factor[j * m + j];
+            if j % 4 == 3 || j + 1 == m {
+                (sum, product) = (sum + ln(product.abs()), L::splat(1.0));
+            }
+        }
+        sum * self.system.periods as f64 + self.system.log_constant()
+    }
+
+    #[inline(always)]
+    fn differentiate(&mut self, gradient: &mut [L], m: usize) {
+        let (work, Reduced { terms, exogenous, moving, .. }) = (&mut *self.work, self.reduced);
+        let (factor, precision) = (&mut work.factor[..m * m], &mut work.precision[..m * m]);
+        factor.copy_from_slice(&work.sigma[0][..m * m]);
+        cholesky(factor, m);
+        let (eliminated, jacobian) =
+            (&mut work.eliminated[..2 * m * m], &work.jacobian[0][..m * m]);
+        for i in 0..m {
+            for g in 0..m {
+                eliminated[2 * i * m + g] = jacobian[i * m + g];
+                eliminated[(2 * i + 1) * m + g] = L::splat(f64::from(i == g));
+            }
+        }
+        eliminate_inlined(eliminated, m, 2 * m);
+        invert_factor(precision, factor, m);
+        let mut last = None;
+        for (j, term) in terms[..*moving].iter().enumerate() {
+            poll_after(m * m);
+            let (products, weighted) =
+                (&work.products[j * m..][..m], &mut work.weighted[j * m..][..m]);
+            for i in 0..m {
+                weighted[i] = dot::<L, L>(products, &precision[i * m..][..m]);
+            }
+            let mut slope = -weighted[term.equation];
+            if j >= *exogenous {
+                let slopes = &work.sample.slopes[j * m..][..m];
+                let responses = &mut work.responses[j * m..][..m];
+                responses.fill(L::zero());
+                for g in 0..m {
+                    add_multiple(responses, &eliminated[(2 * g + 1) * m..][..m], slopes[g]);
+                }
+                slope += responses[term.equation] * self.system.periods as f64;
+            }
+            let is_shared = last.replace(term.parameter) == Some(term.parameter);
+            gradient[term.parameter] =
+                if is_shared { gradient[term.parameter] + slope } else { slope };
+        }
+    }
+
+    /// Terms that share no parameter have their rows written in place.
+    #[inline(always)]
+    fn assemble(&mut self, kind: Curvature, matrix: &mut [L], m: usize) {
+        let Reduced { terms, moving, dimension: order, .. } = self.reduced;
+        let (mut spare, any_shared) = (std::mem::take(&mut self.work.row), moving > order);
+        if any_shared {
+            matrix.fill(L::zero());
+        }
+        for (j, term) in terms[..*moving].iter().enumerate() {
+            poll_after(j * m);
+            let row =
+                if any_shared { &mut spare[..j + 1] } else { &mut matrix[j * order..][..j + 1] };
+            match kind {
+                Curvature::Hessian => self.hessian_row(j, row, m),
+                Curvature::Information => self.information_row(j, row, m),
+            }
+            if any_shared {
+                for (k, (other, &entry)) in terms.iter().zip(&spare[..=j]).enumerate() {
+                    let counts_twice = k < j && other.parameter == term.parameter;
+                    matrix[term.parameter * order + other.parameter] +=
+                        if counts_twice { entry + entry } else { entry };
+                }
+            }
+        }
+        self.work.row = spare;
+    }
+
+    #[inline(always)]
+    fn hessian_row(&mut self, j: usize, row: &mut [L], m: usize) {
+        let (work, Reduced { terms, exogenous, .. }) = (&mut *self.work, self.reduced);
+        let (i, periods, len) = (terms[j].equation, self.system.periods as f64, row.len());
+        let (own, weighted) = (&mut work.adjusted[..m], &work.weighted[j * m..][..m]);
+        for f in 0..m {
+            own[f] = weighted[f] * (1.0 / periods);
+        }
+        let precision = &work.precision[i * m..][..m];
+        let cross = &work.sample.cross[j * terms.len()..][..len];
+        let others = work.products.chunks_exact(m).zip(work.weighted.chunks_exact(m));
+        for (((entry, &cross), other), (products, weighted)) in
+            row.iter_mut().zip(cross).zip(terms).zip(others)
+        {
+            let f = other.equation;
+            *entry = precision[f] * less_products(cross, own, products) - own[f] * weighted[i];
+        }
+        for k in *exogenous..len {
+            row[k] +=
+                work.responses[j * m + terms[k].equation] * work.responses[k * m + i] * periods;
+        }
+    }
+
+    #[inline(always)]
+    fn information_row(&mut self, j: usize, row: &mut [L], m: usize) {
+        let (work, Reduced { terms, exogenous, .. }) = (&mut *self.work, self.reduced);
+        let precision = &work.precision[terms[j].equation * m..][..m];
+        let cross = &work.sample.cross[j * terms.len()..][..row.len()];
+        if j < *exogenous {
+            for ((entry, &cross), other) in row.iter_mut().zip(cross).zip(terms) {
+                *entry = precision[other.equation] * cross;
+            }
+            return;
+        }
+        let response = &work.responses[j * m..][..m];
+        for f in 0..m {
+            let purged = dot::<L, L>(response, &work.sigma[0][f * m..][..m]);
+            work.adjusted[j * m + f] =
+                work.products[j * m + f] - purged * (self.system.periods as f64 / 2.0);
+        }
+        for (((entry, &cross), other), products) in
+            row.iter_mut().zip(cross).zip(&terms[..*exogenous]).zip(work.products.chunks_exact(m))
+        {
+            *entry = precision[other.equation] * less_products(cross, response, products);
+        }
+        let own = &work.adjusted[j * m..][..m];
+        for k in *exogenous..row.len() {
+            let half = less_products(cross[k], own, &work.responses[k * m..][..m]);
+            row[k] = precision[terms[k].equation]
+                * less_products(half, response, &work.adjusted[k * m..][..m]);
+        }
+    }
+}
+
+#[inline(always)]
+fn jacobian<L: Lane>(reduced: &Reduced, slopes: &[L], point: &[L], matrix: &mut [L], m: usize) {
+    let (matrix, first) = (&mut matrix[..m * m], reduced.exogenous);
+    matrix.fill(L::zero());
+    for (term, slopes) in reduced.terms[first..].iter().zip(slopes[first * m..].chunks_exact(m)) {
+        add_multiple(&mut matrix[term.equation * m..][..m], slopes, point[term.parameter]);
+    }
+}
+
+#[inline(always)]
+fn add_multiple<L: Lane>(sums: &mut [L], row: &[L], weight: L) {
+    for (sum, &entry) in sums.iter_mut().zip(row) {
+        *sum += entry * weight;
+    }
+}
+
+#[inline(always)]
+fn less_products<L: Lane>(mut value: L, left: &[L], right: &[L]) -> L {
+    for (&x, &y) in left.iter().zip(right) {
+        value -= x * y;
+    }
+    value
 }

@@ -19,6 +19,7 @@ mod linear;
 mod model;
 mod moments;
 mod optimiser;
+mod reduced;
 mod restricted;
 mod solve;
 mod space;

@@ -5,9 +5,10 @@ use std::f64::consts::PI;
 use super::instrumental::{Estimator, Instrumental};
 use super::lanes::{copy_where, finite};
 use super::likelihood::{Likelihood, LikelihoodWork, Surface};
-use super::linear::{Linear, LinearObjective, LinearWork};
+use super::linear::{LinearObjective, LinearWork};
 use super::moments::{Instruments, MomentWork, Moments};
 use super::optimiser::{Goal, Maximum, Optimiser};
+use super::reduced::Reduced;
 use super::space::{Space, terms};
 use super::system::System;
 use crate::engine::Draws;
@@ -23,7 +24,7 @@ pub(super) struct Model<'a> {
     pub space: Space,
     /// Present when the system is linear in its coefficients.
     pub moments: Option<Moments>,
-    linear: Option<Linear>,
+    linear: Option<Reduced>,
     pub likelihood: Likelihood,
 }
 
@@ -48,7 +49,7 @@ impl<'a> Model<'a> {
             Moments::new(system, &graph, &terms, space.dimension(), Instruments::new(system))
         });
         let linear = moments.as_ref().filter(|_| system.is_linear());
-        let linear = linear.map(|moments| Linear::new(system, &mut graph, &space, moments));
+        let linear = linear.map(|moments| Reduced::new(system, &mut graph, &space, moments));
         let likelihood = Likelihood::new(system, &mut graph, &space, &terms);
         Self { system, space, moments, linear, likelihood }
     }
@@ -63,7 +64,7 @@ impl<'a> Model<'a> {
                 let estimates = Instrumental::new(moments, system.periods, dimension);
                 (moments.work(system, &self.space), estimates)
             }),
-            linear: self.linear.as_ref().zip(moments).map(|(linear, moments)| linear.work(moments)),
+            linear: self.linear.as_ref().map(LinearWork::new),
             likelihood: (by_period || self.linear.is_none()).then(|| self.likelihood.work(system)),
             optimiser: Optimiser::new(parameters),
             point: L::zeros(parameters),
@@ -103,6 +104,9 @@ impl<'a> Model<'a> {
             };
             moments.load(self.system, path, loaded);
             estimates.estimate((moments, loaded), estimator, &mut work.point);
+            if let (Some(reduced), Some(own)) = (&self.linear, &mut work.linear) {
+                reduced.load(moments, &loaded.cross, &mut own.sample);
+            }
             if estimator == Estimator::Fiml {
                 for value in &mut work.point[..self.space.dimension()] {
                     *value = L::select(finite(*value), *value, L::zero());
@@ -159,16 +163,12 @@ impl<'a> Model<'a> {
                 L::select(work.best.converged, work.best.value, L::splat(f64::NEG_INFINITY));
             let goal = Goal { scoring, tolerance, known };
             let maximum = match (&self.linear, &self.moments, &mut work.linear, &work.moments) {
-                (Some(linear), Some(moments), Some(own), Some((loaded, _))) => {
-                    let cross = &loaded.cross;
-                    let mut objective =
-                        LinearObjective { system, moments, linear, cross, work: own };
-                    objective.hold_scales();
-                    work.point[dimension..].fill(L::splat(1.0));
-                    let maximum = work.optimiser.maximise(&mut objective, &mut work.point, goal);
-                    for (j, &scale) in linear.scales.iter().enumerate() {
-                        work.point[j] = work.point[j] / work.point[scale];
-                    }
+                (Some(reduced), Some(moments), Some(own), Some((loaded, _))) => {
+                    reduced.enter(&mut work.point);
+                    let point = &mut work.point[..reduced.parameters()];
+                    let mut objective = LinearObjective { system, reduced, work: own };
+                    let maximum = work.optimiser.maximise(&mut objective, point, goal);
+                    reduced.leave((moments, &loaded.cross), &mut work.point, &mut own.sample);
                     maximum
                 }
                 _ => {
@@ -217,10 +217,9 @@ impl<'a> Model<'a> {
     #[inline(always)]
     pub fn reduced_form<L: Lane>(&self, work: &mut ModelWork<L>) -> L {
         match (&self.linear, &self.moments, &mut work.linear, &work.moments) {
-            (Some(linear), Some(moments), Some(own), Some((loaded, _))) => {
-                let (system, cross) = (self.system, &loaded.cross);
-                let mut objective = LinearObjective { system, moments, linear, cross, work: own };
-                objective.reduced_form(&loaded.fitted, &mut work.point)
+            (Some(reduced), Some(moments), Some(own), Some((loaded, _))) => {
+                let mut objective = LinearObjective { system: self.system, reduced, work: own };
+                objective.reduced_form(moments, loaded, &mut work.point)
             }
             _ => L::splat(f64::NAN),
         }

@@ -97,14 +97,11 @@ impl Moments {
             Term { parameter, equation, node, simultaneous: true }
         }));
         terms.sort_by_key(|term| term.parameter);
-        let having = |keep: &dyn Fn(&Term) -> bool| -> Vec<usize> {
-            (0..terms.len()).filter(|&j| keep(&terms[j])).collect()
-        };
         let nodes = terms.iter().map(|term| term.node).chain(instruments.lagged.iter().copied());
         Self {
             free: free.len(),
-            members: (0..system.equations).map(|i| having(&|term| term.equation == i)).collect(),
-            simultaneous: having(&|term| term.simultaneous),
+            members: members(&terms, system.equations),
+            simultaneous: (0..terms.len()).filter(|&j| terms[j].simultaneous).collect(),
             parameters: dimension + labels.len(),
             tape: Tape::new(graph, &nodes.collect::<Vec<_>>()),
             instruments,
@@ -180,45 +177,51 @@ impl Moments {
             }
         }
     }
+}
 
-    /// Writes each term's cross-products with the errors, and the errors' covariance.
-    #[inline(always)]
-    pub fn errors<L: Lane>(
-        &self,
-        (cross, periods): (&[L], usize),
-        point: &[L],
-        products: &mut [L],
-        sigma: &mut [L],
-    ) {
-        let (count, m) = (self.terms.len(), self.members.len());
-        for (i, members) in self.members.iter().enumerate() {
-            // Four terms at a time keep their parameters in registers.
-            for (round, four) in members.chunks(4).enumerate() {
-                let (mut weights, mut rows) = ([L::zero(); 4], [&cross[..count]; 4]);
-                for (r, &k) in four.iter().enumerate() {
-                    (weights[r], rows[r]) =
-                        (point[self.terms[k].parameter], &cross[k * count..][..count]);
-                }
-                for (j, product) in products.chunks_exact_mut(m).take(count).enumerate() {
-                    let sum = rows[0][j] * weights[0];
-                    let sum = if round == 0 { sum } else { sum + product[i] };
-                    product[i] = match four.len() {
-                        1 => sum,
-                        _ => {
-                            sum + rows[1][j] * weights[1]
-                                + (rows[2][j] * weights[2] + rows[3][j] * weights[3])
-                        }
-                    };
-                }
+/// The terms of each equation.
+pub(super) fn members(terms: &[Term], equations: usize) -> Vec<Vec<usize>> {
+    let mut members = vec![vec![]; equations];
+    terms.iter().enumerate().for_each(|(j, term)| members[term.equation].push(j));
+    members
+}
+
+/// Writes each term's cross-products with the errors, and the errors' covariance.
+#[inline(always)]
+pub(super) fn error_moments<L: Lane>(
+    (terms, members): (&[Term], &[Vec<usize>]),
+    (cross, periods): (&[L], usize),
+    point: &[L],
+    products: &mut [L],
+    sigma: &mut [L],
+) {
+    let (count, m) = (terms.len(), members.len());
+    for (i, members) in members.iter().enumerate() {
+        // Four terms at a time keep their parameters in registers.
+        for (round, four) in members.chunks(4).enumerate() {
+            let (mut weights, mut rows) = ([L::zero(); 4], [&cross[..count]; 4]);
+            for (r, &k) in four.iter().enumerate() {
+                (weights[r], rows[r]) = (point[terms[k].parameter], &cross[k * count..][..count]);
             }
-            for f in 0..=i {
-                let mut sum = L::zero();
-                for &k in members {
-                    sum += products[k * m + f] * point[self.terms[k].parameter];
-                }
-                sum = sum * (1.0 / periods as f64);
-                (sigma[i * m + f], sigma[f * m + i]) = (sum, sum);
+            for (j, product) in products.chunks_exact_mut(m).take(count).enumerate() {
+                let sum = rows[0][j] * weights[0];
+                let sum = if round == 0 { sum } else { sum + product[i] };
+                product[i] = match four.len() {
+                    1 => sum,
+                    _ => {
+                        sum + rows[1][j] * weights[1]
+                            + (rows[2][j] * weights[2] + rows[3][j] * weights[3])
+                    }
+                };
             }
+        }
+        for f in 0..=i {
+            let mut sum = L::zero();
+            for &k in members {
+                sum += products[k * m + f] * point[terms[k].parameter];
+            }
+            sum = sum * (1.0 / periods as f64);
+            (sigma[i * m + f], sigma[f * m + i]) = (sum, sum);
         }
     }
 }

@@ -27,11 +27,28 @@ pub(super) enum Curvature {
 
 pub(super) trait Objective<L: Lane> {
     fn value(&mut self, point: &[L]) -> L;
-    /// Writes the gradient and returns how many leading parameters may move. With `fresh`, the
-    /// last call of [`Objective::value`] was at this point in every active lane.
-    fn expand(&mut self, point: &[L], active: L::Mask, fresh: bool, gradient: &mut [L]) -> usize;
+    /// Writes the gradient and returns how many leading parameters may move; it may reorder them.
+    /// With `fresh`, the last value was taken at this point in every active lane.
+    fn expand(
+        &mut self,
+        point: &mut [L],
+        active: L::Mask,
+        fresh: bool,
+        gradient: &mut [L],
+    ) -> usize;
     /// Writes the lower triangle for those parameters, at the point last expanded.
     fn curvature(&mut self, kind: Curvature, matrix: &mut [L]);
+    /// Prepares for trials along a step from the point last expanded.
+    #[inline(always)]
+    fn aim(&mut self, _step: &[L]) {}
+
+    #[inline(always)]
+    fn value_along(&mut self, [point, step]: [&[L]; 2], length: L, trial: &mut [L]) -> L {
+        for i in 0..point.len() {
+            trial[i] = point[i] + step[i] * length;
+        }
+        self.value(&trial[..point.len()])
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -122,6 +139,9 @@ impl<L: Lane> Optimiser<L> {
                 let near = L::both(newton, decrement.less_than(L::splat(PREDICTABLE)));
                 let beaten = L::both(near, (best.value + decrement * 0.4).less_than(goal.known));
                 active = unless::<L>(either::<L>(newton, scoring), beaten);
+                if !L::any(active) {
+                    break;
+                }
                 best.iterations += indicator::<L>(active);
                 (active, fresh) =
                     self.search(objective, point, &mut best.value, decrement, [active, scoring]);
@@ -171,15 +191,13 @@ impl<L: Lane> Optimiser<L> {
         let mut may_grow = unless::<L>(scoring, tiny);
         let (mut size, mut taken) = (L::splat(1.0), L::zero());
         let (mut searching, mut moved, mut fresh) = (active, no_lanes::<L>(), false);
+        objective.aim(&self.step);
         for _ in 0..MAX_TRIALS {
             if !L::any(searching) {
                 break;
             }
             let length = L::select(searching, size, taken);
-            for i in 0..point.len() {
-                self.trial[i] = point[i] + self.step[i] * length;
-            }
-            let reached = objective.value(&self.trial[..point.len()]);
+            let reached = objective.value_along([point, &self.step], length, &mut self.trial);
             let needed = L::select(moved, L::zero(), decrement * size * SUFFICIENT_GAIN);
             let enough = either::<L>(tiny, needed.less_than(reached - *value));
             let better = L::both(searching, L::both(enough, finite(reached)));
