@@ -7,7 +7,6 @@ use super::covariance::{Covariance, CovarianceWork};
 use super::instrumental::Estimator;
 use super::likelihood::Surface;
 use super::model::{Model, ModelWork, REPORTED};
-use super::moments::Instruments;
 use super::optimiser::{Curvature, Objective};
 use super::space::{Metric, Space, least_squares};
 use super::system::System;
@@ -112,7 +111,7 @@ pub fn fit(system: &System, options: &FitOptions<'_>) -> Result<Fit> {
         loglik,
         converged: best.converged,
         iterations: best.iterations as usize,
-        instruments: model.moments.as_ref().map(|moments| moments.instruments.count()),
+        instruments: model.moments.as_ref().map(|_| system.independent_instruments().count()),
         reduced_form,
         kappa,
         leverage,
@@ -140,9 +139,9 @@ fn checked_model<'a>(
     if let Start::Estimate(estimator) = options.start {
         checks::estimator(system, &first, estimator)?;
     }
-    let instruments = system.linear_in_coefficients.then(|| Instruments::new(system));
+    let instruments = system.linear_in_coefficients.then(|| system.independent_instruments());
     let instruments = instruments.filter(|_| system.is_linear() || !is_fiml);
-    let count = instruments.as_ref().map_or(0, |instruments| instruments.count());
+    let count = instruments.map_or(0, |instruments| instruments.count());
     let widest =
         (0..system.equations).map(|i| first.terms.iter().filter(|t| t.equation == i).count());
     let needed = (count + system.equations).max(widest.max().unwrap_or(0) + 1);
@@ -156,7 +155,7 @@ fn checked_model<'a>(
     let space = Space::unrestricted(&metric, &origin)?;
     checks::errors(system, &origin, &metric)?;
     let mut reduced_form = None;
-    if let Some(instruments) = &instruments {
+    if let Some(instruments) = instruments {
         checks::order(system, &metric, instruments)?;
         if system.is_linear() {
             reduced_form = Some(checks::reduced_form(system, instruments)?);

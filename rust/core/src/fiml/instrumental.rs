@@ -77,7 +77,7 @@ impl<L: Lane> Instrumental<L> {
     fn measure_errors(&mut self, moments: &Moments, work: &MomentWork<L>, point: &[L]) {
         error_moments(
             (&moments.terms, &moments.members),
-            (&work.cross, self.periods),
+            (&work.cross, moments.terms.len(), self.periods),
             point,
             &mut self.products,
             &mut self.sigma,

@@ -3,6 +3,9 @@
 use crate::linalg::{cholesky, invert_factor, poll_after};
 use crate::simd::{Lane, ln};
 
+/// As in [`cholesky`]: a pivot this far below its diagonal entry is rounding noise.
+const SINGULAR: f64 = 1e-13;
+
 #[inline(always)]
 pub fn either<L: Lane>(left: L::Mask, right: L::Mask) -> L::Mask {
     L::not(L::both(L::not(left), L::not(right)))
@@ -48,6 +51,13 @@ pub fn exchange_where<L: Lane>(mask: L::Mask, matrix: &mut [L], [i, j]: [usize; 
 pub fn spread<L: Lane>(target: &mut [L], source: &[f64]) {
     for (lane, &value) in target.iter_mut().zip(source) {
         *lane = L::splat(value);
+    }
+}
+
+#[inline(always)]
+pub fn add_multiple<L: Lane>(sums: &mut [L], row: &[L], weight: L) {
+    for (sum, &entry) in sums.iter_mut().zip(row) {
+        *sum += entry * weight;
     }
 }
 
@@ -109,6 +119,34 @@ pub fn eliminate_inlined<L: Lane>(matrix: &mut [L], n: usize, width: usize) -> L
         }
     }
     sign
+}
+
+/// Leaves the reciprocal pivots of a symmetric matrix on its diagonal, or NaN unless it is positive
+/// definite. No root delays the next pivot, which counts in a small matrix.
+#[inline(always)]
+pub fn reciprocal_pivots<L: Lane>(lower: &mut [L], n: usize) {
+    for i in 0..n {
+        poll_after(i * i / 2);
+        let (above, row) = lower[..(i + 1) * n].split_at_mut(i * n);
+        let mut pivot = row[i];
+        for j in 0..i {
+            let earlier = &above[j * n..][..j];
+            row[j] = less_products(row[j], &row[..j], earlier);
+        }
+        for j in 0..i {
+            let multiplier = row[j] * above[j * n + j];
+            (pivot, row[j]) = (pivot - row[j] * multiplier, multiplier);
+        }
+        row[i] = or_nan((row[i].abs() * SINGULAR).less_than(pivot), pivot.recip());
+    }
+}
+
+#[inline(always)]
+pub fn less_products<L: Lane>(mut value: L, left: &[L], right: &[L]) -> L {
+    for (&x, &y) in left.iter().zip(right) {
+        value -= x * y;
+    }
+    value
 }
 
 /// `ln |det A|` after [`eliminate`].

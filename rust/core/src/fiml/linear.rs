@@ -1,7 +1,7 @@
 //! The likelihood of a linear system from its moments, at a cost free of the number of periods.
 
-use super::lanes::eliminate_inlined;
-use super::moments::{MomentWork, Moments, error_moments};
+use super::lanes::{add_multiple, eliminate_inlined, less_products, reciprocal_pivots};
+use super::moments::{MomentWork, Moments, error_moments, sum_by_equation};
 use super::optimiser::{Curvature, Objective};
 use super::reduced::{Reduced, ReducedWork};
 use super::system::System;
@@ -131,7 +131,7 @@ impl<L: Lane> LinearObjective<'_, L> {
     #[inline(always)]
     fn measure(&mut self, point: &[L], m: usize) {
         let (work, Reduced { terms, members, .. }) = (&mut *self.work, self.reduced);
-        let cross = (&work.sample.cross[..], self.system.periods);
+        let cross = (&work.sample.cross[..], terms.len(), self.system.periods);
         error_moments((terms, &members[..m]), cross, point, &mut work.products, &mut work.sigma[0]);
         jacobian(self.reduced, &work.sample.slopes, point, &mut work.jacobian[0], m);
     }
@@ -139,17 +139,13 @@ impl<L: Lane> LinearObjective<'_, L> {
     /// Along a step the covariance is quadratic and the Jacobian linear, so a trial needs no terms.
     #[inline(always)]
     fn measure_step(&mut self, step: &[L], m: usize) {
-        let (work, Reduced { terms, members, .. }) = (&mut *self.work, self.reduced);
-        let cross = (&work.sample.cross[..], self.system.periods);
+        let (work, Reduced { terms, .. }) = (&mut *self.work, self.reduced);
+        let cross = (&work.sample.cross[..], terms.len(), self.system.periods);
+        let (terms, members) = (&terms[..self.reduced.moving], &self.reduced.moving_members);
         error_moments((terms, &members[..m]), cross, step, &mut work.adjusted, &mut work.sigma[2]);
         jacobian(self.reduced, &work.sample.slopes, step, &mut work.jacobian[1], m);
         let (half, linear) = (&mut work.factor[..m * m], &mut work.sigma[1][..m * m]);
-        half.fill(L::zero());
-        for (term, products) in
-            terms[..self.reduced.moving].iter().zip(work.products.chunks_exact(m))
-        {
-            add_multiple(&mut half[term.equation * m..][..m], products, step[term.parameter]);
-        }
+        sum_by_equation(terms, step, &work.products, half, m);
         let per_period = 1.0 / self.system.periods as f64;
         for i in 0..m {
             for f in 0..=i {
@@ -180,12 +176,12 @@ impl<L: Lane> LinearObjective<'_, L> {
     fn height(&mut self, m: usize) -> L {
         let factor = &mut self.work.factor[..m * m];
         let eliminated = &mut self.work.eliminated[..m * m];
-        cholesky(factor, m);
+        reciprocal_pivots(factor, m);
         eliminate_inlined(eliminated, m, m);
         let (mut sum, mut product) = (L::zero(), L::splat(1.0));
         for j in 0..m {
-            // The factor's diagonal is inverted. Four pivots share a logarithm; more could overflow.
-            product *= eliminated[j * m + j] * factor[j * m + j];
+            // Four pivots share a logarithm; more could overflow.
+            product *= eliminated[j * m + j] * factor[j * m + j].sqrt();
             if j % 4 == 3 || j + 1 == m {
                 (sum, product) = (sum + ln(product.abs()), L::splat(1.0));
             }
@@ -316,24 +312,6 @@ impl<L: Lane> LinearObjective<'_, L> {
 
 #[inline(always)]
 fn jacobian<L: Lane>(reduced: &Reduced, slopes: &[L], point: &[L], matrix: &mut [L], m: usize) {
-    let (matrix, first) = (&mut matrix[..m * m], reduced.exogenous);
-    matrix.fill(L::zero());
-    for (term, slopes) in reduced.terms[first..].iter().zip(slopes[first * m..].chunks_exact(m)) {
-        add_multiple(&mut matrix[term.equation * m..][..m], slopes, point[term.parameter]);
-    }
-}
-
-#[inline(always)]
-fn add_multiple<L: Lane>(sums: &mut [L], row: &[L], weight: L) {
-    for (sum, &entry) in sums.iter_mut().zip(row) {
-        *sum += entry * weight;
-    }
-}
-
-#[inline(always)]
-fn less_products<L: Lane>(mut value: L, left: &[L], right: &[L]) -> L {
-    for (&x, &y) in left.iter().zip(right) {
-        value -= x * y;
-    }
-    value
+    let first = reduced.exogenous;
+    sum_by_equation(&reduced.terms[first..], point, &slopes[first * m..], matrix, m);
 }

@@ -21,6 +21,7 @@ mod moments;
 mod optimiser;
 mod reduced;
 mod restricted;
+mod series;
 mod solve;
 mod space;
 mod system;

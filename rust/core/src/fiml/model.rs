@@ -3,10 +3,10 @@
 use std::f64::consts::PI;
 
 use super::instrumental::{Estimator, Instrumental};
-use super::lanes::{copy_where, finite};
+use super::lanes::{copy_where, finite, or_nan};
 use super::likelihood::{Likelihood, LikelihoodWork, Surface};
 use super::linear::{LinearObjective, LinearWork};
-use super::moments::{Instruments, MomentWork, Moments};
+use super::moments::{MomentWork, Moments};
 use super::optimiser::{Goal, Maximum, Optimiser};
 use super::reduced::Reduced;
 use super::space::{Space, terms};
@@ -35,6 +35,8 @@ pub struct ModelWork<L: Lane> {
     optimiser: Optimiser<L>,
     /// Where the next climb starts.
     pub(super) point: Vec<L>,
+    /// The start that [`Model::load`] found.
+    start: Vec<L>,
     reached: Vec<L>,
     /// The best of the climbs since [`Model::load`].
     pub(super) best: Maximum<L>,
@@ -45,11 +47,10 @@ impl<'a> Model<'a> {
     pub fn new(system: &'a System, space: Space) -> Self {
         let mut graph = system.graph.clone();
         let terms = terms(&mut graph, system.errors(), space.directions.view());
-        let moments = system.linear_in_coefficients.then(|| {
-            Moments::new(system, &graph, &terms, space.dimension(), Instruments::new(system))
-        });
+        let moments =
+            system.linear_in_coefficients.then(|| Moments::new(system, &mut graph, &terms, &space));
         let linear = moments.as_ref().filter(|_| system.is_linear());
-        let linear = linear.map(|moments| Reduced::new(system, &mut graph, &space, moments));
+        let linear = linear.map(|moments| Reduced::new(system, &graph, &space, moments));
         let likelihood = Likelihood::new(system, &mut graph, &space, &terms);
         Self { system, space, moments, linear, likelihood }
     }
@@ -68,6 +69,7 @@ impl<'a> Model<'a> {
             likelihood: (by_period || self.linear.is_none()).then(|| self.likelihood.work(system)),
             optimiser: Optimiser::new(parameters),
             point: L::zeros(parameters),
+            start: L::zeros(parameters),
             reached: L::zeros(system.coefficients),
             best: Maximum::none(),
             coef: L::zeros(system.coefficients),
@@ -111,6 +113,7 @@ impl<'a> Model<'a> {
                 for value in &mut work.point[..self.space.dimension()] {
                     *value = L::select(finite(*value), *value, L::zero());
                 }
+                work.start.copy_from_slice(&work.point);
             } else {
                 self.space.coefficients(&work.point, &mut work.coef);
                 work.best.converged = finite(work.coef[0]);
@@ -132,6 +135,7 @@ impl<'a> Model<'a> {
     }
 
     /// Climbs from the point nearest to `coef`, another estimate, which is good enough for Newton.
+    /// Returns the height reached.
     #[inline(always)]
     pub fn climb_from<L: Lane>(
         &self,
@@ -139,9 +143,26 @@ impl<'a> Model<'a> {
         path: &[L],
         tolerance: f64,
         work: &mut ModelWork<L>,
-    ) {
+    ) -> L {
         self.space.nearest(coef, &mut work.point);
-        self.ascend(path, (0, tolerance), work);
+        self.ascend(path, (0, tolerance), work)
+    }
+
+    /// Climbs in some lanes from the start that [`Model::load`] found.
+    #[inline(always)]
+    pub fn climb_from_start<L: Lane>(
+        &self,
+        lanes: L::Mask,
+        path: &[L],
+        tolerance: f64,
+        work: &mut ModelWork<L>,
+    ) {
+        if L::any(lanes) {
+            for (value, &start) in work.point.iter_mut().zip(&work.start) {
+                *value = or_nan(lanes, start);
+            }
+            self.climb(path, tolerance, work);
+        }
     }
 
     /// Climbs from `point`, and keeps the result where it is the best so far.
@@ -156,7 +177,7 @@ impl<'a> Model<'a> {
         path: &[L],
         (scoring, tolerance): (usize, f64),
         work: &mut ModelWork<L>,
-    ) {
+    ) -> L {
         outlined!({
             let (system, dimension) = (self.system, self.space.dimension());
             let known =
@@ -179,6 +200,7 @@ impl<'a> Model<'a> {
             self.space.coefficients(&work.point, &mut work.reached);
             let better = work.best.absorb(maximum);
             copy_where(better, &mut work.coef, &work.reached);
+            maximum.value
         })
     }
 

@@ -6,12 +6,12 @@
 use ndarray::{Array2, Axis};
 
 use super::graph::{Graph, Id, LAGS};
-use super::lanes::spread;
+use super::lanes::add_multiple;
+use super::series::{Series, SeriesWork};
 use super::space::{Space, Term};
 use super::system::System;
-use super::tape::Tape;
 use crate::linalg::dense::{Basis, flat};
-use crate::linalg::{add_combinations, dot, gram, inner_products, poll_in_loop};
+use crate::linalg::{add_combinations, dot, gram, inner_products};
 use crate::simd::Lane;
 
 /// A linearly independent set of the predetermined variables.
@@ -46,6 +46,26 @@ impl Instruments {
     pub fn count(&self) -> usize {
         self.fixed_count + self.lagged.len()
     }
+
+    /// Extends the basis of the exogenous instruments by the lagged ones.
+    #[inline(always)]
+    fn extend<L: Lane>(&self, lagged: &mut [L], weights: &mut [L], periods: usize) {
+        let Instruments { fixed, fixed_count, .. } = self;
+        for i in 0..self.lagged.len() {
+            let (earlier, own) = lagged[..(i + 1) * periods].split_at_mut(i * periods);
+            inner_products::<L, f64>(weights, own, fixed, [1, *fixed_count, periods]);
+            inner_products::<L, L>(&mut weights[*fixed_count..], own, earlier, [1, i, periods]);
+            for weight in &mut weights[..fixed_count + i] {
+                *weight = -*weight;
+            }
+            add_combinations::<L, f64>(own, weights, fixed, [1, *fixed_count, periods]);
+            add_combinations::<L, L>(own, &weights[*fixed_count..], earlier, [1, i, periods]);
+            let scale = dot::<L, L>(own, own).sqrt().recip();
+            for value in own {
+                *value *= scale;
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -60,14 +80,12 @@ pub(super) struct Moments {
     pub simultaneous: Vec<usize>,
     /// The free parameters, and a scale for each set of equations that share any.
     pub parameters: usize,
-    pub instruments: Instruments,
     /// The terms, then the lagged instruments.
-    tape: Tape,
+    pub series: Series,
 }
 
 pub(super) struct MomentWork<L> {
-    registers: Vec<L>,
-    values: Vec<L>,
+    series: SeriesWork<L>,
     coordinates: Vec<L>,
     /// The terms' cross-products.
     pub cross: Vec<L>,
@@ -76,13 +94,8 @@ pub(super) struct MomentWork<L> {
 }
 
 impl Moments {
-    pub fn new(
-        system: &System,
-        graph: &Graph,
-        free: &[Term],
-        dimension: usize,
-        instruments: Instruments,
-    ) -> Self {
+    pub fn new(system: &System, graph: &mut Graph, free: &[Term], space: &Space) -> Self {
+        let (dimension, instruments) = (space.dimension(), system.independent_instruments());
         let mut groups: Vec<usize> = (0..system.equations).collect();
         for pair in free.windows(2).filter(|pair| pair[0].parameter == pair[1].parameter) {
             let (kept, merged) = (groups[pair[0].equation], groups[pair[1].equation]);
@@ -103,26 +116,21 @@ impl Moments {
             members: members(&terms, system.equations),
             simultaneous: (0..terms.len()).filter(|&j| terms[j].simultaneous).collect(),
             parameters: dimension + labels.len(),
-            tape: Tape::new(graph, &nodes.collect::<Vec<_>>()),
-            instruments,
+            series: Series::new(system, graph, &nodes.collect::<Vec<_>>(), &space.origin),
             terms,
         }
     }
 
     /// The numbers per period in the working memory.
     pub fn width(&self) -> usize {
-        self.tape.outputs.len()
+        self.series.observed.nrows()
     }
 
     pub fn work<L: Lane>(&self, system: &System, space: &Space) -> MomentWork<L> {
-        let (mut registers, mut origin) = (L::zeros(self.tape.len()), L::zeros(space.origin.len()));
-        spread(&mut origin, &space.origin);
-        self.tape.set(&mut registers, &origin);
         let count = self.terms.len();
         MomentWork {
-            registers,
-            values: L::zeros(self.width() * system.periods),
-            coordinates: L::zeros(count * self.instruments.count()),
+            series: self.series.work(system, &space.origin),
+            coordinates: L::zeros(count * system.independent_instruments().count()),
             cross: L::zeros(count * count),
             fitted: L::zeros(count * count),
         }
@@ -132,22 +140,17 @@ impl Moments {
     pub fn load<L: Lane>(&self, system: &System, path: &[L], work: &mut MomentWork<L>) {
         outlined!({
             let (periods, count) = (system.periods, self.terms.len());
-            for t in 0..periods {
-                poll_in_loop(t, count);
-                self.tape.run(&mut work.registers, system.row(path, t));
-                for (j, &register) in self.tape.outputs.iter().enumerate() {
-                    work.values[j * periods + t] = work.registers[register];
-                }
-            }
-            let (values, lagged) = work.values.split_at_mut(count * periods);
+            let instruments = system.independent_instruments();
+            self.series.load(system, path, &mut work.series);
+            let (values, lagged) = work.series.values.split_at_mut(count * periods);
             gram(&mut work.cross, values, count, periods);
-            self.orthonormalise(lagged, &mut work.coordinates, periods);
-            let (fixed, all) = (self.instruments.fixed_count, self.instruments.count());
+            instruments.extend(lagged, &mut work.coordinates, periods);
+            let (fixed, all) = (instruments.fixed_count, instruments.count());
             work.fitted.copy_from_slice(&work.cross);
             for (a, &j) in self.simultaneous.iter().enumerate() {
                 let term = &values[j * periods..][..periods];
                 let (earlier, own) = work.coordinates[..(a + 1) * all].split_at_mut(a * all);
-                inner_products::<L, f64>(own, term, &self.instruments.fixed, [1, fixed, periods]);
+                inner_products::<L, f64>(own, term, &instruments.fixed, [1, fixed, periods]);
                 inner_products::<L, L>(&mut own[fixed..], term, lagged, [1, all - fixed, periods]);
                 work.fitted[j * count + j] = dot::<L, L>(own, own);
                 for (b, &k) in self.simultaneous[..a].iter().enumerate() {
@@ -156,26 +159,6 @@ impl Moments {
                 }
             }
         })
-    }
-
-    /// Extends the basis of the exogenous instruments by the lagged ones.
-    #[inline(always)]
-    fn orthonormalise<L: Lane>(&self, lagged: &mut [L], weights: &mut [L], periods: usize) {
-        let Instruments { fixed, fixed_count, .. } = &self.instruments;
-        for i in 0..self.instruments.lagged.len() {
-            let (earlier, own) = lagged[..(i + 1) * periods].split_at_mut(i * periods);
-            inner_products::<L, f64>(weights, own, fixed, [1, *fixed_count, periods]);
-            inner_products::<L, L>(&mut weights[*fixed_count..], own, earlier, [1, i, periods]);
-            for weight in &mut weights[..fixed_count + i] {
-                *weight = -*weight;
-            }
-            add_combinations::<L, f64>(own, weights, fixed, [1, *fixed_count, periods]);
-            add_combinations::<L, L>(own, &weights[*fixed_count..], earlier, [1, i, periods]);
-            let scale = dot::<L, L>(own, own).sqrt().recip();
-            for value in own {
-                *value *= scale;
-            }
-        }
     }
 }
 
@@ -186,42 +169,79 @@ pub(super) fn members(terms: &[Term], equations: usize) -> Vec<Vec<usize>> {
     members
 }
 
-/// Writes each term's cross-products with the errors, and the errors' covariance.
+/// Writes each term's cross-products with the errors, and the errors' covariance. `terms` may be
+/// only the first of those in `cross`.
 #[inline(always)]
 pub(super) fn error_moments<L: Lane>(
     (terms, members): (&[Term], &[Vec<usize>]),
-    (cross, periods): (&[L], usize),
+    (cross, stride, periods): (&[L], usize, usize),
     point: &[L],
     products: &mut [L],
     sigma: &mut [L],
 ) {
-    let (count, m) = (terms.len(), members.len());
+    let m = members.len();
+    let (products, sigma) = (&mut products[..terms.len() * m], &mut sigma[..m * m]);
     for (i, members) in members.iter().enumerate() {
+        let sources = (terms, point, cross, stride);
         // Four terms at a time keep their parameters in registers.
-        for (round, four) in members.chunks(4).enumerate() {
-            let (mut weights, mut rows) = ([L::zero(); 4], [&cross[..count]; 4]);
-            for (r, &k) in four.iter().enumerate() {
-                (weights[r], rows[r]) = (point[terms[k].parameter], &cross[k * count..][..count]);
-            }
-            for (j, product) in products.chunks_exact_mut(m).take(count).enumerate() {
-                let sum = rows[0][j] * weights[0];
-                let sum = if round == 0 { sum } else { sum + product[i] };
-                product[i] = match four.len() {
-                    1 => sum,
-                    _ => {
-                        sum + rows[1][j] * weights[1]
-                            + (rows[2][j] * weights[2] + rows[3][j] * weights[3])
-                    }
-                };
-            }
+        let (first, fours) =
+            members.split_at(members.len() - members.len().saturating_sub(1) / 4 * 4);
+        match first.len() {
+            0 => combine::<L, 0>(first, sources, false, products, (i, m)),
+            1 => combine::<L, 1>(first, sources, false, products, (i, m)),
+            2 => combine::<L, 2>(first, sources, false, products, (i, m)),
+            3 => combine::<L, 3>(first, sources, false, products, (i, m)),
+            _ => combine::<L, 4>(first, sources, false, products, (i, m)),
         }
+        for four in fours.chunks_exact(4) {
+            combine::<L, 4>(four, sources, true, products, (i, m));
+        }
+    }
+    sum_by_equation(terms, point, products, sigma, m);
+    for i in 0..m {
         for f in 0..=i {
-            let mut sum = L::zero();
-            for &k in members {
-                sum += products[k * m + f] * point[terms[k].parameter];
-            }
-            sum = sum * (1.0 / periods as f64);
-            (sigma[i * m + f], sigma[f * m + i]) = (sum, sum);
+            let entry = sigma[i * m + f] * (1.0 / periods as f64);
+            (sigma[i * m + f], sigma[f * m + i]) = (entry, entry);
         }
+    }
+}
+
+/// Writes or adds, to column `i` of `m`, the rows of `N` terms times their parameters.
+#[inline(always)]
+fn combine<L: Lane, const N: usize>(
+    chosen: &[usize],
+    (terms, point, cross, stride): (&[Term], &[L], &[L], usize),
+    adds: bool,
+    products: &mut [L],
+    (i, m): (usize, usize),
+) {
+    let count = terms.len();
+    let (mut weights, mut rows) = ([L::zero(); N], [&cross[..count]; N]);
+    for r in 0..N {
+        (weights[r], rows[r]) =
+            (point[terms[chosen[r]].parameter], &cross[chosen[r] * stride..][..count]);
+    }
+    for (j, products) in (0..count).zip(products.chunks_exact_mut(m)) {
+        let mut sum = if N == 0 { L::zero() } else { rows[0][j] * weights[0] };
+        for r in 1..N {
+            sum += rows[r][j] * weights[r];
+        }
+        products[i] = if adds { products[i] + sum } else { sum };
+    }
+}
+
+/// For each equation, the sum of its terms' rows of `m` times their parameters.
+#[inline(always)]
+pub(super) fn sum_by_equation<L: Lane>(
+    terms: &[Term],
+    point: &[L],
+    rows: &[L],
+    sums: &mut [L],
+    m: usize,
+) {
+    let sums = &mut sums[..m * m];
+    sums.fill(L::zero());
+    for (term, row) in terms.iter().zip(rows.chunks_exact(m)) {
+        add_multiple(&mut sums[term.equation * m..][..m], row, point[term.parameter]);
     }
 }

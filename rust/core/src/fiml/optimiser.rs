@@ -2,7 +2,7 @@
 //! Each lane takes its own steps.
 
 use super::lanes::{copy_where, either, finite, no_lanes, unless};
-use crate::linalg::{cholesky, dot, poll_after, solve};
+use crate::linalg::{cholesky_bordered, dot, poll_after, solve_upper};
 use crate::simd::Lane;
 use crate::simd::indicator;
 
@@ -102,7 +102,7 @@ pub(super) struct Optimiser<L> {
 impl<L: Lane> Optimiser<L> {
     pub fn new(parameters: usize) -> Self {
         let vector = L::zeros(parameters);
-        let matrix = L::zeros(parameters * parameters);
+        let matrix = L::zeros((parameters + 1) * parameters);
         Self { gradient: vector.clone(), step: vector.clone(), trial: vector, matrix }
     }
 
@@ -166,11 +166,16 @@ impl<L: Lane> Optimiser<L> {
         order: usize,
         lanes: L::Mask,
     ) -> L::Mask {
-        objective.curvature(kind, &mut self.matrix[..order * order]);
-        cholesky(&mut self.matrix, order);
-        let step = &mut self.trial[..order];
-        step.copy_from_slice(&self.gradient[..order]);
-        solve(&self.matrix, step);
+        let bordered = &mut self.matrix[..(order + 1) * order];
+        let (matrix, border) = bordered.split_at_mut(order * order);
+        objective.curvature(kind, matrix);
+        border.copy_from_slice(&self.gradient[..order]);
+        cholesky_bordered(bordered, order);
+        let (factor, step) = bordered.split_at_mut(order * order);
+        if !L::any(L::both(lanes, finite(step[order - 1]))) {
+            return no_lanes::<L>();
+        }
+        solve_upper(factor, step);
         let usable = L::both(lanes, finite(step[0]));
         copy_where(usable, &mut self.step, step);
         usable

@@ -9,14 +9,11 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
-
 use super::graph::{ENDOGENOUS, Graph, LAGS, ZERO};
 use super::lanes::{either, exchange_where, no_lanes, spread, unless};
 use super::moments::{Moments, members};
 use super::space::{Space, Term};
 use super::system::System;
-use super::tape::Tape;
 use crate::linalg::poll_after;
 use crate::simd::Lane;
 
@@ -24,8 +21,9 @@ use crate::simd::Lane;
 pub(super) struct Reduced {
     /// In order of parameter. One that can be held has a term in each equation of its scale.
     pub terms: Vec<Term>,
-    /// The terms of each equation.
+    /// The terms of each equation, and those of them that move.
     pub members: Vec<Vec<usize>>,
+    pub moving_members: Vec<Vec<usize>>,
     /// How many leading terms hold no endogenous variable, and how many have a parameter that moves.
     pub exogenous: usize,
     pub moving: usize,
@@ -64,8 +62,8 @@ pub(super) struct ReducedWork<L: Lane> {
 }
 
 impl Reduced {
-    pub fn new(system: &System, graph: &mut Graph, space: &Space, moments: &Moments) -> Self {
-        let (all, intercepts) = (&moments.terms, intercepts(system, graph, moments));
+    pub fn new(system: &System, graph: &Graph, space: &Space, moments: &Moments) -> Self {
+        let (all, intercepts) = (&moments.terms, intercepts(graph, moments));
         let scale_of = |equation: usize| {
             let own = &moments.members[equation];
             all[own[own.len() - 1]].parameter
@@ -95,11 +93,13 @@ impl Reduced {
         for a in (0..dimension).filter(|&a| parameters[a].measure.is_some()) {
             candidates[parameters[a].scale - dimension].push(a);
         }
+        let moving = parameters[dimension].terms.start;
         Self {
             members: members(&terms, system.equations),
             exogenous: terms.iter().take_while(|term| !term.simultaneous).count(),
-            moving: parameters[dimension].terms.start,
-            slopes: slopes(system, graph, &terms, &space.origin),
+            moving,
+            moving_members: members(&terms[..moving], system.equations),
+            slopes: slopes(system.equations, moments, &sources),
             terms,
             dimension,
             parameters,
@@ -260,30 +260,25 @@ fn leader<L: Lane>(candidates: &[usize], point: &[L], work: &ReducedWork<L>) -> 
 }
 
 /// Each equation's first term, if all those are constants with a parameter of their own.
-fn intercepts(system: &System, graph: &Graph, moments: &Moments) -> Vec<usize> {
+fn intercepts(graph: &Graph, moments: &Moments) -> Vec<usize> {
     let firsts: Vec<usize> = moments.members.iter().map(|members| members[0]).collect();
-    let nodes: Vec<_> = firsts.iter().map(|&j| moments.terms[j].node).collect();
-    let is_own = |&j: &usize| {
-        let sharers = moments.terms.iter().filter(|t| t.parameter == moments.terms[j].parameter);
-        j < moments.free && sharers.count() == 1
+    let is_intercept = |&j: &usize| {
+        let (term, values) = (moments.terms[j], moments.series.observed.row(j));
+        moments.terms.iter().filter(|other| other.parameter == term.parameter).count() == 1
+            && !graph.uses(term.node, ENDOGENOUS | LAGS)
+            && j < moments.free
+            && values.iter().all(|&value| value == values[0])
     };
-    let is_constant = |values: Array2<f64>| {
-        values.rows().into_iter().all(|row| row.iter().all(|&value| value == row[0]))
-    };
-    let all_have_one = firsts.iter().all(is_own)
-        && !nodes.iter().any(|&node| graph.uses(node, ENDOGENOUS | LAGS))
-        && is_constant(system.evaluate(graph, &nodes, &[]));
-    if all_have_one { firsts } else { vec![] }
+    if firsts.iter().all(is_intercept) { firsts } else { vec![] }
 }
 
-/// The terms' slopes on the unknowns, a row each.
-fn slopes(system: &System, graph: &mut Graph, terms: &[Term], origin: &[f64]) -> Vec<f64> {
-    let nodes: Vec<_> = terms.iter().map(|term| term.node).collect();
-    let entries = graph.jacobian(&nodes, &system.unknowns);
-    let roots: Vec<_> = entries.iter().map(|entry| entry.2).collect();
-    let mut slopes = f64::zeros(terms.len() * system.equations);
-    for (&(j, g, _), slope) in entries.iter().zip(Tape::new(graph, &roots).values(origin)) {
-        slopes[j * system.equations + g] = slope;
+/// The slopes on the unknowns of these terms of the moments, a row each.
+fn slopes(m: usize, moments: &Moments, sources: &[Option<usize>]) -> Vec<f64> {
+    let mut slopes = f64::zeros(sources.len() * m);
+    for (row, source) in slopes.chunks_exact_mut(m).zip(sources) {
+        for &(g, slope) in source.map_or(&[][..], |j| &moments.series.slopes[j]) {
+            row[g] = slope;
+        }
     }
     slopes
 }

@@ -1,10 +1,12 @@
 //! A complete system with its data, after its identities are substituted out.
 
 use std::f64::consts::TAU;
+use std::sync::OnceLock;
 
 use ndarray::Array2;
 
 use super::graph::{COEFFICIENTS, ENDOGENOUS, EXOGENOUS, Graph, Id, LAGS, Node, ONE, ZERO};
+use super::moments::Instruments;
 use super::tape::{Row, Tape};
 use crate::linalg::poll_in_loop;
 use crate::resample::Layout;
@@ -54,6 +56,7 @@ pub struct System {
     pub(super) log_scale: f64,
     /// Every predetermined variable; they may be linearly dependent.
     pub(super) instruments: Vec<Id>,
+    independent_instruments: OnceLock<Instruments>,
     pub(super) constant_jacobian: bool,
     pub(super) linear_in_coefficients: bool,
 }
@@ -127,6 +130,7 @@ impl System {
             unknowns,
             log_scale,
             instruments,
+            independent_instruments: OnceLock::new(),
             linear_in_coefficients,
             graph,
         })
@@ -137,6 +141,10 @@ impl System {
         self.linear_in_coefficients
             && self.constant_jacobian
             && self.unknowns.len() == self.equations
+    }
+
+    pub(super) fn independent_instruments(&self) -> &Instruments {
+        self.independent_instruments.get_or_init(|| Instruments::new(self))
     }
 
     pub(super) fn errors(&self) -> &[Id] {

@@ -19,6 +19,9 @@ use crate::linalg::{cholesky, dot, inner_products, solve_lower};
 use crate::simd::Lane;
 use crate::{Error, Result};
 
+/// Two climbs to one maximum end this close, since the second is given up just short of it.
+const SAME_HEIGHT: f64 = 1e-2;
+
 #[derive(Clone, Debug)]
 pub enum Hypothesis {
     /// `rows * coef = targets`, with independent rows.
@@ -232,12 +235,7 @@ impl<'a> Test<'a> {
                     spread(&mut work.gradient, &free.space.origin);
                     free.climb_from(&work.gradient, path, tolerance, &mut work.free);
                 }
-                self.null.climb(path, tolerance, &mut work.null);
-                if self.null.space.dimension() > 0 {
-                    self.null.climb_from(&work.free.coef, path, tolerance, &mut work.null);
-                    let (Starts::Observed(coef) | Starts::Drawn(coef)) = starts;
-                    self.null.climb_from(coef, path, tolerance, &mut work.null);
-                }
+                self.climb_restricted(path, (starts, tolerance), work);
                 // Starting from the restricted maximum keeps the ratio from being negative.
                 free.climb_from(&work.null.coef, path, tolerance, &mut work.free);
             } else {
@@ -251,6 +249,28 @@ impl<'a> Test<'a> {
             }
             (value, L::both(work.free.best.converged, work.null.best.converged))
         })
+    }
+
+    /// The start from 2SLS is the slowest, so a draw takes it only where its other two disagree.
+    /// Leaving out a restricted start errs towards accepting.
+    #[inline(always)]
+    fn climb_restricted<L: Lane>(
+        &self,
+        path: &[L],
+        (starts, tolerance): (Starts<'_, L>, f64),
+        TestWork { free, null, .. }: &mut TestWork<L>,
+    ) {
+        let mut in_doubt = L::all_lanes();
+        if self.null.space.dimension() > 0 {
+            let (Starts::Observed(coef) | Starts::Drawn(coef)) = starts;
+            let first = self.null.climb_from(coef, path, tolerance, null);
+            let second = self.null.climb_from(&free.coef, path, tolerance, null);
+            if let Starts::Drawn(_) = starts {
+                let agree = (first - second).abs().less_than(L::splat(SAME_HEIGHT));
+                in_doubt = L::not(L::both(agree, null.best.converged));
+            }
+        }
+        self.null.climb_from_start(in_doubt, path, tolerance, null);
     }
 
     #[inline(always)]
