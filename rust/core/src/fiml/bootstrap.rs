@@ -128,8 +128,7 @@ impl<'a> NullModel for Null<'a> {
             }
             _ => return Ok(Imposed::new(self.own.0, (None, self.own.1.into()))),
         };
-        let (free, hypothesis) = (&own.free, Hypothesis::Linear { rows, targets });
-        let test = Test::new(free.system, &free.space.origin, hypothesis, own.options)?;
+        let test = own.of(Hypothesis::Linear { rows, targets })?;
         let observed = test.observe();
         Ok(Imposed::new(observed.statistic, (Some(test), observed.null_coef)))
     }

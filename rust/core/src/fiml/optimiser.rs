@@ -146,6 +146,9 @@ impl<L: Lane> Optimiser<L> {
                 (active, fresh) =
                     self.search(objective, point, &mut best.value, decrement, [active, scoring]);
                 let level = L::both(newton, decrement.less_than(L::splat(goal.tolerance)));
+                if !L::any(level) {
+                    continue;
+                }
                 // On the way to a supremum at infinity the gains vanish too, but the steps do not.
                 let reach = (dot::<L, L>(&point[..order], point) + 1.0) * AT_REST;
                 let last =

@@ -1,6 +1,6 @@
 //! Likelihood-ratio, score and Wald statistics, computed alike on the data and on every draw.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, Array2};
 
@@ -47,13 +47,13 @@ pub struct TestOptions {
 /// A hypothesis compiled for a system.
 pub struct Test<'a> {
     pub(super) options: TestOptions,
-    pub(super) free: Model<'a>,
+    pub(super) free: Arc<Model<'a>>,
     /// For a nonlinear hypothesis, its tangent plane at the restricted estimate.
     null: Model<'a>,
     /// The restrictions, then their derivatives along each direction.
     pub(super) restrictions: Tape,
     pub(super) hypothesis: Hypothesis,
-    metric: Metric,
+    metric: Arc<Metric>,
     pub(super) count: usize,
     pub(super) derivatives: OnceLock<Derivatives>,
     unidentified: usize,
@@ -108,11 +108,25 @@ impl<'a> Test<'a> {
         let metric = Metric::at(system, reference)?;
         checks::estimator(system, &metric, options.estimator)?;
         let space = Space::unrestricted(&metric, reference)?;
+        Self::within((Arc::new(Model::new(system, space)), Arc::new(metric)), hypothesis, options)
+    }
+
+    /// The same kind of test of another hypothesis.
+    pub(super) fn of(&self, hypothesis: Hypothesis) -> Result<Self> {
+        Self::within((self.free.clone(), self.metric.clone()), hypothesis, self.options)
+    }
+
+    fn within(
+        (free, metric): (Arc<Model<'a>>, Arc<Metric>),
+        hypothesis: Hypothesis,
+        options: TestOptions,
+    ) -> Result<Self> {
+        let (system, space) = (free.system, &free.space);
         let is_wald = matches!(options.statistic, Statistic::Wald(_));
         Error::require(is_wald || options.estimator == Estimator::Fiml, "this test needs FIML")?;
         let (mut graph, mut roots, mut null) = match &hypothesis {
             Hypothesis::Linear { rows, targets } => {
-                let fits = rows.dim() == (targets.len(), reference.len()) && !targets.is_empty();
+                let fits = rows.dim() == (targets.len(), system.coefficients) && !targets.is_empty();
                 Error::require(fits, "the restrictions do not fit the coefficients")?;
                 let null = space.restricted(&metric, rows.view(), targets.into())?;
                 let (rows, targets, _) = space.whiten(rows.view(), targets.into())?;
@@ -122,7 +136,7 @@ impl<'a> Test<'a> {
             Hypothesis::Nonlinear { graph, roots } => {
                 Error::require(is_wald, "a nonlinear hypothesis takes only Wald tests")?;
                 let null =
-                    tangent_model(system, (&space, &metric), graph, roots, options.estimator)?;
+                    tangent_model(system, (space, &metric), graph, roots, options.estimator)?;
                 (graph.clone(), roots.clone(), null)
             }
         };
@@ -139,7 +153,6 @@ impl<'a> Test<'a> {
             roots.extend(graph.along(&functions, |k| direction[k]));
         }
         let restrictions = Tape::new(&graph, &roots);
-        let free = Model::new(system, space);
         Ok(Self {
             options,
             free,
