@@ -183,6 +183,16 @@ def test_the_restricted_maximum_is_found_far_from_a_weak_estimate():
     assert ratios == sorted(ratios) and ratios[-1] < 3
 
 
+@pytest.mark.parametrize("hypothesis", ["[i]p = -3", "[c]p = [i]p", "[c]p_lag + [w1]x = 2"])
+def test_centring_changes_no_test(hypothesis):
+    """A constant that comes last in its equation is maximised over like any other term."""
+    last = [text.replace("~", "~ 0 +") + " + one" for text in EQUATIONS]
+    plain = klein(ts.datasets.klein().assign(one=1.0), last).test(hypothesis, draws=199)
+    centred = klein().test(hypothesis, draws=199)
+    assert centred.statistic == pytest.approx(plain.statistic, abs=1e-7)
+    assert centred.pvalue == plain.pvalue
+
+
 def test_auto_keeps_the_bootstrap_on_a_long_sample():
     assert market(DATA.iloc[np.arange(400) % 20]).test("[demand]p = 0").method == "bootstrap"
 
