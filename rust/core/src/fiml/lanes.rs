@@ -141,21 +141,6 @@ pub fn reciprocal_pivots<L: Lane>(lower: &mut [L], n: usize) {
     }
 }
 
-/// Inverts a small symmetric matrix, given what [`reciprocal_pivots`] left.
-#[inline(always)]
-pub fn invert_by_pivots<L: Lane>(inverse: &mut [L], lower: &[L], n: usize) {
-    for j in (0..n).rev() {
-        poll_after(n * n / 2);
-        for i in (j..n).rev() {
-            let mut entry = if i == j { lower[j * n + j] } else { L::zero() };
-            for k in j + 1..n {
-                entry -= lower[k * n + j] * inverse[i * n + k];
-            }
-            (inverse[i * n + j], inverse[j * n + i]) = (entry, entry);
-        }
-    }
-}
-
 #[inline(always)]
 pub fn less_products<L: Lane>(mut value: L, left: &[L], right: &[L]) -> L {
     for (&x, &y) in left.iter().zip(right) {

@@ -1,11 +1,11 @@
 //! The likelihood of a linear system from its moments, at a cost free of the number of periods.
 
-use super::lanes::{add_multiple, eliminate_inlined, invert_by_pivots, less_products, reciprocal_pivots};
+use super::lanes::{add_multiple, eliminate_inlined, less_products, reciprocal_pivots};
 use super::moments::{MomentWork, Moments, error_moments, sum_by_equation};
 use super::optimiser::{Curvature, Objective};
 use super::reduced::{Reduced, ReducedWork};
 use super::system::System;
-use crate::linalg::{dot, poll_after};
+use crate::linalg::{cholesky, dot, invert_factor, poll_after};
 use crate::simd::{Lane, ln};
 
 /// Calls a method with the count of equations last. Where that is known, its loops unroll.
@@ -194,7 +194,7 @@ impl<L: Lane> LinearObjective<'_, L> {
         let (work, Reduced { terms, exogenous, moving, .. }) = (&mut *self.work, self.reduced);
         let (factor, precision) = (&mut work.factor[..m * m], &mut work.precision[..m * m]);
         factor.copy_from_slice(&work.sigma[0][..m * m]);
-        reciprocal_pivots(factor, m);
+        cholesky(factor, m);
         let (eliminated, jacobian) =
             (&mut work.eliminated[..2 * m * m], &work.jacobian[0][..m * m]);
         for i in 0..m {
@@ -204,7 +204,7 @@ impl<L: Lane> LinearObjective<'_, L> {
             }
         }
         eliminate_inlined(eliminated, m, 2 * m);
-        invert_by_pivots(precision, factor, m);
+        invert_factor(precision, factor, m);
         let mut last = None;
         for (j, term) in terms[..*moving].iter().enumerate() {
             poll_after(m * m);

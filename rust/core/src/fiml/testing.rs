@@ -126,7 +126,8 @@ impl<'a> Test<'a> {
         Error::require(is_wald || options.estimator == Estimator::Fiml, "this test needs FIML")?;
         let (mut graph, mut roots, mut null) = match &hypothesis {
             Hypothesis::Linear { rows, targets } => {
-                let fits = rows.dim() == (targets.len(), system.coefficients) && !targets.is_empty();
+                let fits =
+                    rows.dim() == (targets.len(), system.coefficients) && !targets.is_empty();
                 Error::require(fits, "the restrictions do not fit the coefficients")?;
                 let null = space.restricted(&metric, rows.view(), targets.into())?;
                 let (rows, targets, _) = space.whiten(rows.view(), targets.into())?;
@@ -265,7 +266,7 @@ impl<'a> Test<'a> {
     }
 
     /// The start from 2SLS is the slowest, so a draw takes it only where its other two disagree.
-    /// Leaving out a restricted start errs towards accepting.
+    /// A maximum missed in this way overstates the draw's ratio, and so the p-value.
     #[inline(always)]
     fn climb_restricted<L: Lane>(
         &self,
