@@ -24,7 +24,7 @@ pub(super) struct Reduced {
     /// The terms of each equation, and those of them that move.
     pub members: Vec<Vec<usize>>,
     pub moving_members: Vec<Vec<usize>>,
-    /// How many leading terms hold no endogenous variable, and how many have a parameter that moves.
+    /// How many leading terms hold no endogenous variable, and how many move.
     pub exogenous: usize,
     pub moving: usize,
     /// How many parameters move.
