@@ -3,11 +3,12 @@
 use std::f64::consts::PI;
 
 use super::instrumental::{Estimator, Instrumental};
-use super::lanes::{copy_where, finite};
+use super::lanes::{copy_where, finite, or_nan};
 use super::likelihood::{Likelihood, LikelihoodWork, Surface};
-use super::linear::{Linear, LinearObjective, LinearWork};
-use super::moments::{Instruments, MomentWork, Moments};
+use super::linear::{LinearObjective, LinearWork};
+use super::moments::{MomentWork, Moments};
 use super::optimiser::{Goal, Maximum, Optimiser};
+use super::reduced::Reduced;
 use super::space::{Space, terms};
 use super::system::System;
 use crate::engine::Draws;
@@ -23,7 +24,7 @@ pub(super) struct Model<'a> {
     pub space: Space,
     /// Present when the system is linear in its coefficients.
     pub moments: Option<Moments>,
-    linear: Option<Linear>,
+    linear: Option<Reduced>,
     pub likelihood: Likelihood,
 }
 
@@ -34,6 +35,8 @@ pub struct ModelWork<L: Lane> {
     optimiser: Optimiser<L>,
     /// Where the next climb starts.
     pub(super) point: Vec<L>,
+    /// The start that [`Model::load`] found.
+    start: Vec<L>,
     reached: Vec<L>,
     /// The best of the climbs since [`Model::load`].
     pub(super) best: Maximum<L>,
@@ -44,11 +47,10 @@ impl<'a> Model<'a> {
     pub fn new(system: &'a System, space: Space) -> Self {
         let mut graph = system.graph.clone();
         let terms = terms(&mut graph, system.errors(), space.directions.view());
-        let moments = system.linear_in_coefficients.then(|| {
-            Moments::new(system, &graph, &terms, space.dimension(), Instruments::new(system))
-        });
+        let moments =
+            system.linear_in_coefficients.then(|| Moments::new(system, &mut graph, &terms, &space));
         let linear = moments.as_ref().filter(|_| system.is_linear());
-        let linear = linear.map(|moments| Linear::new(system, &mut graph, &space, moments));
+        let linear = linear.map(|moments| Reduced::new(system, &graph, &space, moments));
         let likelihood = Likelihood::new(system, &mut graph, &space, &terms);
         Self { system, space, moments, linear, likelihood }
     }
@@ -63,10 +65,11 @@ impl<'a> Model<'a> {
                 let estimates = Instrumental::new(moments, system.periods, dimension);
                 (moments.work(system, &self.space), estimates)
             }),
-            linear: self.linear.as_ref().zip(moments).map(|(linear, moments)| linear.work(moments)),
+            linear: self.linear.as_ref().map(LinearWork::new),
             likelihood: (by_period || self.linear.is_none()).then(|| self.likelihood.work(system)),
             optimiser: Optimiser::new(parameters),
             point: L::zeros(parameters),
+            start: L::zeros(parameters),
             reached: L::zeros(system.coefficients),
             best: Maximum::none(),
             coef: L::zeros(system.coefficients),
@@ -103,10 +106,14 @@ impl<'a> Model<'a> {
             };
             moments.load(self.system, path, loaded);
             estimates.estimate((moments, loaded), estimator, &mut work.point);
+            if let (Some(reduced), Some(own)) = (&self.linear, &mut work.linear) {
+                reduced.load(moments, &loaded.cross, &mut own.sample);
+            }
             if estimator == Estimator::Fiml {
                 for value in &mut work.point[..self.space.dimension()] {
                     *value = L::select(finite(*value), *value, L::zero());
                 }
+                work.start.copy_from_slice(&work.point);
             } else {
                 self.space.coefficients(&work.point, &mut work.coef);
                 work.best.converged = finite(work.coef[0]);
@@ -128,6 +135,7 @@ impl<'a> Model<'a> {
     }
 
     /// Climbs from the point nearest to `coef`, another estimate, which is good enough for Newton.
+    /// Returns the height reached.
     #[inline(always)]
     pub fn climb_from<L: Lane>(
         &self,
@@ -135,9 +143,26 @@ impl<'a> Model<'a> {
         path: &[L],
         tolerance: f64,
         work: &mut ModelWork<L>,
-    ) {
+    ) -> L {
         self.space.nearest(coef, &mut work.point);
-        self.ascend(path, (0, tolerance), work);
+        self.ascend(path, (0, tolerance), work)
+    }
+
+    /// Climbs in some lanes from the start that [`Model::load`] found.
+    #[inline(always)]
+    pub fn climb_from_start<L: Lane>(
+        &self,
+        lanes: L::Mask,
+        path: &[L],
+        tolerance: f64,
+        work: &mut ModelWork<L>,
+    ) {
+        if L::any(lanes) {
+            for (value, &start) in work.point.iter_mut().zip(&work.start) {
+                *value = or_nan(lanes, start);
+            }
+            self.climb(path, tolerance, work);
+        }
     }
 
     /// Climbs from `point`, and keeps the result where it is the best so far.
@@ -152,23 +177,19 @@ impl<'a> Model<'a> {
         path: &[L],
         (scoring, tolerance): (usize, f64),
         work: &mut ModelWork<L>,
-    ) {
+    ) -> L {
         outlined!({
             let (system, dimension) = (self.system, self.space.dimension());
             let known =
                 L::select(work.best.converged, work.best.value, L::splat(f64::NEG_INFINITY));
             let goal = Goal { scoring, tolerance, known };
             let maximum = match (&self.linear, &self.moments, &mut work.linear, &work.moments) {
-                (Some(linear), Some(moments), Some(own), Some((loaded, _))) => {
-                    let cross = &loaded.cross;
-                    let mut objective =
-                        LinearObjective { system, moments, linear, cross, work: own };
-                    objective.hold_scales();
-                    work.point[dimension..].fill(L::splat(1.0));
-                    let maximum = work.optimiser.maximise(&mut objective, &mut work.point, goal);
-                    for (j, &scale) in linear.scales.iter().enumerate() {
-                        work.point[j] = work.point[j] / work.point[scale];
-                    }
+                (Some(reduced), Some(moments), Some(own), Some((loaded, _))) => {
+                    reduced.enter(&mut work.point);
+                    let point = &mut work.point[..reduced.parameters()];
+                    let mut objective = LinearObjective { system, reduced, work: own };
+                    let maximum = work.optimiser.maximise(&mut objective, point, goal);
+                    reduced.leave((moments, &loaded.cross), &mut work.point, &mut own.sample);
                     maximum
                 }
                 _ => {
@@ -179,6 +200,7 @@ impl<'a> Model<'a> {
             self.space.coefficients(&work.point, &mut work.reached);
             let better = work.best.absorb(maximum);
             copy_where(better, &mut work.coef, &work.reached);
+            maximum.value
         })
     }
 
@@ -217,10 +239,9 @@ impl<'a> Model<'a> {
     #[inline(always)]
     pub fn reduced_form<L: Lane>(&self, work: &mut ModelWork<L>) -> L {
         match (&self.linear, &self.moments, &mut work.linear, &work.moments) {
-            (Some(linear), Some(moments), Some(own), Some((loaded, _))) => {
-                let (system, cross) = (self.system, &loaded.cross);
-                let mut objective = LinearObjective { system, moments, linear, cross, work: own };
-                objective.reduced_form(&loaded.fitted, &mut work.point)
+            (Some(reduced), Some(moments), Some(own), Some((loaded, _))) => {
+                let mut objective = LinearObjective { system: self.system, reduced, work: own };
+                objective.reduced_form(moments, loaded, &mut work.point)
             }
             _ => L::splat(f64::NAN),
         }

@@ -2,7 +2,7 @@
 //! Each lane takes its own steps.
 
 use super::lanes::{copy_where, either, finite, no_lanes, unless};
-use crate::linalg::{cholesky, dot, poll_after, solve};
+use crate::linalg::{cholesky_bordered, dot, poll_after, solve_upper};
 use crate::simd::Lane;
 use crate::simd::indicator;
 
@@ -27,11 +27,28 @@ pub(super) enum Curvature {
 
 pub(super) trait Objective<L: Lane> {
     fn value(&mut self, point: &[L]) -> L;
-    /// Writes the gradient and returns how many leading parameters may move. With `fresh`, the
-    /// last call of [`Objective::value`] was at this point in every active lane.
-    fn expand(&mut self, point: &[L], active: L::Mask, fresh: bool, gradient: &mut [L]) -> usize;
+    /// Writes the gradient and returns how many leading parameters may move; it may reorder them.
+    /// With `fresh`, the last value was taken at this point in every active lane.
+    fn expand(
+        &mut self,
+        point: &mut [L],
+        active: L::Mask,
+        fresh: bool,
+        gradient: &mut [L],
+    ) -> usize;
     /// Writes the lower triangle for those parameters, at the point last expanded.
     fn curvature(&mut self, kind: Curvature, matrix: &mut [L]);
+    /// Prepares for trials along a step from the point last expanded.
+    #[inline(always)]
+    fn aim(&mut self, _step: &[L]) {}
+
+    #[inline(always)]
+    fn value_along(&mut self, [point, step]: [&[L]; 2], length: L, trial: &mut [L]) -> L {
+        for i in 0..point.len() {
+            trial[i] = point[i] + step[i] * length;
+        }
+        self.value(&trial[..point.len()])
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -85,7 +102,7 @@ pub(super) struct Optimiser<L> {
 impl<L: Lane> Optimiser<L> {
     pub fn new(parameters: usize) -> Self {
         let vector = L::zeros(parameters);
-        let matrix = L::zeros(parameters * parameters);
+        let matrix = L::zeros((parameters + 1) * parameters);
         Self { gradient: vector.clone(), step: vector.clone(), trial: vector, matrix }
     }
 
@@ -122,10 +139,16 @@ impl<L: Lane> Optimiser<L> {
                 let near = L::both(newton, decrement.less_than(L::splat(PREDICTABLE)));
                 let beaten = L::both(near, (best.value + decrement * 0.4).less_than(goal.known));
                 active = unless::<L>(either::<L>(newton, scoring), beaten);
+                if !L::any(active) {
+                    break;
+                }
                 best.iterations += indicator::<L>(active);
                 (active, fresh) =
                     self.search(objective, point, &mut best.value, decrement, [active, scoring]);
                 let level = L::both(newton, decrement.less_than(L::splat(goal.tolerance)));
+                if !L::any(level) {
+                    continue;
+                }
                 // On the way to a supremum at infinity the gains vanish too, but the steps do not.
                 let reach = (dot::<L, L>(&point[..order], point) + 1.0) * AT_REST;
                 let last =
@@ -146,11 +169,16 @@ impl<L: Lane> Optimiser<L> {
         order: usize,
         lanes: L::Mask,
     ) -> L::Mask {
-        objective.curvature(kind, &mut self.matrix[..order * order]);
-        cholesky(&mut self.matrix, order);
-        let step = &mut self.trial[..order];
-        step.copy_from_slice(&self.gradient[..order]);
-        solve(&self.matrix, step);
+        let bordered = &mut self.matrix[..(order + 1) * order];
+        let (matrix, border) = bordered.split_at_mut(order * order);
+        objective.curvature(kind, matrix);
+        border.copy_from_slice(&self.gradient[..order]);
+        cholesky_bordered(bordered, order);
+        let (factor, step) = bordered.split_at_mut(order * order);
+        if !L::any(L::both(lanes, finite(step[order - 1]))) {
+            return no_lanes::<L>();
+        }
+        solve_upper(factor, step);
         let usable = L::both(lanes, finite(step[0]));
         copy_where(usable, &mut self.step, step);
         usable
@@ -171,15 +199,13 @@ impl<L: Lane> Optimiser<L> {
         let mut may_grow = unless::<L>(scoring, tiny);
         let (mut size, mut taken) = (L::splat(1.0), L::zero());
         let (mut searching, mut moved, mut fresh) = (active, no_lanes::<L>(), false);
+        objective.aim(&self.step);
         for _ in 0..MAX_TRIALS {
             if !L::any(searching) {
                 break;
             }
             let length = L::select(searching, size, taken);
-            for i in 0..point.len() {
-                self.trial[i] = point[i] + self.step[i] * length;
-            }
-            let reached = objective.value(&self.trial[..point.len()]);
+            let reached = objective.value_along([point, &self.step], length, &mut self.trial);
             let needed = L::select(moved, L::zero(), decrement * size * SUFFICIENT_GAIN);
             let enough = either::<L>(tiny, needed.less_than(reached - *value));
             let better = L::both(searching, L::both(enough, finite(reached)));

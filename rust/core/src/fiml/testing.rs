@@ -1,6 +1,6 @@
 //! Likelihood-ratio, score and Wald statistics, computed alike on the data and on every draw.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, Array2};
 
@@ -18,6 +18,9 @@ use super::tape::Tape;
 use crate::linalg::{cholesky, dot, inner_products, solve_lower};
 use crate::simd::Lane;
 use crate::{Error, Result};
+
+/// Two climbs to one maximum end this close, since the second is given up just short of it.
+const SAME_HEIGHT: f64 = 1e-2;
 
 #[derive(Clone, Debug)]
 pub enum Hypothesis {
@@ -44,13 +47,13 @@ pub struct TestOptions {
 /// A hypothesis compiled for a system.
 pub struct Test<'a> {
     pub(super) options: TestOptions,
-    pub(super) free: Model<'a>,
+    pub(super) free: Arc<Model<'a>>,
     /// For a nonlinear hypothesis, its tangent plane at the restricted estimate.
     null: Model<'a>,
     /// The restrictions, then their derivatives along each direction.
     pub(super) restrictions: Tape,
     pub(super) hypothesis: Hypothesis,
-    metric: Metric,
+    metric: Arc<Metric>,
     pub(super) count: usize,
     pub(super) derivatives: OnceLock<Derivatives>,
     unidentified: usize,
@@ -105,11 +108,26 @@ impl<'a> Test<'a> {
         let metric = Metric::at(system, reference)?;
         checks::estimator(system, &metric, options.estimator)?;
         let space = Space::unrestricted(&metric, reference)?;
+        Self::within((Arc::new(Model::new(system, space)), Arc::new(metric)), hypothesis, options)
+    }
+
+    /// The same kind of test of another hypothesis.
+    pub(super) fn of(&self, hypothesis: Hypothesis) -> Result<Self> {
+        Self::within((self.free.clone(), self.metric.clone()), hypothesis, self.options)
+    }
+
+    fn within(
+        (free, metric): (Arc<Model<'a>>, Arc<Metric>),
+        hypothesis: Hypothesis,
+        options: TestOptions,
+    ) -> Result<Self> {
+        let (system, space) = (free.system, &free.space);
         let is_wald = matches!(options.statistic, Statistic::Wald(_));
         Error::require(is_wald || options.estimator == Estimator::Fiml, "this test needs FIML")?;
         let (mut graph, mut roots, mut null) = match &hypothesis {
             Hypothesis::Linear { rows, targets } => {
-                let fits = rows.dim() == (targets.len(), reference.len()) && !targets.is_empty();
+                let fits =
+                    rows.dim() == (targets.len(), system.coefficients) && !targets.is_empty();
                 Error::require(fits, "the restrictions do not fit the coefficients")?;
                 let null = space.restricted(&metric, rows.view(), targets.into())?;
                 let (rows, targets, _) = space.whiten(rows.view(), targets.into())?;
@@ -119,7 +137,7 @@ impl<'a> Test<'a> {
             Hypothesis::Nonlinear { graph, roots } => {
                 Error::require(is_wald, "a nonlinear hypothesis takes only Wald tests")?;
                 let null =
-                    tangent_model(system, (&space, &metric), graph, roots, options.estimator)?;
+                    tangent_model(system, (space, &metric), graph, roots, options.estimator)?;
                 (graph.clone(), roots.clone(), null)
             }
         };
@@ -136,7 +154,6 @@ impl<'a> Test<'a> {
             roots.extend(graph.along(&functions, |k| direction[k]));
         }
         let restrictions = Tape::new(&graph, &roots);
-        let free = Model::new(system, space);
         Ok(Self {
             options,
             free,
@@ -232,12 +249,7 @@ impl<'a> Test<'a> {
                     spread(&mut work.gradient, &free.space.origin);
                     free.climb_from(&work.gradient, path, tolerance, &mut work.free);
                 }
-                self.null.climb(path, tolerance, &mut work.null);
-                if self.null.space.dimension() > 0 {
-                    self.null.climb_from(&work.free.coef, path, tolerance, &mut work.null);
-                    let (Starts::Observed(coef) | Starts::Drawn(coef)) = starts;
-                    self.null.climb_from(coef, path, tolerance, &mut work.null);
-                }
+                self.climb_restricted(path, (starts, tolerance), work);
                 // Starting from the restricted maximum keeps the ratio from being negative.
                 free.climb_from(&work.null.coef, path, tolerance, &mut work.free);
             } else {
@@ -251,6 +263,28 @@ impl<'a> Test<'a> {
             }
             (value, L::both(work.free.best.converged, work.null.best.converged))
         })
+    }
+
+    /// The start from 2SLS is the slowest, so a draw takes it only where its other two disagree.
+    /// A maximum missed in this way overstates the draw's ratio, and so the p-value.
+    #[inline(always)]
+    fn climb_restricted<L: Lane>(
+        &self,
+        path: &[L],
+        (starts, tolerance): (Starts<'_, L>, f64),
+        TestWork { free, null, .. }: &mut TestWork<L>,
+    ) {
+        let mut in_doubt = L::all_lanes();
+        if self.null.space.dimension() > 0 {
+            let (Starts::Observed(coef) | Starts::Drawn(coef)) = starts;
+            let first = self.null.climb_from(coef, path, tolerance, null);
+            let second = self.null.climb_from(&free.coef, path, tolerance, null);
+            if let Starts::Drawn(_) = starts {
+                let agree = (first - second).abs().less_than(L::splat(SAME_HEIGHT));
+                in_doubt = L::not(L::both(agree, null.best.converged));
+            }
+        }
+        self.null.climb_from_start(in_doubt, path, tolerance, null);
     }
 
     #[inline(always)]
