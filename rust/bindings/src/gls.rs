@@ -11,7 +11,7 @@ use truesize_core::resample::NullModel;
 use crate::call::{detached, reserve, unknown};
 use crate::engine::RunSpec;
 use crate::records::{Matrix, Record, Vector, record};
-use crate::resample::{ErrorProcess, Question, Resampling, samples};
+use crate::resample::{Answer, ErrorProcess, Question, Resampling, samples};
 use crate::room::Size;
 
 /// `truesize._models.gls.model.Estimator`.
@@ -128,7 +128,13 @@ impl Design {
             Estimated::By(estimator) => (None, estimator.settings()?),
         };
         question.answer(py, self.1.test_room(4, matrix.nrows()), |asked| {
-            let test = ScoreTest::new(&self.0, self.0.hypothesis(matrix)?, &asked.run);
+            let hypothesis = self.0.hypothesis(matrix)?;
+            // The sandwich test needs no model under the hypothesis.
+            if let (0, Some(fit)) = (asked.run.count, fit) {
+                let influence = fit.influence(&self.0, &hypothesis, &values)?;
+                return Ok(vec![Answer::Sandwich(influence.sandwich())]);
+            }
+            let test = ScoreTest::new(&self.0, hypothesis, &asked.run);
             let mut null = Null::new(&test, y, settings)?;
             (null.fit, null.centre) = (fit, centre);
             asked.of(&mut [null], &values)

@@ -14,7 +14,7 @@ static ALLOCATOR: Advised = Advised;
 
 #[inline]
 fn advised(block: *mut u8, size: usize) -> *mut u8 {
-    if size >= 4 * HUGE_PAGE && !block.is_null() {
+    if size >= 2 * HUGE_PAGE && !block.is_null() {
         let skipped = block.addr().next_multiple_of(HUGE_PAGE) - block.addr();
         let length = (size - skipped) / HUGE_PAGE * HUGE_PAGE;
         // SAFETY: the range lies within the block, and this advice changes none of its contents.

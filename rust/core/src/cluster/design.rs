@@ -8,7 +8,6 @@ use super::effects::Effects;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{Basis, length};
 use crate::linalg::remove_span;
-use crate::ols::tall;
 use crate::{Error, Result};
 
 /// A regressor that keeps less than this share of its length is in the span of the effects.
@@ -52,7 +51,7 @@ impl Design {
         if let Some(j) = (0..k).find(|&j| after[j] <= ABSORBED * before[j]) {
             return collinear(vec![j]);
         }
-        let basis = tall::basis(x.view()).map_or_else(|| Basis::full_rank(x.view(), 0), Ok)?;
+        let basis = Basis::full_rank(x.view(), 0)?;
         let is_lost = |&j: &usize| basis.coordinates[[j, j]] <= 1e-3 * ABSORBED * before[j];
         if let Some(j) = (0..k).find(is_lost) {
             return collinear((0..=j).collect());

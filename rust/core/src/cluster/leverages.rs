@@ -9,8 +9,8 @@ use super::design::Design;
 use super::sparse::times;
 use super::support::Support;
 use crate::hypothesis::Hypothesis;
+use crate::linalg::tall::weighted_gram;
 use crate::ols::squared_trace;
-use crate::ols::tall::weighted_gram;
 
 pub(super) struct Leverages {
     design: Arc<Design>,

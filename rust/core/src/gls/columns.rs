@@ -1,12 +1,18 @@
 //! Orthonormal columns that all lanes share, and their products with lane vectors.
+//!
+//! A vector holds the rows from `start` on. A sum over rows begins with the block that has the
+//! first row, and is complete after the one that has the last.
 
 use std::ops::Mul;
 
-use ndarray::Array2;
+use ndarray::{Array2, aview1};
 
-use crate::linalg::poll_after;
+use crate::linalg::dense::into_flat;
+use crate::linalg::{blocks, poll_after};
 use crate::simd::Lane;
 
+/// The rows that go through all the steps of a pass together, so that they stay in the cache.
+pub(super) const BLOCK: usize = 128;
 const MAX_PAIR_ENTRIES: usize = 4096;
 
 #[derive(Debug)]
@@ -34,19 +40,22 @@ impl Columns {
     /// From orthonormal vectors, one per row.
     pub fn dense(vectors: Array2<f64>) -> Self {
         let (count, rows) = vectors.dim();
-        let mut leverage = vec![0.0; rows];
-        for vector in vectors.rows() {
-            leverage.iter_mut().zip(vector).for_each(|(sum, value)| *sum += value * value);
-        }
-        let constant = vectors.rows().into_iter().map(|vector| vector.sum()).collect();
-        let storage = Storage::Dense(vectors.iter().copied().collect());
         let mut pairs = Vec::new();
         if rows * count * (count + 1) / 2 <= MAX_PAIR_ENTRIES {
             for i in 0..count {
                 (0..=i).for_each(|j| pairs.extend(&vectors.row(i) * &vectors.row(j)));
             }
         }
-        Self { count, rows, leverage, constant, storage, pairs }
+        let values = into_flat(vectors);
+        let (mut leverage, mut constant) = (vec![0.0; rows], vec![0.0; count]);
+        for block in blocks(rows, BLOCK) {
+            for (vector, total) in values.chunks(rows).zip(&mut constant) {
+                let (part, sums) = (&vector[block.clone()], &mut leverage[block.clone()]);
+                sums.iter_mut().zip(part).for_each(|(sum, value)| *sum += value * value);
+                *total += aview1(part).sum();
+            }
+        }
+        Self { count, rows, leverage, constant, storage: Storage::Dense(values), pairs }
     }
 
     /// From each row's group and each group's size.
@@ -86,24 +95,25 @@ impl Columns {
 
     /// `out = C weights`, over the leading columns that have a weight.
     #[inline(always)]
-    pub fn combine<L: Lane>(&self, out: &mut [L], weights: &[L]) {
+    pub fn combine<L: Lane>(&self, out: &mut [L], start: usize, weights: &[L]) {
         outlined!({
             match &self.storage {
                 Storage::Dense(values) => {
-                    let (len, first) = (out.len(), (weights.len() + 3) % 4 + 1);
+                    let (part, first) = (self.part(values, start), (weights.len() + 3) % 4 + 1);
+                    poll_after(out.len() * weights.len());
                     match first {
                         _ if weights.is_empty() => out.fill(L::zero()),
-                        1 => combine::<L, 1, false>(out, weights, values),
-                        2 => combine::<L, 2, false>(out, weights, values),
-                        3 => combine::<L, 3, false>(out, weights, values),
-                        _ => combine::<L, 4, false>(out, weights, values),
+                        1 => part.combine::<L, 1, false>(out, 0, weights),
+                        2 => part.combine::<L, 2, false>(out, 0, weights),
+                        3 => part.combine::<L, 3, false>(out, 0, weights),
+                        _ => part.combine::<L, 4, false>(out, 0, weights),
                     }
                     for j in (first..weights.len()).step_by(4) {
-                        combine::<L, 4, true>(out, &weights[j..], &values[j * len..]);
+                        part.combine::<L, 4, true>(out, j, weights);
                     }
                 }
                 Storage::Groups { codes, scales } => {
-                    for (value, &group) in out.iter_mut().zip(codes) {
+                    for (value, &group) in out.iter_mut().zip(&codes[start..]) {
                         *value = weights[group] * scales[group];
                     }
                 }
@@ -113,66 +123,77 @@ impl Columns {
 
     /// `out = C' vector`.
     #[inline(always)]
-    pub fn project<L: Lane>(&self, out: &mut [L], vector: &[L]) {
-        self.products::<L, false>(out, vector, vector);
+    pub fn project<L: Lane>(&self, out: &mut [L], start: usize, vector: &[L]) {
+        self.products::<L, false>(out, start, vector, vector);
     }
 
     /// `out = C' diag(left) right`.
     #[inline(always)]
-    pub fn project_product<L: Lane>(&self, out: &mut [L], left: &[L], right: &[L]) {
-        self.products::<L, true>(out, left, right);
+    pub fn project_product<L: Lane>(&self, out: &mut [L], start: usize, left: &[L], right: &[L]) {
+        self.products::<L, true>(out, start, left, right);
     }
 
     #[inline(always)]
-    fn products<L: Lane, const BOTH: bool>(&self, out: &mut [L], left: &[L], right: &[L]) {
+    fn products<L: Lane, const BOTH: bool>(
+        &self,
+        out: &mut [L],
+        start: usize,
+        left: &[L],
+        right: &[L],
+    ) {
         outlined!({
             match &self.storage {
-                Storage::Dense(values) => dots::<L, L, BOTH>(out, left, right, values),
+                Storage::Dense(values) => {
+                    self.part(values, start).dots::<L, L, BOTH>(out, left, right)
+                }
                 Storage::Groups { codes, scales } => {
-                    out.fill(L::zero());
-                    for ((&group, &left), &right) in codes.iter().zip(left).zip(right) {
+                    if start == 0 {
+                        out.fill(L::zero());
+                    }
+                    for ((&group, &left), &right) in codes[start..].iter().zip(left).zip(right) {
                         out[group] += if BOTH { left * right } else { left };
                     }
-                    for (value, &scale) in out.iter_mut().zip(scales) {
-                        *value = *value * scale;
+                    if start + left.len() == self.rows {
+                        for (value, &scale) in out.iter_mut().zip(scales) {
+                            *value = *value * scale;
+                        }
                     }
                 }
             }
         })
     }
 
-    /// `out = C' diag(weights) C`, both triangles.
+    /// The lower triangle of `C' diag(weights) C`.
     #[inline(always)]
-    pub fn gram<L: Lane>(&self, out: &mut [L], weights: &[L]) {
+    pub fn gram<L: Lane>(&self, out: &mut [L], start: usize, weights: &[L]) {
         outlined!({
-            let (n, len) = (self.count, self.rows);
+            let n = self.count;
             match &self.storage {
                 Storage::Dense(_) if !self.pairs.is_empty() => {
                     let packed = &mut out[..n * (n + 1) / 2];
-                    dots::<L, L, false>(packed, weights, weights, &self.pairs);
-                    // Spreading from the end overwrites only what has been read.
-                    for i in (0..n).rev() {
-                        for j in (0..=i).rev() {
-                            out[i * n + j] = out[i * (i + 1) / 2 + j];
-                        }
-                        for j in i + 1..n {
-                            out[i * n + j] = out[j * n + i];
+                    self.part(&self.pairs, start).dots::<L, L, false>(packed, weights, weights);
+                    if start + weights.len() == self.rows {
+                        // Spreading from the end overwrites only what has been read.
+                        for i in (1..n).rev() {
+                            for j in (0..=i).rev() {
+                                out[i * n + j] = out[i * (i + 1) / 2 + j];
+                            }
                         }
                     }
                 }
                 Storage::Dense(values) => {
+                    let part = self.part(values, start);
                     for i in 0..n {
-                        let column = &values[i * len..];
-                        dots::<L, f64, true>(&mut out[i * n..][..=i], weights, column, values);
-                        for j in 0..i {
-                            out[j * n + i] = out[i * n + j];
-                        }
+                        let [column] = part.columns(i, weights.len());
+                        part.dots::<L, f64, true>(&mut out[i * n..][..=i], weights, column);
                     }
                 }
                 Storage::Groups { codes, .. } => {
-                    out.fill(L::zero());
-                    for t in 0..len {
-                        out[codes[t] * (n + 1)] += weights[t] * self.leverage[t];
+                    if start == 0 {
+                        out.fill(L::zero());
+                    }
+                    for (t, &weight) in (start..).zip(weights) {
+                        out[codes[t] * (n + 1)] += weight * self.leverage[t];
                     }
                 }
             }
@@ -181,87 +202,115 @@ impl Columns {
 
     /// The diagonal of `C matrix C'`.
     #[inline(always)]
-    pub fn quadratic<L: Lane>(&self, out: &mut [L], matrix: &[L], spare: &mut [L]) {
+    pub fn quadratic<L: Lane>(&self, out: &mut [L], start: usize, matrix: &[L], spare: &mut [L]) {
         outlined!({
-            let (n, len) = (self.count, self.rows);
+            let (n, len) = (self.count, out.len());
             match &self.storage {
                 Storage::Dense(values) => {
+                    let spare = &mut spare[..len];
                     out.fill(L::zero());
                     for i in 0..n {
-                        self.combine(spare, &matrix[i * n..][..n]);
+                        self.combine(spare, start, &matrix[i * n..][..n]);
+                        let [column] = self.part(values, start).columns(i, len);
                         for t in 0..len {
-                            out[t] += spare[t] * values[i * len + t];
+                            out[t] += spare[t] * column[t];
                         }
                     }
                 }
                 Storage::Groups { codes, .. } => {
-                    for t in 0..len {
-                        out[t] = matrix[codes[t] * (n + 1)] * self.leverage[t];
+                    for (t, value) in (start..).zip(out) {
+                        *value = matrix[codes[t] * (n + 1)] * self.leverage[t];
                     }
                 }
             }
         })
     }
-}
 
-#[inline(always)]
-fn leading<const N: usize>(values: &[f64], len: usize) -> [&[f64]; N] {
-    let mut columns = [&values[..len]; N];
-    for j in 1..N {
-        columns[j] = &values[j * len..][..len];
-    }
-    columns
-}
-
-#[inline(always)]
-fn combine<L: Lane, const N: usize, const ADD: bool>(out: &mut [L], weights: &[L], values: &[f64]) {
-    poll_after(out.len());
-    let columns = leading::<N>(values, out.len());
-    let mut held = [L::zero(); N];
-    held.copy_from_slice(&weights[..N]);
-    for t in 0..out.len() {
-        let mut sum = held[0] * columns[0][t];
-        for j in 1..N {
-            sum += held[j] * columns[j][t];
-        }
-        out[t] = if ADD { out[t] + sum } else { sum };
+    #[inline(always)]
+    fn part<'a>(&self, values: &'a [f64], start: usize) -> Part<'a> {
+        Part { values, rows: self.rows, start }
     }
 }
 
-/// The leading columns' inner products with `left`, or with `left * right` when `BOTH`.
-#[inline(always)]
-fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const BOTH: bool>(
-    out: &mut [L],
-    left: &[L],
-    right: &[A],
-    values: &[f64],
-) {
-    poll_after(out.len() * left.len());
-    for (block, out) in out.chunks_mut(4).enumerate() {
-        let values = &values[4 * block * left.len()..];
-        match out.len() {
-            1 => dot_block::<L, A, BOTH, 1>(out, left, right, values),
-            2 => dot_block::<L, A, BOTH, 2>(out, left, right, values),
-            3 => dot_block::<L, A, BOTH, 3>(out, left, right, values),
-            _ => dot_block::<L, A, BOTH, 4>(out, left, right, values),
-        }
-    }
+/// Dense columns of `rows` each, from row `start` on.
+#[derive(Clone, Copy)]
+struct Part<'a> {
+    values: &'a [f64],
+    rows: usize,
+    start: usize,
 }
 
-#[inline(always)]
-fn dot_block<L: Lane + Mul<A, Output = L>, A: Copy, const BOTH: bool, const N: usize>(
-    out: &mut [L],
-    left: &[L],
-    right: &[A],
-    values: &[f64],
-) {
-    let (columns, right) = (leading::<N>(values, left.len()), &right[..left.len()]);
-    let mut sums = [L::zero(); N];
-    for t in 0..left.len() {
-        let value = if BOTH { left[t] * right[t] } else { left[t] };
+impl<'a> Part<'a> {
+    #[inline(always)]
+    fn columns<const N: usize>(self, first: usize, len: usize) -> [&'a [f64]; N] {
+        let mut columns = [self.values; N];
         for j in 0..N {
-            sums[j] += Mul::<f64>::mul(value, columns[j][t]);
+            columns[j] = &self.values[(first + j) * self.rows + self.start..][..len];
+        }
+        columns
+    }
+
+    #[inline(always)]
+    fn combine<L: Lane, const N: usize, const ADD: bool>(
+        self,
+        out: &mut [L],
+        first: usize,
+        weights: &[L],
+    ) {
+        let columns = self.columns::<N>(first, out.len());
+        let mut held = [L::zero(); N];
+        held.copy_from_slice(&weights[first..][..N]);
+        for t in 0..out.len() {
+            let mut sum = held[0] * columns[0][t];
+            for j in 1..N {
+                sum += held[j] * columns[j][t];
+            }
+            out[t] = if ADD { out[t] + sum } else { sum };
         }
     }
-    out[..N].copy_from_slice(&sums);
+
+    /// The leading columns' inner products with `left`, or with `left * right` when `BOTH`.
+    #[inline(always)]
+    fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const BOTH: bool>(
+        self,
+        out: &mut [L],
+        left: &[L],
+        right: &[A],
+    ) {
+        poll_after(out.len() * left.len());
+        let mut done = 0;
+        while done < out.len() {
+            // Five sums fill the registers, and fewer than three wait for each addition.
+            done += match out.len() - done {
+                1 => self.some_dots::<L, A, BOTH, 1>(out, done, left, right),
+                2 => self.some_dots::<L, A, BOTH, 2>(out, done, left, right),
+                3 | 6 => self.some_dots::<L, A, BOTH, 3>(out, done, left, right),
+                4 | 7 => self.some_dots::<L, A, BOTH, 4>(out, done, left, right),
+                _ => self.some_dots::<L, A, BOTH, 5>(out, done, left, right),
+            };
+        }
+    }
+
+    /// Those of `N` columns. It returns `N`.
+    #[inline(always)]
+    fn some_dots<L: Lane + Mul<A, Output = L>, A: Copy, const BOTH: bool, const N: usize>(
+        self,
+        out: &mut [L],
+        first: usize,
+        left: &[L],
+        right: &[A],
+    ) -> usize {
+        let (columns, right) = (self.columns::<N>(first, left.len()), &right[..left.len()]);
+        let (out, mut sums) = (&mut out[first..][..N], [L::zero(); N]);
+        for t in 0..left.len() {
+            let value = if BOTH { left[t] * right[t] } else { left[t] };
+            for j in 0..N {
+                sums[j] += Mul::<f64>::mul(value, columns[j][t]);
+            }
+        }
+        for j in 0..N {
+            out[j] = if self.start == 0 { sums[j] } else { out[j] + sums[j] };
+        }
+        N
+    }
 }

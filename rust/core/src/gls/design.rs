@@ -1,15 +1,16 @@
 //! The regressors of the mean and of the variance.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2};
 
-use super::columns::Columns;
+use super::columns::{BLOCK, Columns};
 use super::condensed::Condensed;
 use super::estimators::Estimator;
 use crate::hypothesis::Hypothesis;
-use crate::linalg::cholesky_semidefinite;
 use crate::linalg::dense::{Basis, Times, length};
+use crate::linalg::{blocks, cholesky_semidefinite};
 use crate::resample::Layout;
 use crate::{Error, Result};
 
@@ -35,7 +36,7 @@ pub(super) struct Model {
     pub x: Columns,
     pub z: Arc<Columns>,
     pub link: Link,
-    /// How many observations each row counts for: one, except in a condensed model.
+    /// In a condensed model, how many observations each row counts for.
     pub counts: Vec<f64>,
     pub observations: usize,
     pub condensed: Option<Box<Condensed>>,
@@ -43,7 +44,7 @@ pub(super) struct Model {
 
 impl Model {
     pub fn new(x: Columns, z: Arc<Columns>, link: Link) -> Self {
-        Self { counts: vec![1.0; x.rows], observations: x.rows, condensed: None, x, z, link }
+        Self { counts: Vec::new(), observations: x.rows, condensed: None, x, z, link }
     }
 
     /// This model's variances with other regressors, given by their orthonormal coordinates on
@@ -63,6 +64,17 @@ impl Model {
     #[inline(always)]
     pub fn shape(&self) -> (usize, usize, usize) {
         (self.x.rows, self.x.count, self.z.count)
+    }
+
+    #[inline(always)]
+    pub fn blocks(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        blocks(self.x.rows, BLOCK)
+    }
+
+    /// How many observations each row of a block counts for.
+    #[inline(always)]
+    pub fn counts(&self, block: Range<usize>) -> &[f64] {
+        if self.counts.is_empty() { &[1.0; BLOCK][..block.len()] } else { &self.counts[block] }
     }
 
     /// The weight of the `preml` penalty.
@@ -141,7 +153,7 @@ impl Design {
         let (rows, _, k) = self.model.shape();
         let (mut kept, mut gram) = (vec![1.0; rows], vec![0.0; k * k]);
         empty.iter().for_each(|&t| kept[t] = 0.0);
-        self.model.z.gram(&mut gram, &kept);
+        self.model.z.gram(&mut gram, 0, &kept);
         if cholesky_semidefinite(&mut gram, k, 1e-10) < k as f64 {
             return Err(Error::UnidentifiedVariance { rows: empty });
         }
@@ -155,12 +167,17 @@ impl Design {
 fn spanning_constant(z: ArrayView2<'_, f64>, rows: usize) -> Result<(Columns, Array2<f64>)> {
     Error::require(z.nrows() == rows, "X and Z must have the same rows")?;
     let basis = Basis::full_rank(z, 1)?;
-    let (missed, _) = basis.residual(Array1::ones(rows).view());
-    if length(missed.view()) > 1e-6 * (rows as f64).sqrt() {
+    let to_gamma = basis.to_coefficients();
+    let (z, mut fitted, mut missed) = (Columns::dense(basis.vectors), [0.0; BLOCK], 0.0);
+    for block in blocks(rows, BLOCK) {
+        let fitted = &mut fitted[..block.len()];
+        z.combine(fitted, block.start, &z.constant);
+        missed += fitted.iter().map(|value| (value - 1.0).powi(2)).sum::<f64>();
+    }
+    if missed > 1e-12 * rows as f64 {
         return Err(Error::NoConstant);
     }
-    let to_gamma = basis.to_coefficients();
-    Ok((Columns::dense(basis.vectors), to_gamma))
+    Ok((z, to_gamma))
 }
 
 fn dummies(codes: &[usize], rows: usize) -> Result<(Columns, Array2<f64>)> {

@@ -108,7 +108,7 @@ impl<L: Lane> Fitter<L> {
                 start_constant(&small.model, fit);
                 let ending = newton.minimise(&small.model, fit, true, precision, interrupt);
                 self.fit.gamma.copy_from_slice(&fit.gamma);
-                model.z.combine(&mut self.fit.index, &fit.gamma);
+                model.z.combine(&mut self.fit.index, 0, &fit.gamma);
                 self.fit.solve(model);
                 return ending;
             }
@@ -141,11 +141,11 @@ impl<L: Lane> Fitter<L> {
     #[inline(always)]
     fn regress_logarithms(&mut self, model: &Model) {
         let fit = &mut self.fit;
-        for (value, &residual) in fit.spare.iter_mut().zip(&fit.y) {
+        for (value, &residual) in fit.index.iter_mut().zip(&fit.y) {
             *value = ln(residual * residual) + LOG_CHI_SQUARE_BIAS;
         }
-        model.z.project(&mut fit.gamma, &fit.spare);
-        model.z.combine(&mut fit.index, &fit.gamma);
+        model.z.project(&mut fit.gamma, 0, &fit.index);
+        model.z.combine(&mut fit.index, 0, &fit.gamma);
     }
 
     /// Goldfeld and Quandt's regression, then Amemiya's, then iterations, `stages` in all.
@@ -159,30 +159,35 @@ impl<L: Lane> Fitter<L> {
     ) {
         outlined!({
             let fit = &mut self.fit;
-            model.z.project_product(&mut fit.gamma, &fit.y, &fit.y);
+            model.z.project_product(&mut fit.gamma, 0, &fit.y, &fit.y);
             for stage in 0..stages {
                 if stage > 2 && is_stopped(interrupt) {
                     return;
                 }
                 if stage > 0 {
-                    if stage == 1 {
-                        reciprocals(&mut fit.weight, &fit.index);
-                    } else {
+                    if stage > 1 {
                         fit.solve(model);
                     }
                     let residuals = if stage == 1 { &fit.y } else { &fit.residual };
-                    for ((weight, value), &residual) in
-                        fit.weight.iter_mut().zip(&mut fit.index).zip(residuals)
-                    {
-                        *value = residual * *weight;
-                        *weight *= *weight;
+                    for block in model.blocks() {
+                        let (start, weight) = (block.start, &mut fit.weight[block.clone()]);
+                        let values = &mut fit.index[block];
+                        if stage == 1 {
+                            reciprocals(weight, values);
+                        }
+                        for ((weight, value), &residual) in
+                            weight.iter_mut().zip(&mut *values).zip(&residuals[start..])
+                        {
+                            let whitened = residual * *weight;
+                            (*value, *weight) = (whitened * whitened, *weight * *weight);
+                        }
+                        model.z.gram(&mut self.normal_matrix, start, weight);
+                        model.z.project(&mut fit.gamma, start, values);
                     }
-                    model.z.gram(&mut self.normal_matrix, &fit.weight);
-                    model.z.project_product(&mut fit.gamma, &fit.index, &fit.index);
                     cholesky(&mut self.normal_matrix, model.z.count);
                     solve(&self.normal_matrix, &mut fit.gamma);
                 }
-                model.z.combine(&mut fit.index, &fit.gamma);
+                model.z.combine(&mut fit.index, 0, &fit.gamma);
                 let low = smallest(&fit.index);
                 self.lowest = self.lowest.at_most(low);
                 match repair {

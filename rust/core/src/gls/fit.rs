@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array1, Array2, ArrayView1, aview1};
 
+use super::columns::BLOCK;
 use super::design::{Design, Link};
 use super::estimators::{Estimator, Fitter, Settings};
 use super::likelihood::{MAX_PASSES, Precision};
@@ -67,12 +68,17 @@ impl Response {
         let x = &design.model.x;
         Error::require(y.len() == x.rows, "y and X must have the same rows")?;
         let (mut residuals, mut coordinates) = (y.to_vec(), Array1::zeros(x.count));
-        let (mut part, mut fitted) = (vec![0.0; x.count], vec![0.0; x.rows]);
+        let (mut part, mut fitted) = (vec![0.0; x.count], [0.0; BLOCK]);
         // The second round removes the rounding of a large mean.
         for _ in 0..2 {
-            x.project(&mut part, &residuals);
-            x.combine(&mut fitted, &part);
-            residuals.iter_mut().zip(&fitted).for_each(|(value, fitted)| *value -= fitted);
+            x.project(&mut part, 0, &residuals);
+            for block in design.model.blocks() {
+                x.combine(&mut fitted[..block.len()], block.start, &part);
+                residuals[block]
+                    .iter_mut()
+                    .zip(&fitted)
+                    .for_each(|(value, fitted)| *value -= fitted);
+            }
             coordinates += &aview1(&part);
         }
         let noise = 1e-14 * design.to_beta.dot(&coordinates).abs().dot(&design.lengths);
@@ -105,7 +111,7 @@ impl Design {
         self.require_residuals(settings.estimator, empty)?;
 
         let mut fitter = Fitter::<f64>::new(model);
-        fitter.fit.y = (residuals / unit).to_vec();
+        fitter.fit.y = (residuals / unit).into_raw_vec_and_offset().0;
         let ending = fitter.estimate(model, settings, Precision::Full, interrupt);
         interrupt.map_or(Ok(()), Interrupt::check)?;
         let (mut fit, lowest) = (fitter.fit, fitter.lowest);
@@ -132,8 +138,8 @@ impl Design {
             gamma: self.gamma(&fit.gamma, scale),
             gamma_std_errors: (spread.sum_axis(ndarray::Axis(1)) / rows as f64).sqrt()
                 * self.gamma_unit(scale),
-            variances: fit.weight.iter().map(|weight| scale * scale / weight).collect(),
-            residuals: &aview1(&fit.residual) * scale,
+            variances: fit.weight.into_iter().map(|weight| scale * scale / weight).collect(),
+            residuals: Array1::from(fit.residual) * scale,
             sigma2,
             loglik: -0.5 * (rows as f64 * TAU.ln() + logs + fit.rss),
             passes: ending.passes as usize,
@@ -158,7 +164,7 @@ impl Design {
         let mut fit = Regression::<f64>::new(model);
         let index = |s: &f64| if model.link == Link::Exp { (s / mean).ln() } else { s / mean };
         fit.index = variances.iter().map(index).collect();
-        model.z.project(&mut fit.gamma, &fit.index);
+        model.z.project(&mut fit.gamma, 0, &fit.index);
         fit.solve(model);
         let (mut moments, mut wald) = (Moments::new(model), Wald::new(model, hypothesis));
         moments.evaluate(model, estimator, &mut fit, &mut MomentScratch::new(model));
@@ -211,27 +217,32 @@ impl Fit {
         })
     }
 
-    pub(super) fn influence(
+    /// Each row's bearing on that test.
+    pub fn influence(
         &self,
         design: &Design,
         hypothesis: &Hypothesis,
         values: &[f64],
     ) -> Result<Influence<'static>> {
-        let (x, deviations) = (&design.model.x, self.variances.sqrt() / self.scale);
+        let x = &design.model.x;
+        let mut deviations: Vec<f64> =
+            self.variances.iter().map(|s| s.sqrt() / self.scale).collect();
         let mut weights = vec![0.0; hypothesis.restrictions() * x.rows];
         for (own, row) in weights.chunks_mut(x.rows).zip(hypothesis.rows.rows()) {
             let mut direction = row.to_vec();
             solve(&self.factor, &mut direction);
-            x.combine(own, &direction);
+            x.combine(own, 0, &direction);
             own.iter_mut().zip(&deviations).for_each(|(weight, sd)| *weight /= sd);
         }
+        let whiten = |(sd, residual): (&mut f64, &f64)| *sd = residual / self.scale / *sd;
+        deviations.iter_mut().zip(&self.residuals).for_each(whiten);
         let gaps =
             (hypothesis.rows.dot(&self.coordinates) - hypothesis.convert(values)?) / self.scale;
         Ok(Influence {
             layout: design.layout(),
             weights,
             root: vec![],
-            residuals: (&self.residuals / self.scale / deviations).to_vec(),
+            residuals: deviations,
             gaps: gaps.to_vec(),
             unit: hypothesis.unit() * self.scale,
             largest_rho: 0.0,

@@ -3,6 +3,7 @@
 //! The objective is `sum ln s_t + rss`. The penalised form adds `ln det(X' inv(S) X)` and
 //! `nu (mean ln s_t + ln mean 1/s_t)`, a term that is free of scale and keeps variances off zero.
 
+use super::columns::BLOCK;
 use super::design::{Link, Model};
 use super::regression::{Regression, smallest};
 use crate::engine::Interrupt;
@@ -33,8 +34,10 @@ pub(super) struct Ending<L: Lane> {
 }
 
 pub(super) struct Newton<L> {
-    /// Z times the step, and a spare vector until that is known.
+    /// Z times the step, and the leverages until that is known.
     direction: Vec<L>,
+    /// A block's terms in the score, the centre and the curvature.
+    terms: [Vec<L>; 3],
     score: Vec<L>,
     step: Vec<L>,
     /// `sum p_t d_t`, p being the weights' shares.
@@ -48,8 +51,10 @@ impl<L: Lane> Newton<L> {
     #[inline(always)]
     pub fn new(model: &Model) -> Self {
         let (rows, _, k) = model.shape();
+        let block = rows.min(BLOCK);
         Self {
             direction: L::zeros(rows),
+            terms: [L::zeros(block), L::zeros(block), L::zeros(block)],
             score: L::zeros(k),
             step: L::zeros(k),
             centre: L::zeros(k),
@@ -138,43 +143,50 @@ impl<L: Lane> Newton<L> {
         active: L::Mask,
     ) -> L::Mask {
         outlined!({
-            let (rows, n, k) = model.shape();
-            fit.decompose(model, penalised, try_newton);
+            let (_, n, k) = model.shape();
+            let nu = if penalised { model.penalty() } else { 0.0 };
+            let share = fit.total_weight.recip();
+            let (nu_share, offset) = (share * nu, 1.0 + nu / model.observations as f64);
+            let [scores, centres, curvatures] = &mut self.terms;
+            for block in model.blocks() {
+                let (start, len) = (block.start, block.len());
+                let leverage = &mut self.direction[start..][..len];
+                fit.decompose(model, &block, leverage, penalised, try_newton);
+                if !penalised {
+                    leverage.fill(L::zero());
+                }
+                let (slope, weight) =
+                    (&fit.slope(model, &block)[..len], &fit.weight[start..][..len]);
+                let (residual, counts) =
+                    (&fit.residual[start..][..len], &model.counts(block)[..len]);
+                let (scores, centres) = (&mut scores[..len], &mut centres[..len]);
+                let curvatures = &mut curvatures[..len];
+                for t in 0..len {
+                    let squares = (residual[t] * residual[t] + nu_share * counts[t]) * weight[t]
+                        + leverage[t];
+                    let excess = squares - offset * counts[t];
+                    scores[t] = excess * slope[t];
+                    centres[t] = weight[t] * slope[t] * counts[t];
+                    curvatures[t] = match model.link {
+                        Link::Linear => (squares + excess) * slope[t] * slope[t],
+                        Link::Exp => squares,
+                    };
+                }
+                model.z.project(&mut self.score, start, scores);
+                model.z.project(&mut self.centre, start, centres);
+                if try_newton {
+                    model.z.gram(&mut self.curvature, start, curvatures);
+                }
+            }
             if penalised {
                 gram(&mut self.traces, &fit.blocks, k, n * (n + 1) / 2);
             } else {
                 self.traces.fill(L::zero());
-                fit.leverage.fill(L::zero());
             }
-            let nu = if penalised { model.penalty() } else { 0.0 };
-            let share = fit.total_weight.recip();
-            let (nu_share, offset) = (share * nu, 1.0 + nu / model.observations as f64);
-            let counts = &model.counts[..rows];
-
-            let mut diagonal = std::mem::take(&mut fit.spare);
-            let (slope, weight) = (&fit.slope(model)[..rows], &fit.weight[..rows]);
-            let (leverage, residual) = (&fit.leverage[..rows], &fit.residual[..rows]);
-            let (scores, curvatures) = (&mut self.direction[..rows], &mut diagonal[..rows]);
-            for t in 0..rows {
-                let squares =
-                    (residual[t] * residual[t] + nu_share * counts[t]) * weight[t] + leverage[t];
-                let excess = squares - offset * counts[t];
-                scores[t] = excess * slope[t];
-                curvatures[t] = match model.link {
-                    Link::Linear => (squares + excess) * slope[t] * slope[t],
-                    Link::Exp => squares,
-                };
-            }
-            model.z.project(&mut self.score, scores);
-            for t in 0..rows {
-                scores[t] = weight[t] * slope[t] * counts[t];
-            }
-            model.z.project(&mut self.centre, scores);
             let penalty_curvature = nu_share * share;
 
             let mut is_newton = L::not(L::all_lanes());
             if try_newton {
-                model.z.gram(&mut self.curvature, curvatures);
                 gram(&mut self.crosses, &fit.cross, k, n);
                 for i in 0..k {
                     let centre = self.centre[i] * penalty_curvature;
@@ -187,12 +199,21 @@ impl<L: Lane> Newton<L> {
                 is_newton = L::zero().less_than(self.curvature[k * k - 1]);
             }
             if L::any(L::both(active, L::not(is_newton))) {
-                for t in 0..rows {
-                    let information = (nu_share * weight[t] + 1.0) * counts[t] - leverage[t] * 2.0;
-                    curvatures[t] = information * slope[t] * slope[t];
-                }
                 let scoring = &mut self.crosses;
-                model.z.gram(scoring, curvatures);
+                for block in model.blocks() {
+                    let (start, len) = (block.start, block.len());
+                    let (slope, weight) =
+                        (&fit.slope(model, &block)[..len], &fit.weight[start..][..len]);
+                    let (leverage, counts) =
+                        (&self.direction[start..][..len], &model.counts(block)[..len]);
+                    let curvatures = &mut curvatures[..len];
+                    for t in 0..len {
+                        let information =
+                            (nu_share * weight[t] + 1.0) * counts[t] - leverage[t] * 2.0;
+                        curvatures[t] = information * slope[t] * slope[t];
+                    }
+                    model.z.gram(scoring, start, curvatures);
+                }
                 for i in 0..k {
                     let centre = self.centre[i] * penalty_curvature;
                     for j in 0..=i {
@@ -204,7 +225,6 @@ impl<L: Lane> Newton<L> {
                     *entry = L::select(is_newton, *entry, other);
                 }
             }
-            fit.spare = diagonal;
             self.step.copy_from_slice(&self.score);
             solve(&self.curvature, &mut self.step);
             is_newton
@@ -214,11 +234,14 @@ impl<L: Lane> Newton<L> {
     /// The share of the step that is safe to try, and the whole step's largest change in `ln s_t`.
     #[inline(always)]
     fn longest_step(&mut self, model: &Model, fit: &Regression<L>) -> (L, L) {
-        model.z.combine(&mut self.direction, &self.step);
         let (mut low, mut high) = (L::zero(), L::zero());
-        for (&direction, &slope) in self.direction.iter().zip(fit.slope(model)) {
-            let change = direction * slope;
-            (low, high) = (low.at_most(change), high.at_least(change));
+        for block in model.blocks() {
+            let direction = &mut self.direction[block.clone()];
+            model.z.combine(direction, block.start, &self.step);
+            for (&direction, &slope) in direction.iter().zip(fit.slope(model, &block)) {
+                let change = direction * slope;
+                (low, high) = (low.at_most(change), high.at_least(change));
+            }
         }
         let change = high.at_least(-low);
         let excess = if model.link == Link::Linear { low * (-1.0 / 0.7) } else { change * 0.5 };

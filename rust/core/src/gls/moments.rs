@@ -2,9 +2,11 @@
 //! rows. None of it depends on the hypothesis.
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
+use std::ops::Range;
 
 use ndarray::{Array1, Array2};
 
+use super::columns::BLOCK;
 use super::design::{Link, Model};
 use super::estimators::Estimator;
 use super::regression::{Regression, reciprocals};
@@ -37,21 +39,23 @@ pub(super) struct Moments<L> {
 }
 
 pub(super) struct MomentScratch<L> {
+    /// On one block.
     rows: [Vec<L>; 3],
     squares: [Vec<L>; 2],
     mean_square: Vec<L>,
-    sums: Vec<L>,
+    sums: [Vec<L>; 2],
 }
 
 impl<L: Lane> MomentScratch<L> {
     #[inline(always)]
     pub fn new(model: &Model) -> Self {
         let (rows, n, k) = model.shape();
+        let block = rows.min(BLOCK);
         Self {
-            rows: [L::zeros(rows), L::zeros(rows), L::zeros(rows)],
+            rows: [L::zeros(block), L::zeros(block), L::zeros(block)],
             squares: [L::zeros(k * k), L::zeros(k * k)],
             mean_square: L::zeros(n * n),
-            sums: L::zeros(k),
+            sums: [L::zeros(k), L::zeros(k)],
         }
     }
 }
@@ -82,50 +86,44 @@ impl<L: Lane> Moments<L> {
         outlined!({
             let (rows, n, k) = model.shape();
             let count = rows as f64;
-            fit.decompose(model, true, false);
+            self.set_covariance(model, estimator, fit, scratch);
+            let MomentScratch { rows: [spread, terms, spare], mean_square, sums, squares } =
+                scratch;
+            let ([mean_gradient, weighted_terms], inverse) = (sums, &squares[1]);
+            let (mut total_spread, last) = (L::zero(), &mut self.blocks[k * n * n..]);
+            last.fill(L::zero());
+            for block in model.blocks() {
+                let (start, len) = (block.start, block.len());
+                let (spread, terms) = (&mut spread[..len], &mut terms[..len]);
+                fit.decompose(model, &block, terms, true, false);
+                let slope = &fit.slope(model, &block)[..len];
+                // `spread` is d_t' Lambda d_t.
+                model.z.quadratic(spread, start, &self.covariance, spare);
+                for t in 0..len {
+                    spread[t] *= slope[t] * slope[t];
+                    total_spread += spread[t];
+                }
+                if uses_ols_residuals(estimator) {
+                    model.x.quadratic(terms, start, mean_square, spare);
+                }
+                bias_terms(model, estimator, fit, block, spread, terms);
+                if estimator == Estimator::GoldfeldQuandt {
+                    model.z.project_product(&mut self.bias, start, terms, &fit.index[start..]);
+                } else {
+                    model.z.project_product(weighted_terms, start, terms, slope);
+                }
+                model.z.project(mean_gradient, start, slope);
+                fit.add_weighted_products(last, start, spread);
+            }
+            mirror(last, n);
             self.unpack(&fit.blocks, n, k);
-            let MomentScratch { rows: [spread, terms, spare], mean_square, sums, .. } = scratch;
-            let [information, inverse] = &mut scratch.squares;
-            let slope = fit.slope(model);
-
-            for t in 0..rows {
-                terms[t] = slope[t] * slope[t];
+            if estimator != Estimator::GoldfeldQuandt {
+                inner_products::<L, L>(&mut self.bias, weighted_terms, inverse, [1, k, k]);
             }
-            model.z.gram(information, terms);
-            cholesky(information, k);
-            invert_factor(inverse, information, k);
-            if estimator == Estimator::GoldfeldQuandt {
-                for t in 0..rows {
-                    spare[t] = fit.index[t] * fit.index[t] * (2.0 * count);
-                }
-                model.z.gram(&mut self.covariance, spare);
-            } else {
-                let variance = if estimator == Estimator::TwoStep { PI * PI / 2.0 } else { 2.0 };
-                for (entry, &value) in self.covariance.iter_mut().zip(&*inverse) {
-                    *entry = value * (variance * count);
-                }
-            }
-            // From here on, `spread` is d_t' Lambda d_t.
-            model.z.quadratic(spread, &self.covariance, spare);
-            let mut total_spread = L::zero();
-            for t in 0..rows {
-                spread[t] *= terms[t];
-                total_spread += spread[t];
-            }
-
-            bias_terms(model, estimator, fit, spread, terms, spare, mean_square);
-            if estimator == Estimator::GoldfeldQuandt {
-                model.z.project_product(&mut self.bias, terms, &fit.index);
-            } else {
-                model.z.project_product(sums, terms, slope);
-                inner_products::<L, L>(&mut self.bias, sums, inverse, [1, k, k]);
-            }
-
-            model.z.project(sums, slope);
             for i in 0..k {
-                (self.bias[i], sums[i]) = (self.bias[i] * count, sums[i] * count.recip());
+                self.bias[i] = self.bias[i] * count;
+                mean_gradient[i] = mean_gradient[i] * count.recip();
             }
-            let mean_gradient = &*sums;
             self.sigma2_variance = L::splat(-2.0);
             for i in 0..k {
                 let pulled = dot::<L, L>(mean_gradient, &self.covariance[i * k..]);
@@ -140,8 +138,47 @@ impl<L: Lane> Moments<L> {
             self.sigma2_bias = total_spread * (bend / count)
                 - dot::<L, L>(mean_gradient, &self.bias)
                 - 2.0 * k as f64;
-            fit.weighted_products(&mut self.blocks[k * n * n..], spread);
         })
+    }
+
+    /// Sets Lambda, and leaves `inv(J)` and `Q' diag(s) Q` in the scratch.
+    #[inline(always)]
+    fn set_covariance(
+        &mut self,
+        model: &Model,
+        estimator: Estimator,
+        fit: &Regression<L>,
+        scratch: &mut MomentScratch<L>,
+    ) {
+        let (rows, n, k) = model.shape();
+        let MomentScratch { squares: [information, inverse], mean_square, .. } = scratch;
+        for block in model.blocks() {
+            let (start, terms) = (block.start, &mut scratch.rows[0][..block.len()]);
+            for (term, &slope) in terms.iter_mut().zip(fit.slope(model, &block)) {
+                *term = slope * slope;
+            }
+            model.z.gram(information, start, terms);
+            if estimator == Estimator::GoldfeldQuandt {
+                for (term, &variance) in terms.iter_mut().zip(&fit.index[start..]) {
+                    *term = variance * variance * (2.0 * rows as f64);
+                }
+                model.z.gram(&mut self.covariance, start, terms);
+            }
+            if uses_ols_residuals(estimator) {
+                reciprocals(terms, &fit.weight[block]);
+                model.x.gram(mean_square, start, terms);
+            }
+        }
+        mirror(mean_square, n);
+        cholesky(information, k);
+        invert_factor(inverse, information, k);
+        if estimator == Estimator::GoldfeldQuandt {
+            return mirror(&mut self.covariance, k);
+        }
+        let variance = if estimator == Estimator::TwoStep { PI * PI / 2.0 } else { 2.0 };
+        for (entry, &value) in self.covariance.iter_mut().zip(&*inverse) {
+            *entry = value * (variance * rows as f64);
+        }
     }
 
     #[inline(always)]
@@ -159,48 +196,54 @@ impl<L: Lane> Moments<L> {
     }
 }
 
-/// Writes the `b_t` for which the bias is `inv(J) sum d_t b_t`, with `J = sum d_t d_t'`.
+#[inline(always)]
+fn uses_ols_residuals(estimator: Estimator) -> bool {
+    matches!(estimator, Estimator::GoldfeldQuandt | Estimator::Amemiya | Estimator::TwoStep)
+}
+
+/// Copies the lower triangle to the upper.
+#[inline(always)]
+fn mirror<L: Lane>(matrix: &mut [L], n: usize) {
+    for i in 0..n {
+        for j in 0..i {
+            matrix[j * n + i] = matrix[i * n + j];
+        }
+    }
+}
+
+/// Writes a block's `b_t`, for which the bias is `inv(J) sum d_t b_t`, with `J = sum d_t d_t'`.
+///
+/// `terms` comes with the variances of the OLS fitted values if the estimator uses their residuals,
+/// and otherwise with the GLS leverages.
 #[inline(always)]
 fn bias_terms<L: Lane>(
     model: &Model,
     estimator: Estimator,
     fit: &Regression<L>,
+    block: Range<usize>,
     spread: &[L],
     terms: &mut [L],
-    spare: &mut [L],
-    mean_square: &mut [L],
 ) {
-    let rows = model.x.rows;
+    let (count, weight) = (model.x.rows as f64, &fit.weight[block.clone()]);
     // For an efficient estimator, this times the spread is d_t' inv(J) d_t.
-    let to_leverage = 0.5 / rows as f64;
-    match estimator {
-        Estimator::GoldfeldQuandt | Estimator::Amemiya | Estimator::TwoStep => {
-            // The variance of OLS residual t over s_t, less one.
-            reciprocals(spare, &fit.weight);
-            model.x.gram(mean_square, spare);
-            model.x.quadratic(terms, mean_square, spare);
-            for t in 0..rows {
-                terms[t] = terms[t] * fit.weight[t] - 2.0 * model.x.leverage[t];
-                if estimator == Estimator::Amemiya {
-                    terms[t] += (spread[t] * to_leverage - model.z.leverage[t]) * 4.0;
-                }
-            }
-            return;
-        }
-        Estimator::Iterated(_) | Estimator::MaximumLikelihood => {
-            for t in 0..rows {
-                terms[t] = -fit.leverage[t];
+    let to_leverage = 0.5 / count;
+    if uses_ols_residuals(estimator) {
+        // The variance of OLS residual t over s_t, less one.
+        for (t, row) in block.enumerate() {
+            terms[t] = terms[t] * weight[t] - 2.0 * model.x.leverage[row];
+            if estimator == Estimator::Amemiya {
+                terms[t] += (spread[t] * to_leverage - model.z.leverage[row]) * 4.0;
             }
         }
-        Estimator::PenalisedReml => {
-            let share = fit.total_weight.recip();
-            for t in 0..rows {
-                terms[t] = (fit.weight[t] * share - (rows as f64).recip()) * model.penalty();
-            }
-        }
+        return;
     }
-    if model.link == Link::Exp {
-        for t in 0..rows {
+    let share = fit.total_weight.recip();
+    for t in 0..terms.len() {
+        terms[t] = match estimator {
+            Estimator::PenalisedReml => (weight[t] * share - count.recip()) * model.penalty(),
+            _ => -terms[t],
+        };
+        if model.link == Link::Exp {
             terms[t] -= spread[t] * to_leverage;
         }
     }

@@ -1,7 +1,9 @@
 //! Weighted least squares at given variances, with the by-products that the estimators need.
 
 use std::f64::consts::SQRT_2;
+use std::ops::Range;
 
+use super::columns::BLOCK;
 use super::design::{Link, Model};
 use crate::linalg::{cholesky, dot, poll_after, solve};
 use crate::simd::{Lane, exp, ln};
@@ -27,26 +29,27 @@ pub(super) struct Regression<L> {
     pub residual: Vec<L>,
     /// The weighted sum of squared residuals.
     pub rss: L,
-    /// The columns of V.
-    pub axes: Vec<L>,
-    pub leverage: Vec<L>,
     /// `U' diag(d_.i) U` for each i: the lower triangle, times sqrt(2) off the diagonal so that an
     /// inner product of two is the trace of their product.
     pub blocks: Vec<L>,
     /// `U' diag(d_.i) e` for each i, e being the whitened residuals.
     pub cross: Vec<L>,
-    pub spare: Vec<L>,
+    /// The columns of V, on one block of rows.
+    axes: Vec<L>,
+    spare: Vec<L>,
     ones: Vec<L>,
+    /// The rows of `inv(L)`, each as far as the diagonal.
     inverse: Vec<L>,
+    /// `blocks` and then `cross` while they are summed, with i running fastest.
     sums: Vec<L>,
 }
 
-/// `slope_t`, borrowing no more of the regression than it needs.
+/// `slope_t` on a block, borrowing no more of the regression than it needs.
 macro_rules! slope {
-    ($regression:expr, $model:expr) => {
+    ($regression:expr, $model:expr, $block:expr) => {
         match $model.link {
-            Link::Linear => &$regression.weight[..$model.x.rows],
-            Link::Exp => &$regression.ones[..$model.x.rows],
+            Link::Linear => &$regression.weight[$block.start..][..$block.len()],
+            Link::Exp => &$regression.ones[..$block.len()],
         }
     };
 }
@@ -55,6 +58,7 @@ impl<L: Lane> Regression<L> {
     #[inline(always)]
     pub fn new(model: &Model) -> Self {
         let (rows, n, k) = model.shape();
+        let (block, pairs) = (rows.min(BLOCK), n * (n + 1) / 2);
         Self {
             y: L::zeros(rows),
             scale: L::zero(),
@@ -67,31 +71,33 @@ impl<L: Lane> Regression<L> {
             shortfall: L::zeros(n),
             residual: L::zeros(rows),
             rss: L::zero(),
-            axes: L::zeros(n * rows),
-            leverage: L::zeros(rows),
-            blocks: L::zeros(k * n * (n + 1) / 2),
+            blocks: L::zeros(k * pairs),
             cross: L::zeros(k * n),
-            spare: L::zeros(rows),
-            ones: vec![L::splat(1.0); if model.link == Link::Exp { rows } else { 0 }],
-            inverse: L::zeros(n),
-            sums: L::zeros(k),
+            axes: L::zeros(n * block),
+            spare: L::zeros(block),
+            ones: vec![L::splat(1.0); if model.link == Link::Exp { block } else { 0 }],
+            inverse: L::zeros(pairs),
+            sums: L::zeros(k * (pairs + n)),
         }
     }
 
     #[inline(always)]
-    pub fn slope(&self, model: &Model) -> &[L] {
-        slope!(self, model)
+    pub fn slope(&self, model: &Model, block: &Range<usize>) -> &[L] {
+        slope!(self, model, block)
     }
 
     #[inline(always)]
     pub fn standardise(&mut self, model: &Model) {
         outlined!({
-            model.x.project(&mut self.ols, &self.y);
-            model.x.combine(&mut self.residual, &self.ols);
+            model.x.project(&mut self.ols, 0, &self.y);
             let mut squares = L::zero();
-            for (value, &fitted) in self.y.iter_mut().zip(&self.residual) {
-                *value -= fitted;
-                squares += *value * *value;
+            for block in model.blocks() {
+                let fitted = &mut self.spare[..block.len()];
+                model.x.combine(fitted, block.start, &self.ols);
+                for (value, &fitted) in self.y[block].iter_mut().zip(&*fitted) {
+                    *value -= fitted;
+                    squares += *value * *value;
+                }
             }
             self.scale = (squares * (self.y.len() as f64).recip()).sqrt();
             let shrink = self.scale.recip();
@@ -105,30 +111,37 @@ impl<L: Lane> Regression<L> {
     #[inline(always)]
     pub fn solve(&mut self, model: &Model) {
         outlined!({
-            match model.link {
-                Link::Linear => reciprocals(&mut self.weight, &self.index),
-                Link::Exp => {
-                    for (weight, &index) in self.weight.iter_mut().zip(&self.index) {
-                        *weight = exp(-index);
+            for block in model.blocks() {
+                let (start, index) = (block.start, &self.index[block.clone()]);
+                let weight = &mut self.weight[block];
+                match model.link {
+                    Link::Linear => reciprocals(weight, index),
+                    Link::Exp => {
+                        for (weight, &index) in weight.iter_mut().zip(index) {
+                            *weight = exp(-index);
+                        }
                     }
                 }
+                model.x.gram(&mut self.factor, start, weight);
+                model.x.project_product(&mut self.shortfall, start, weight, &self.y[start..]);
             }
-            model.x.gram(&mut self.factor, &self.weight);
-            model.x.project_product(&mut self.shortfall, &self.weight, &self.y);
             cholesky(&mut self.factor, model.x.count);
             solve(&self.factor, &mut self.shortfall);
             for value in &mut self.shortfall {
                 *value = -*value;
             }
-            model.x.combine(&mut self.residual, &self.shortfall);
             let (mut rss, mut total) = (L::zero(), L::zero());
-            let rows = model.x.rows;
-            let (y, weight, counts) =
-                (&self.y[..rows], &self.weight[..rows], &model.counts[..rows]);
-            for (t, value) in self.residual[..rows].iter_mut().enumerate() {
-                *value += y[t];
-                rss += *value * *value * weight[t];
-                total += weight[t] * counts[t];
+            for block in model.blocks() {
+                let (start, len) = (block.start, block.len());
+                let residual = &mut self.residual[start..][..len];
+                model.x.combine(residual, start, &self.shortfall);
+                let (y, weight) = (&self.y[start..][..len], &self.weight[start..][..len]);
+                let counts = &model.counts(block)[..len];
+                for t in 0..len {
+                    residual[t] += y[t];
+                    rss += residual[t] * residual[t] * weight[t];
+                    total += weight[t] * counts[t];
+                }
             }
             (self.rss, self.total_weight) = (rss, total);
         })
@@ -165,39 +178,65 @@ impl<L: Lane> Regression<L> {
         sum
     }
 
-    /// Sets `axes`, `leverage` and, as asked, `blocks` and `cross`. Call it after [`Self::solve`].
+    /// Writes a block's leverages and, as asked, adds its part of `blocks` and `cross`. Call it on
+    /// each block in turn, after [`Self::solve`].
     #[inline(always)]
-    pub fn decompose(&mut self, model: &Model, with_blocks: bool, with_cross: bool) {
+    pub fn decompose(
+        &mut self,
+        model: &Model,
+        block: &Range<usize>,
+        leverage: &mut [L],
+        with_blocks: bool,
+        with_cross: bool,
+    ) {
         outlined!({
-            let (rows, n, k) = model.shape();
-            let (pairs, slope) = (n * (n + 1) / 2, slope!(self, model));
-            let (weight, leverage) = (&self.weight[..rows], &mut self.leverage[..rows]);
-            let weighted = &mut self.spare[..rows];
+            let ((rows, n, k), start, len) = (model.shape(), block.start, block.len());
+            let (pairs, slope) = (n * (n + 1) / 2, slope!(self, model, block));
+            let (weight, leverage) = (&self.weight[start..][..len], &mut leverage[..len]);
+            let (weighted, residual) = (&mut self.spare[..len], &self.residual[start..]);
+            for a in 0..if start == 0 { n } else { 0 } {
+                poll_after(a * a);
+                inverse_row(&mut self.inverse[a * (a + 1) / 2..][..=a], &self.factor, n);
+            }
             leverage.fill(L::zero());
             for a in 0..n {
-                inverse_row(&mut self.inverse[..=a], &self.factor, n);
-                model.x.combine(&mut self.axes[a * rows..][..rows], &self.inverse[..=a]);
-                let axis = &self.axes[a * rows..][..rows];
-                for t in 0..rows {
+                poll_after(a * k * len);
+                let (first, axis) = (a * (a + 1) / 2, &mut self.axes[a * len..][..len]);
+                model.x.combine(axis, start, &self.inverse[first..][..=a]);
+                for t in 0..len {
                     let value = axis[t] * weight[t];
                     leverage[t] += value * axis[t];
                     weighted[t] = value * slope[t];
                 }
                 for b in 0..if with_blocks { a + 1 } else { 0 } {
-                    model.z.project_product(&mut self.sums, weighted, &self.axes[b * rows..]);
-                    let scale = if a == b { 1.0 } else { SQRT_2 };
-                    for i in 0..k {
-                        self.blocks[i * pairs + a * (a + 1) / 2 + b] = self.sums[i] * scale;
-                    }
+                    let sums = &mut self.sums[(first + b) * k..][..k];
+                    model.z.project_product(sums, start, weighted, &self.axes[b * len..]);
                 }
                 if with_cross {
-                    model.z.project_product(&mut self.sums, weighted, &self.residual);
-                    for i in 0..k {
-                        self.cross[i * n + a] = self.sums[i];
-                    }
+                    let sums = &mut self.sums[(pairs + a) * k..][..k];
+                    model.z.project_product(sums, start, weighted, residual);
                 }
             }
+            if block.end == rows {
+                self.arrange_sums(n, k, with_blocks);
+            }
         })
+    }
+
+    #[inline(always)]
+    fn arrange_sums(&mut self, n: usize, k: usize, with_blocks: bool) {
+        let pairs = n * (n + 1) / 2;
+        for a in 0..n {
+            for b in 0..if with_blocks { a + 1 } else { 0 } {
+                let (at, scale) = (a * (a + 1) / 2 + b, if a == b { 1.0 } else { SQRT_2 });
+                for i in 0..k {
+                    self.blocks[i * pairs + at] = self.sums[at * k + i] * scale;
+                }
+            }
+            for i in 0..k {
+                self.cross[i * n + a] = self.sums[(pairs + a) * k + i];
+            }
+        }
     }
 
     /// The estimate of the common factor of the variances.
@@ -212,18 +251,19 @@ impl<L: Lane> Regression<L> {
         (0..self.index.len()).min_by(|a, b| value(a).total_cmp(&value(b))).unwrap_or(0)
     }
 
-    /// The weighted sum of `axis_a axis_b values`.
+    /// Adds the weighted `axis_a axis_b values` of the block just decomposed to a lower triangle.
     #[inline(always)]
-    pub fn weighted_products(&mut self, out: &mut [L], values: &[L]) {
-        let (rows, n) = (self.y.len(), self.ols.len());
+    pub fn add_weighted_products(&mut self, out: &mut [L], start: usize, values: &[L]) {
+        let (len, n) = (values.len(), self.ols.len());
+        let (weighted, weight) = (&mut self.spare[..len], &self.weight[start..][..len]);
         for a in 0..n {
-            for t in 0..rows {
-                self.spare[t] = self.axes[a * rows + t] * self.weight[t] * values[t];
+            let axis = &self.axes[a * len..][..len];
+            for t in 0..len {
+                weighted[t] = axis[t] * weight[t] * values[t];
             }
-            poll_after(a * rows);
+            poll_after(a * len);
             for b in 0..=a {
-                let sum = dot::<L, L>(&self.spare, &self.axes[b * rows..]);
-                (out[a * n + b], out[b * n + a]) = (sum, sum);
+                out[a * n + b] += dot::<L, L>(weighted, &self.axes[b * len..]);
             }
         }
     }

@@ -58,6 +58,7 @@ pub struct ScoreScratch<L> {
     fitter: Fitter<L>,
     /// The tested columns less their weighted regression on the others.
     partialled: Vec<L>,
+    spare: Vec<L>,
     coefficients: Vec<L>,
     score: Vec<L>,
     covariance: Vec<L>,
@@ -121,7 +122,7 @@ impl NullModel for Null<'_> {
         Error::require(unit.is_finite(), "the hypothesised value overflows")?;
         let mut scratch = test.scratch::<f64>();
         let y = &mut scratch.fitter.fit.y;
-        test.tested.combine(y, &(gap / unit).to_vec());
+        test.tested.combine(y, 0, &(gap / unit).to_vec());
         y.iter_mut().zip(residuals).for_each(|(value, residual)| *value += residual / unit);
         let Score { value, score, ols_wald, unconverged } =
             test.score(&mut scratch, self.precision);
@@ -174,6 +175,7 @@ impl Statistic for &ScoreTest<'_> {
         ScoreScratch {
             fitter: Fitter::new(&self.null),
             partialled: L::zeros(r * self.tested.rows),
+            spare: L::zeros(self.tested.rows),
             coefficients: L::zeros(self.null.x.count),
             score: L::zeros(r),
             covariance: L::zeros(r * r),
@@ -202,13 +204,14 @@ impl<'a> ScoreTest<'a> {
     #[inline(always)]
     fn score<L: Lane>(&self, scratch: &mut ScoreScratch<L>, precision: Precision) -> Score<L> {
         outlined!({
-            let ScoreScratch { fitter, partialled, coefficients, score, covariance } = scratch;
+            let ScoreScratch { fitter, partialled, spare, coefficients, score, covariance } =
+                scratch;
             let ending =
                 fitter.estimate(&self.null, Settings::default(), precision, self.interrupt);
             let (fit, (rows, free, _)) = (&mut fitter.fit, self.null.shape());
             let (count, r) = (rows as f64, self.tested.count);
 
-            self.tested.project(score, &fit.y);
+            self.tested.project(score, 0, &fit.y);
             let explained = dot::<L, L>(score, score);
             let unexplained = (-explained + count).at_least(L::splat(count * f64::EPSILON));
             let ols_wald = explained / unexplained * (rows - free - r) as f64;
@@ -218,11 +221,11 @@ impl<'a> ScoreTest<'a> {
                 for t in 0..rows {
                     rest[t] = L::splat(column[t]);
                 }
-                self.null.x.project_product(coefficients, &fit.weight, rest);
+                self.null.x.project_product(coefficients, 0, &fit.weight, rest);
                 solve(&fit.factor, coefficients);
-                self.null.x.combine(&mut fit.spare, coefficients);
+                self.null.x.combine(spare, 0, coefficients);
                 for t in 0..rows {
-                    rest[t] -= fit.spare[t];
+                    rest[t] -= spare[t];
                 }
             }
             let mean_square = fit.rss * count.recip();
@@ -232,10 +235,10 @@ impl<'a> ScoreTest<'a> {
                     let (weight, residual) = (fit.weight[t], fit.residual[t]);
                     let weighted = partialled[i * rows + t] * weight;
                     score[i] += weighted * residual;
-                    fit.spare[t] = weighted * (weight * residual * residual + mean_square);
+                    spare[t] = weighted * (weight * residual * residual + mean_square);
                 }
                 let row = &mut covariance[i * r..];
-                inner_products::<L, L>(row, &fit.spare, partialled, [1, i + 1, rows]);
+                inner_products::<L, L>(row, spare, partialled, [1, i + 1, rows]);
             }
             let direction = score[0];
             cholesky(covariance, r);

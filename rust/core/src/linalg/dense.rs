@@ -4,7 +4,7 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, s};
 
-use super::{PIECE_WORK, poll_after, poll_in_loop};
+use super::{PIECE_WORK, poll_after, poll_in_loop, tall};
 use crate::{Error, Result};
 
 /// A column that keeps less than this share of its length is in the span of the earlier ones.
@@ -59,7 +59,7 @@ impl Basis {
 
     /// The basis of an equation's regressors, or the error that names its collinear columns.
     pub fn full_rank(x: ArrayView2<'_, f64>, equation: usize) -> Result<Self> {
-        let basis = Self::of_columns(x);
+        let basis = tall::basis(x).unwrap_or_else(|| Self::of_columns(x));
         match basis.dependent_set() {
             Some(columns) => Err(Error::Collinear { equation, columns }),
             None => Ok(basis),
@@ -143,6 +143,18 @@ pub fn flat(matrix: ArrayView2<'_, f64>) -> Vec<f64> {
         poll_in_loop(i, row.len());
         entries.extend(row);
     }
+    entries
+}
+
+/// [`flat`], without a copy if they are in that order already.
+pub fn into_flat(matrix: Array2<f64>) -> Vec<f64> {
+    if !matrix.is_standard_layout() {
+        return flat(matrix.view());
+    }
+    let len = matrix.len();
+    let (mut entries, start) = matrix.into_raw_vec_and_offset();
+    entries.drain(..start.unwrap_or(0));
+    entries.truncate(len);
     entries
 }
 

@@ -7,6 +7,9 @@
 mod cholesky;
 pub mod dense;
 mod products;
+pub mod tall;
+
+use std::ops::Range;
 
 pub use cholesky::{
     cholesky, cholesky_semidefinite, invert_factor, log_determinant, solve, solve_lower,
@@ -18,6 +21,15 @@ pub use products::{add_combinations, dot, gram, in_pieces, inner_products, remov
 const BLOCKED_WORK: usize = 1 << 13;
 /// The multiply-adds of a blocked kernel that take about a tenth of a second.
 const PIECE_WORK: usize = 1 << 30;
+
+/// `0..len` in blocks of `size`, between which Ctrl-C is heard.
+#[inline(always)]
+pub fn blocks(len: usize, size: usize) -> impl DoubleEndedIterator<Item = Range<usize>> + Clone {
+    (0..len.div_ceil(size)).map(move |block| {
+        poll_in_loop(block, size);
+        block * size..len.min((block + 1) * size)
+    })
+}
 
 /// The same in a loop whose steps may also be very many.
 #[inline(always)]

@@ -6,7 +6,6 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use super::fourier::Fourier;
 use super::serial::{Calibration, raw_rho};
-use super::tall;
 use crate::linalg::dense::{Basis, Times, length};
 use crate::linalg::{poll_after, remove_span};
 use crate::{Error, Result};
@@ -82,7 +81,7 @@ impl Design {
             _ => None,
         };
         Error::require(serial_fits.is_none_or(|fits| fits && n >= 4), "too few rows for the lags")?;
-        let basis = tall::basis(x).map_or_else(|| Basis::full_rank(x, 0), Ok)?;
+        let basis = Basis::full_rank(x, 0)?;
         let mut leverage = Array1::<f64>::zeros(n);
         for q in basis.vectors.rows() {
             poll_after(n);

@@ -4,9 +4,9 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::contrast::Contrast;
 use super::design::{Covariance, Fit, NO_RESIDUAL};
-use super::tall::weighted_gram;
 use crate::linalg::dense::Times;
 use crate::linalg::remove_span;
+use crate::linalg::tall::weighted_gram;
 use crate::simd::Lane;
 
 /// Past this many multiply-adds, a lower bound replaces the degrees of freedom.

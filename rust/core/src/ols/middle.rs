@@ -5,8 +5,8 @@
 use ndarray::Array2;
 
 use super::design::{Covariance, DIRECT_WORK, Design};
-use super::tall::weighted_gram;
 use crate::linalg::dense::matrix;
+use crate::linalg::tall::weighted_gram;
 use crate::linalg::{dot, gram, inner_products};
 use crate::simd::Lane;
 

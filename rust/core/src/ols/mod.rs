@@ -20,7 +20,6 @@ mod middle;
 mod moments;
 pub(crate) mod roots;
 mod serial;
-pub(crate) mod tall;
 
 pub use bootstrap::Null;
 pub use contrast::{Contrast, Wald};

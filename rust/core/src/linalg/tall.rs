@@ -1,10 +1,11 @@
 //! Products and bases for many rows, where the time goes into passes over memory.
 
-use faer::{Accum, Mat, MatMut, MatRef};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 use ndarray::{Array2, ArrayView2};
 
-use crate::linalg::dense::{Basis, Times, from_faer, lower_factor, to_faer};
-use crate::linalg::in_pieces;
+use super::dense::{Basis, Times, from_faer, lower_factor, to_faer};
+use super::{blocks, in_pieces, poll_after};
 
 /// The numbers in a block of rows, which stays in the cache.
 const BLOCK: usize = 16_384;
@@ -37,40 +38,45 @@ pub fn weighted_gram(vectors: &[f64], weight: &[f64]) -> Array2<f64> {
 
 /// The basis of a large, well-conditioned matrix in three passes, where Gram-Schmidt takes several
 /// for each pair of columns. Any other matrix gives `None`.
-pub fn basis(x: ArrayView2<'_, f64>) -> Option<Basis> {
+pub(super) fn basis(x: ArrayView2<'_, f64>) -> Option<Basis> {
     let (n, k) = x.dim();
-    let x = MatRef::from_row_major_slice(x.to_slice().filter(|x| x.len() > 4 * BLOCK)?, n, k);
-    let blocks = (0..n).step_by(block_rows(k)).map(|start| (start, block_rows(k).min(n - start)));
+    let x =
+        MatRef::from_row_major_slice(x.to_slice().filter(|x| x.len() > 4 * BLOCK && n > k)?, n, k);
+    let blocks = blocks(n, block_rows(k)).map(|rows| (rows.start, rows.len()));
     let add_gram = |sum: &mut Mat<f64>, block: MatRef<'_, f64>| {
         in_pieces(sum.as_mut(), Accum::Add, block.transpose(), block);
     };
     let mut gram = Mat::zeros(k, k);
     blocks.clone().for_each(|(start, len)| add_gram(&mut gram, x.subrows(start, len)));
-    let (first, inverse) = factor(&gram)?;
+    let first = factor(&gram)?;
 
-    let (mut vectors, mut gram) = (Array2::zeros((k, n)), Mat::zeros(k, k));
+    let mut vectors = Array2::zeros((k, n));
     let mut q = MatMut::from_column_major_slice_mut(vectors.as_slice_mut()?, n, k);
+    // Substitution, unlike a product with the inverse, keeps X = QR true to rounding.
+    let (lower, mut gram) = (to_faer(first.t()), Mat::zeros(k, k));
     for (start, len) in blocks.clone() {
         let mut block = q.as_mut().subrows_mut(start, len);
-        in_pieces(block.as_mut(), Accum::Replace, x.subrows(start, len), inverse.as_ref());
+        block.copy_from(x.subrows(start, len));
+        solve_lower_triangular_in_place(lower.as_ref(), block.as_mut().transpose_mut(), Par::Seq);
         add_gram(&mut gram, block.as_ref());
     }
-    let (second, inverse) = factor(&gram)?;
+    let second = factor(&gram)?;
+    let lower = to_faer(second.t());
     for (start, len) in blocks {
-        let block = q.as_mut().subrows_mut(start, len);
-        let rough = block.to_owned();
-        in_pieces(block, Accum::Replace, rough.as_ref(), inverse.as_ref());
+        poll_after(len * k * k);
+        let block = q.as_mut().subrows_mut(start, len).transpose_mut();
+        solve_lower_triangular_in_place(lower.as_ref(), block, Par::Seq);
     }
     Some(Basis { vectors, coordinates: second.times(&first), independent: (0..k).collect() })
 }
 
-/// The R of `gram = R'R` and its inverse, if the scaled columns are well conditioned.
-fn factor(gram: &Mat<f64>) -> Option<(Array2<f64>, Mat<f64>)> {
+/// The R of `gram = R'R`, if the scaled columns are well conditioned.
+fn factor(gram: &Mat<f64>) -> Option<Array2<f64>> {
     let (gram, k) = (from_faer(gram.as_ref()), gram.nrows());
     let is_moderate = gram.diag().iter().all(|square| (1e-200..1e200).contains(square));
     let coordinates = lower_factor(gram.view()).filter(|_| is_moderate)?.reversed_axes();
     let triangle = Basis { vectors: Array2::eye(0), coordinates, independent: (0..k).collect() };
     let inverse = triangle.to_coefficients();
     let condition = gram.diag().dot(&inverse.pow2()).sum();
-    (condition < WELL_CONDITIONED).then(|| (triangle.coordinates, to_faer(inverse.view())))
+    (condition < WELL_CONDITIONED).then_some(triangle.coordinates)
 }
