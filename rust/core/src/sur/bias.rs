@@ -5,12 +5,15 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayView2, s};
 
 use super::design::{Design, block_diagonal};
-use super::terms::{block_traces, by_block};
+use super::terms::{block_traces, by_block, inner};
 use super::work::Work;
 use super::{Model, Rho, RhoEstimator, Sigma};
 use crate::ar1;
 use crate::linalg::dense::{Times, matrix, product};
-use crate::linalg::{cholesky, invert_factor};
+use crate::linalg::{blocks, cholesky, inner_products, invert_factor};
+
+/// The periods that are filtered at a time, so that they stay in the cache.
+const BLOCK: usize = 512;
 
 pub struct Biases {
     /// Of Sigma, were rho known.
@@ -111,7 +114,7 @@ fn rho_bias(
         let b = ArrayView2::from_shape((design.size, design.size), &work.b).expect("B is square");
         Array1::from_shape_fn(m, |i| {
             let own = inverse(b.slice(s![design.block(i), design.block(i)]).to_owned());
-            ratio_bias(design, i, rho[i], (own.dot(&rows(design, design.block(i))) / 2.0).view())
+            ratio_bias(design, rho[i], own_traces(design, i, &own))
         })
     };
     let after_least_squares = || match model.first_stage_restriction() {
@@ -172,44 +175,67 @@ fn least_squares_bias<'a>(
 ) -> impl Iterator<Item = f64> + 'a {
     let span = design.block(equations.start).start..design.block(equations.end - 1).end;
     let owner = &design.owner[span.clone()];
-    let mut filtered = rows(design, span.clone()).to_owned();
-    for (mut row, &i) in filtered.rows_mut().into_iter().zip(owner) {
-        ar1::untransform_transposed(row.as_slice_mut().expect("a row"), work.rho[i], work.root[i]);
+    let [mut spread, mut lagged] = filtered_moments(design, work, span.clone());
+    for ((x, y), entry) in spread.indexed_iter_mut() {
+        *entry *= sigma[[owner[x], owner[y]]];
+        lagged[[x, y]] *= sigma[[owner[x], owner[y]]];
     }
-    let mut spread = product(filtered.view(), filtered.t());
-    spread.indexed_iter_mut().for_each(|((x, y), entry)| *entry *= sigma[[owner[x], owner[y]]]);
     equations.map(move |i| {
         let block = design.block(i);
-        let own = projection.slice(s![block.start - span.start..block.end - span.start, ..]);
-        let weights = Array2::from_shape_fn(own.dim(), |(a, x)| own[[a, x]] * sigma[[i, owner[x]]]);
-        let mut partner = product(weights.view(), filtered.view());
-        for mut row in partner.rows_mut() {
-            ar1::untransform(row.as_slice_mut().expect("a row"), work.rho[i], work.root[i]);
-        }
+        let part = s![block.start - span.start..block.end - span.start, ..];
+        let own = projection.slice(part);
         let fitted = product(product(own, spread.view()).view(), own.t());
-        partner.scaled_add(-0.5, &product(fitted.view(), rows(design, block)));
-        ratio_bias(design, i, work.rho[i], (partner / sigma[[i, i]]).view())
+        let [squares, lags] = own_traces(design, i, &fitted);
+        let with_errors = |moments: &Array2<f64>| 2.0 * inner(&own, &moments.slice(part));
+        let lost = [with_errors(&spread) - squares, with_errors(&lagged) - lags];
+        ratio_bias(design, work.rho[i], lost.map(|sum| sum / sigma[[i, i]]))
     })
 }
 
-/// The bias of `sum u_t u_(t-1) / sum u_t^2` when u has covariance `R - Z'Y - Y'Z`, R being that
-/// of the errors and Y the `partner`. It tends to (A.93), and has no 0/0 at rho = 0.
-fn ratio_bias(design: &Design, equation: usize, rho: f64, partner: ArrayView2<'_, f64>) -> f64 {
-    let (periods, variance) = (design.periods as f64, 1.0 / (1.0 - rho * rho));
-    let (mut squares, mut lag) = (periods * variance, (periods - 1.0) * rho * variance);
-    for (z, y) in design.basis(equation).chunks(design.periods).zip(partner.rows()) {
-        squares -= 2.0 * z[0] * y[0];
-        for t in 1..design.periods {
-            squares -= 2.0 * z[t] * y[t];
-            lag -= z[t] * y[t - 1] + z[t - 1] * y[t];
+/// `F F'` and `G F'`, for rows `F = Z inv(Q)` and `G = Z N inv(Q)`. N averages a period's
+/// neighbours, so that `u'N u` is the sum of `u_t u_(t-1)`.
+fn filtered_moments(design: &Design, work: &Work<f64>, span: Range<usize>) -> [Array2<f64>; 2] {
+    let (n, periods) = (span.len(), design.periods);
+    let (mut filtered, mut carried) = (vec![0.0; 2 * n * periods.min(BLOCK)], vec![[0.0; 2]; n]);
+    let (mut sums, mut part) = (vec![0.0; 2 * n * n], vec![0.0; 2 * n * n]);
+    for block in blocks(periods, BLOCK).rev() {
+        let len = block.len();
+        let (all_f, all_g) = filtered.split_at_mut(n * len);
+        let rows = all_f.chunks_mut(len).zip(all_g.chunks_mut(len));
+        for ((x, (f, g)), carried) in span.clone().zip(rows).zip(&mut carried) {
+            let (z, i) = (&design.z[x * periods..][..periods], design.owner[x]);
+            let at = |t: usize| z.get(t).copied().unwrap_or(0.0);
+            let ([mut own, mut beside], rho) = (*carried, work.rho[i]);
+            for ((t, f), g) in block.clone().zip(&mut *f).zip(&mut *g).rev() {
+                own = at(t) + rho * own;
+                beside = (at(t.wrapping_sub(1)) + at(t + 1)) / 2.0 + rho * beside;
+                (*f, *g) = (own, beside);
+            }
+            *carried = [own, beside];
+            if block.start == 0 {
+                (f[0], g[0]) = (own / work.root[i], beside / work.root[i]);
+            }
         }
+        inner_products(&mut part, &filtered, &filtered, [2 * n, n, len]);
+        sums.iter_mut().zip(&part).for_each(|(sum, part)| *sum += part);
     }
-    periods * (lag / squares - rho) - 2.0 * rho
+    [matrix(&sums, n, n), matrix(&sums[n * n..], n, n)]
 }
 
-fn rows(design: &Design, span: Range<usize>) -> ArrayView2<'_, f64> {
-    let values = &design.z[span.start * design.periods..span.end * design.periods];
-    ArrayView2::from_shape((span.len(), design.periods), values).expect("the length fits")
+/// The traces of `Z' weights Z` and of N times that, for an equation's Z and symmetric weights.
+fn own_traces(design: &Design, equation: usize, weights: &Array2<f64>) -> [f64; 2] {
+    [&design.level, &design.lagged].map(|moments| {
+        let whole = ArrayView2::from_shape((design.size, design.size), moments).expect("a square");
+        inner(weights, &whole.slice(s![design.block(equation), design.block(equation)]))
+    })
+}
+
+/// The bias of `sum u_t u_(t-1) / sum u_t^2`, when fitting has `lost` so much of the expected
+/// denominator and numerator. It tends to (A.93), and has no 0/0 at rho = 0.
+fn ratio_bias(design: &Design, rho: f64, lost: [f64; 2]) -> f64 {
+    let (periods, variance) = (design.periods as f64, 1.0 / (1.0 - rho * rho));
+    let (squares, lag) = (periods * variance - lost[0], (periods - 1.0) * rho * variance - lost[1]);
+    periods * (lag / squares - rho) - 2.0 * rho
 }
 
 fn own_block(design: &Design, whole: &Array2<f64>, equation: usize) -> Array2<f64> {

@@ -104,7 +104,7 @@ impl Design {
             size,
             free: to_coefficients.ncols(),
             widths,
-            is_shared: regressors.iter().all(|x| x == regressors[0]),
+            is_shared: regressors[1..].iter().all(|x| x == regressors[0]),
             offsets,
             owner,
             first: period(0),

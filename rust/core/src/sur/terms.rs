@@ -4,12 +4,12 @@
 //! M^2 by M^2 matrix is formed. Below, `Xi = V H' inv(H V H') H V = U'U`, and `S o G` multiplies
 //! block (i, j) of G by `S_ij`.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, s};
 
 use super::bias::Biases;
 use super::design::Design;
 use super::wald::{Contrast, Wald};
-use super::work::add_means;
+use super::work::{Work, add_means};
 use super::{Fit, Model};
 use crate::engine::Run;
 use crate::linalg::dense::{matrix, product};
@@ -48,8 +48,8 @@ pub struct Expansion {
     dispersion: f64,
     kappa0: f64,
     biases: Biases,
-    /// Z*, when rho is estimated.
-    transformed: Array2<f64>,
+    /// When rho is estimated, the moments of the derivative of Z* in rho with Z*.
+    slopes: Array2<f64>,
 }
 
 impl Expansion {
@@ -66,14 +66,8 @@ impl Expansion {
             sigma_bias *= &Array2::eye(m);
             dispersion = 2.0;
         }
-        let mut transformed = Array2::zeros((0, 0));
-        if !biases.rho.is_empty() {
-            let mut z = design.z.clone();
-            for (row, &i) in z.chunks_mut(design.periods).zip(&design.owner) {
-                ar1::transform(row, work.rho[i], work.root[i]);
-            }
-            transformed = Array2::from_shape_vec((n, design.periods), z).expect("the length fits");
-        }
+        let slopes =
+            if biases.rho.is_empty() { Array2::zeros((0, 0)) } else { slopes(design, work) };
         let shrunk = product(product(weights.view(), sigma_bias.view()).view(), weights.view());
         Self {
             sigma: matrix(&work.sigma, m, m),
@@ -86,7 +80,7 @@ impl Expansion {
             v,
             dispersion,
             biases,
-            transformed,
+            slopes,
         }
     }
 
@@ -208,12 +202,12 @@ impl Expansion {
             terms.v_z += spread[[i, i]] * crossed;
         }
         let d = view(&d, m);
-        let mut g = product(d, self.transformed.t());
-        for ((i, x), entry) in g.indexed_iter_mut() {
-            *entry *= self.weights[[i, design.owner[x]]];
-            if design.owner[x] == i {
-                *entry += self.transformed.row(x).dot(&z.row(i));
-            }
+        let mut g = Array2::zeros((m, design.size));
+        for ((x, y), &slope) in self.slopes.indexed_iter() {
+            let i = design.owner[x];
+            let weighted = slope * self.weights[[i, design.owner[y]]];
+            g[[i, y]] += weighted * direction[x];
+            g[[i, x]] += weighted * direction[y];
         }
         let explained = product(product(g.view(), self.v.view()).view(), g.t());
         let filtered = inner(spread, &(product(z.view(), z.t()) * &self.sigma));
@@ -222,6 +216,16 @@ impl Expansion {
         terms.v_z += filtered + unexplained;
         g
     }
+}
+
+/// The inner products of `Q1 z_x` and `Q z_y`, from the design's moments.
+fn slopes(design: &Design, work: &Work<f64>) -> Array2<f64> {
+    let Design { size: n, owner, first, last, level, lagged, .. } = design;
+    Array2::from_shape_fn((*n, *n), |(x, y)| {
+        let (i, j) = (owner[x], owner[y]);
+        let start = work.rho[i] / work.root[i] * work.root[j] * first[x] * first[y];
+        work.rho[j] * (level[x * n + y] - last[x] * last[y]) - lagged[y * n + x] - start
+    })
 }
 
 /// U, in the coordinates of theta.
@@ -261,7 +265,7 @@ pub fn block_traces(design: &Design, left: &Array2<f64>, right: &Array2<f64>) ->
 }
 
 /// `tr(left' right)`.
-fn inner(left: &Array2<f64>, right: &Array2<f64>) -> f64 {
+pub fn inner(left: &ArrayRef2<f64>, right: &ArrayRef2<f64>) -> f64 {
     left.iter().zip(right).map(|(x, y)| x * y).sum()
 }
 
