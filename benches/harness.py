@@ -88,6 +88,7 @@ def peak_bytes(setup: str, work: str) -> float:
     """How far `work` lifts the peak memory of a fresh Python process that has run `setup`."""
     peak = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024"
     reset = "open('/proc/self/clear_refs', 'w').write('5')"
+    setup = f"from truesize import *\n{setup}"  # Loading a model's code is no part of its work.
     code = f"{setup}\n{reset}\n_before = {peak}\n{work}\nprint({peak} - _before)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     return float(done.stdout.split()[-1])

@@ -9,6 +9,7 @@ import dataclasses
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING
+from importlib import import_module
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -55,12 +56,21 @@ def encode(value: object) -> object:
     raise TypeError(f"{type(value).__name__} has no stored form")
 
 
+def _class_of(tag: str) -> type:
+    if tag not in _CLASS_OF_TAG:
+        # A model registers its classes when one of its public names is first used.
+        package = import_module(__package__)
+        for name in package.__all__:
+            getattr(package, name)
+    return _CLASS_OF_TAG[tag]
+
+
 def _decode(stored: Any) -> object:
     match stored:
         case ("array", dtype, shape, content):
             return np.frombuffer(content, dtype=dtype).reshape(shape).copy()
         case ("record", tag, fields):
-            return _CLASS_OF_TAG[tag](**{name: _decode(item) for name, item in fields.items()})
+            return _class_of(tag)(**{name: _decode(item) for name, item in fields.items()})
         case ("dict", items):
             return {_decode(key): _decode(item) for key, item in items}
         case ("list", items):

@@ -15,7 +15,7 @@ from .._base.types import Floats, Method
 
 OwnTest: TypeAlias = Callable[[Floats], ArrayLike]
 """From a batch of responses, as `simulate` gives them, to their p-values."""
-OwnErrors: TypeAlias = Callable[[np.random.Generator, tuple[int, ...]], ArrayLike]
+OwnErrors: TypeAlias = Callable[["np.random.Generator", tuple[int, ...]], ArrayLike]
 """From a generator and a shape to shocks with mean 0 and variance 1."""
 _Listed: TypeAlias = Method | OwnTest | Mapping[str, OwnTest]
 Methods: TypeAlias = _Listed | Sequence[_Listed]

@@ -13,7 +13,7 @@ from ..._base.types import Array, Floats, Values
 from ..._core import independence as core
 from .design import Wanted
 
-Sampler = Callable[[np.random.Generator, tuple[int, int, int]], ArrayLike]
+Sampler = Callable[["np.random.Generator", tuple[int, int, int]], ArrayLike]
 _BATCH = 2**20
 """The most errors asked of a user's sampler at a time."""
 
