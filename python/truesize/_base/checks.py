@@ -35,7 +35,7 @@ def choice(option: str, value: object, allowed: Collection[str]) -> str:
 
 
 def flag(option: str, value: object) -> bool:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, (bool, np.bool_)):
         return bool(value)
     raise TruesizeError(f"{option} must be True or False, not {value!r}.")
 
@@ -69,6 +69,8 @@ def with_hints(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
 
 
 def whole_number(option: str, value: object, low: int, high: int) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if is_whole and isinstance(value, Real) and not isinstance(value, bool):
         number = int(math.floor(value))  # noqa: RUF046
@@ -95,7 +97,7 @@ def probability(option: str, value: object) -> float:
 def numbers(option: str, value: object, shape: tuple[int, ...] | None = None) -> Floats:
     """A fresh finite float array. One number is repeated to fill a one-dimensional `shape`."""
     try:
-        if np.iscomplexobj(value):  # type: ignore[arg-type]
+        if not isinstance(value, (int, float)) and np.asarray(value).dtype.kind == "c":
             raise TypeError
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
@@ -105,7 +107,7 @@ def numbers(option: str, value: object, shape: tuple[int, ...] | None = None) ->
     if shape is None or array.shape == shape:
         return array
     if array.ndim == 0 and len(shape) == 1:
-        return np.full(shape, array)
+        return array.repeat(shape[0])
     raise TruesizeError(f"{option} must have shape {shape}, not {array.shape}.")
 
 

@@ -33,14 +33,20 @@ def coefficient_hypothesis(position: int, names: Names) -> Hypothesis:
     return Hypothesis(H, np.zeros(1), f"{names.labels[position]} = 0")
 
 
+def joined(given: object) -> object:
+    """A list of texts as one text, and anything else as it is."""
+    if isinstance(given, (list, tuple)) and given and isinstance(given[0], str):
+        return ", ".join(given) if all(isinstance(part, str) for part in given) else given
+    return given
+
+
 def read_hypothesis(given: object, names: Names, imposed: Hypothesis | None = None) -> Hypothesis:
     """From text, a list of texts, or a pair (H, h). Redundant restrictions go, with a note."""
-    if isinstance(given, list | tuple) and given and all(isinstance(g, str) for g in given):
-        given = ", ".join(given)
+    given = joined(given)
     if isinstance(given, str):
         H, h, repeated = _from_text(given, names)
         text = " ".join(given.split())
-    elif isinstance(given, list | tuple) and len(given) == 2:
+    elif isinstance(given, (list, tuple)) and len(given) == 2:
         matrix = given[0]
         if not isinstance(matrix, np.ndarray):
             matrix = in_order("H", matrix, names.labels, square=False)
@@ -79,7 +85,7 @@ def _from_text(text: str, names: Names) -> tuple[Floats, Floats, list[bool]]:
 
 
 def _from_pair(matrix: object, values: object, count: int) -> tuple[Floats, Floats]:
-    H, h = numbers("H", matrix), numbers("h", values)
+    H = numbers("H", matrix)
     H = H[None] if H.ndim == 1 else H
     if H.ndim != 2 or H.shape[1] != count or len(H) == 0:
         raise TruesizeError(
@@ -87,6 +93,7 @@ def _from_pair(matrix: object, values: object, count: int) -> tuple[Floats, Floa
             f"the {count} coefficients."
         )
     within_limit("restrictions", len(H), MAX_COEFFICIENTS)
+    h = numbers("h", values, (len(H),) if isinstance(values, (int, float)) else None)
     if h.shape == (len(H),):
         return H, h
     return H, numbers("h", h[:, 0] if h.shape == (len(H), 1) else h, (len(H),))

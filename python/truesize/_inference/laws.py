@@ -71,7 +71,7 @@ class Reference:
         from scipy import special
 
         F = (magnitude * magnitude if self.restrictions == 1 else magnitude) / self.scale
-        if isinstance(self.df, float | int) and math.isinf(self.df):
+        if isinstance(self.df, (float, int)) and math.isinf(self.df):
             return special.chdtrc(self.restrictions, self.restrictions * F)
         return special.fdtrc(self.restrictions, self.df, F)
 
@@ -79,7 +79,7 @@ class Reference:
         from scipy import special
 
         m = self.restrictions
-        if isinstance(self.df, float | int) and math.isinf(self.df):
+        if isinstance(self.df, (float, int)) and math.isinf(self.df):
             F = special.chdtri(m, alpha) / m
         else:
             # Each of a beta variable and its complement is found from its own tail.
@@ -249,8 +249,11 @@ class Terms:
         """The scaled F law that has the same expansion to order 1/T."""
         m, periods, q2 = self.restrictions, self.effective_periods or self.periods, self.q2
         # A million degrees of freedom stand for infinity; far more cost SciPy's F law its digits.
-        nu = 1 / np.maximum(1 / self.df + 2 * q2 / (m * periods), min(1e-6, 1 / self.df))
-        return Reference(m, nu, np.exp(np.minimum((self.q1 + (m - 2) * q2 / m) / periods, 500)))
+        inverse, least = 1 / self.df + 2 * q2 / (m * periods), min(1e-6, 1 / self.df)
+        log_scale = (self.q1 + (m - 2) * q2 / m) / periods
+        if isinstance(inverse, float) and isinstance(log_scale, float):
+            return Reference(m, 1 / max(inverse, least), np.exp(min(log_scale, 500.0)))
+        return Reference(m, 1 / np.maximum(inverse, least), np.exp(np.minimum(log_scale, 500)))
 
 
 def corrected_law(method: str, terms: Terms) -> Law:

@@ -21,8 +21,12 @@ class Names:
 
     @classmethod
     def of(cls, equations: Sequence[Equation], system: bool) -> "Names":
-        owners = tuple(equation.name for equation in equations for _ in equation.terms)
-        return cls(owners, tuple(term for equation in equations for term in equation.terms), system)
+        owners: list[str] = []
+        terms: list[str] = []
+        for equation in equations:
+            owners += [equation.name] * len(equation.terms)
+            terms += equation.terms
+        return cls(tuple(owners), tuple(terms), system)
 
     def __len__(self) -> int:
         return len(self.terms)

@@ -15,7 +15,7 @@ from .._input.data.equalities import split
 from .._input.data.expressions import parse_expression
 from .._input.data.program import Program, Step
 from .fractions import Algebra
-from .hypothesis import Hypothesis
+from .hypothesis import Hypothesis, joined
 from .names import Names
 from .parser import NonlinearError
 from .tokens import Coefficient, tokens
@@ -53,8 +53,7 @@ def read_restrictions(
     """A hypothesis that may be linear or not. One that is linear but for its denominators becomes
     so, unless it must stay `as_written`.
     """
-    if isinstance(given, list | tuple) and given and all(isinstance(g, str) for g in given):
-        given = ", ".join(given)
+    given = joined(given)
     if not isinstance(given, str):
         return linear(given)
     within_limit("characters in the hypothesis", len(given), MAX_TEXT_LENGTH)

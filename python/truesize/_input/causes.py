@@ -1,7 +1,7 @@
 """The core's failures in the user's own names."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 
 from .._base.causes import Collinear, CoreError, DependentRestrictions, ExactFit, SingularCovariance
 from .._base.errors import TruesizeError, UntestableError, listing
@@ -9,17 +9,23 @@ from .data import Equation, Sample
 from .data.groupings import is_function_of
 
 
-@contextmanager
-def explaining(
-    equations: Sequence[Equation],
-    own: Callable[[CoreError], TruesizeError | str | None] = lambda _: None,
-) -> Iterator[None]:
+class explaining(AbstractContextManager[None]):
     """Around a call to the core. `own` words the causes that belong to one model."""
-    try:
-        yield
-    except CoreError as error:
-        found = own(error) or explained(error, equations)
-        raise TruesizeError(found) if isinstance(found, str) else found from None
+
+    def __init__(
+        self,
+        equations: Sequence[Equation],
+        own: Callable[[CoreError], TruesizeError | str | None] = lambda _: None,
+    ) -> None:
+        self.equations, self.own = equations, own
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, CoreError):
+            found = self.own(error) or explained(error, self.equations)
+            raise TruesizeError(found) if isinstance(found, str) else found from None
 
 
 def absorbed_cause(sample: Sample, error: CoreError) -> str | None:

@@ -82,9 +82,10 @@ def shifted_columns(sample: Sample) -> list[str]:
             continue
         # Two rows rule out nearly every column. Stored lags are often rounded, and skip gaps.
         for t in (1, len(y) - 1):
-            last = float(y[t - 1])
+            last = y.item(t - 1)
+            low, high = last - _ROUNDING * abs(last), last + _ROUNDING * abs(last)
             for j, value in enumerate(X[t].tolist()):
-                if abs(value - last) <= _ROUNDING * abs(last) and (i, j) not in known:
+                if low <= value <= high and (i, j) not in known:
                     is_same = abs(X[1:, j] - y[:-1]) <= _ROUNDING * abs(y[:-1])
                     # Where the response stands still, a match says nothing.
                     tells = abs(np.diff(y)) > 2 * _ROUNDING * abs(y[:-1])
@@ -92,11 +93,12 @@ def shifted_columns(sample: Sample) -> list[str]:
                         tells &= sample.units[1:] == sample.units[:-1]
                     if is_same[tells].sum() >= max(5, 0.9 * tells.sum()):
                         found[equation.terms[j]] = None
-    message = (
+    if not found:
+        return []
+    return [
         f"{listing(found)} is the response shifted by one period. The tests take it as fixed, so "
         "they can reject far too often. Fit again with the lag in the formula: 'y ~ lag(y)'."
-    )
-    return [message] if found else []
+    ]
 
 
 def unit_autocorrelation(sample: Sample, residuals: Floats) -> tuple[float, float]:

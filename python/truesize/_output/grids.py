@@ -60,7 +60,10 @@ class Contents:
 
 def one_line(text: object) -> str:
     """Text without the line breaks and control characters that would break a table."""
-    return "".join(c if c.isprintable() or c in _JOINERS else " " for c in str(text))
+    whole = str(text)
+    if type(whole) is str and whole.isprintable():
+        return whole
+    return "".join(c if c.isprintable() or c in _JOINERS else " " for c in whole)
 
 
 def collapsed(rows: Sequence[dict[str, Any]], equation: str = "") -> tuple[dict[str, Any], ...]:

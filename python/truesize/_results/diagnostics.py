@@ -60,7 +60,7 @@ class Diagnostics(StudyMethods):
     def _hypothesis(self, given: object) -> Hypothesis:
         return read_hypothesis(given, self._names, self._imposed)
 
-    @property
+    @cached_property
     def _has_response(self) -> bool:
         return all(equation.y is not None for equation in self._sample.equations)
 

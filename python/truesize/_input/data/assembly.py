@@ -140,10 +140,10 @@ def _spec(given: object, name: str) -> _Spec:
 
 
 def _named_specs(equations: object) -> dict[str, _Spec]:
-    if isinstance(equations, Mapping):
-        names, given = [label_text(name) for name in equations], list(equations.values())
-    elif isinstance(equations, list | tuple) and not is_pair(equations):
+    if isinstance(equations, (list, tuple)) and not is_pair(equations):
         names, given = [], list(equations)
+    elif isinstance(equations, Mapping):
+        names, given = [label_text(name) for name in equations], list(equations.values())
     else:
         names, given = [], [equations]
     if not given:

@@ -17,6 +17,7 @@ from ..._inference import (
     Hypothesis,
     Names,
     Options,
+    Terms,
     Tester,
     TestPlan,
     Wald,
@@ -49,26 +50,25 @@ class SurPlan(TestPlan):
             raise TruesizeError(
                 f"The statistic of {hypothesis.text!r:.200} overflows. Test smaller values."
             )
-        estimate = float(hypothesis.H[0] @ solved.estimates.coefficients)
+        estimate = float(hypothesis.H[0].dot(solved.estimates.coefficients))
         # The corrections and the bootstrap describe the statistic with s2 in it, whatever `dof` is.
         self.wald = self.scaled = Wald(found.statistic, m, estimate, found.std_error)
         if system.estimator.dof != "scaled":
             self.wald = self.scaled.without(solved.estimates.s2)
 
     def closed_form(self, method: str) -> Tester:
-        system, m = self.solved.system, self.wald.restrictions
+        system = self.solved.system
         if fixed := system.fixed_law(method, self.hypothesis.H):
             wald = self.scaled if method == "exact" else self.wald
             return WaldTester(wald, fixed, method, shown=self.wald.statistic)
         with system.explaining():
-            details = self._terms()
-        terms = system.terms(m, details["xi1"], details["xi2"], self.options.as_published)
+            terms, details = self._terms()
         law, warnings = corrected_law(method, terms), self._doubts() if method == "analytic" else ()
-        return WaldTester(self.scaled, law, method, {**details}, warnings, self.wald.statistic)
+        return WaldTester(self.scaled, law, method, details, warnings, self.wald.statistic)
 
     def _doubts(self) -> tuple[str, ...]:
         system = self.solved.system
-        equations, periods = len(system.names), len(system.sample.rows)
+        equations, periods = len(system.sample.equations), len(system.sample.rows)
         if self.wald.restrictions > 1 and system.exact_law(self.hypothesis.H):
             return (
                 "This hypothesis has an exact test, which the analytic one only approximates. "
@@ -81,11 +81,11 @@ class SurPlan(TestPlan):
             )
         return ()
 
-    def _terms(self) -> dict[str, float]:
+    def _terms(self) -> tuple[Terms, Details]:
         found = self.solved.core.terms(self.hypothesis.H, self.options.as_published)
         m, as_published = self.wald.restrictions, self.options.as_published
         terms = self.solved.system.terms(m, found.xi1, found.xi2, as_published)
-        return vars(found) | {"q1": float(terms.q1), "q2": float(terms.q2)}
+        return terms, vars(found) | {"q1": float(terms.q1), "q2": float(terms.q2)}
 
     def resample(self, question: Question) -> Verdict:
         with self.solved.system.explaining():
@@ -98,7 +98,7 @@ class SurPlan(TestPlan):
         m, size = self.hypothesis.H.shape
         if self.options.method == "auto" and not self.in_table and m * size**2 <= _CHEAP_TERMS:
             with suppress(TooManyRestrictions):
-                details |= self._terms()
+                details |= self._terms()[1]
         return details, ()
 
 
