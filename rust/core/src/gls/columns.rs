@@ -124,39 +124,57 @@ impl Columns {
     /// `out = C' vector`.
     #[inline(always)]
     pub fn project<L: Lane>(&self, out: &mut [L], start: usize, vector: &[L]) {
-        self.products::<L, false>(out, start, vector, vector);
+        self.products::<L, false>(out, 1, start, vector, vector);
     }
 
     /// `out = C' diag(left) right`.
     #[inline(always)]
     pub fn project_product<L: Lane>(&self, out: &mut [L], start: usize, left: &[L], right: &[L]) {
-        self.products::<L, true>(out, start, left, right);
+        self.products::<L, true>(out, 1, start, left, &right[..left.len()]);
+    }
+
+    /// The same for several `rights`, one after another. Each fills a column of a matrix that begins
+    /// at `out` and has a row, `stride` long, for each of these columns.
+    #[inline(always)]
+    pub fn project_products<L: Lane>(
+        &self,
+        out: &mut [L],
+        stride: usize,
+        start: usize,
+        left: &[L],
+        rights: &[L],
+    ) {
+        self.products::<L, true>(out, stride, start, left, rights);
     }
 
     #[inline(always)]
     fn products<L: Lane, const BOTH: bool>(
         &self,
         out: &mut [L],
+        stride: usize,
         start: usize,
         left: &[L],
-        right: &[L],
+        rights: &[L],
     ) {
         outlined!({
-            match &self.storage {
+            let (codes, scales) = match &self.storage {
+                Storage::Groups { codes, scales } => (&codes[start..], scales),
                 Storage::Dense(values) => {
-                    self.part(values, start).dots::<L, L, BOTH>(out, left, right)
+                    let shape = [self.count, stride];
+                    return self.part(values, start).dots::<L, L, BOTH>(out, shape, left, rights);
                 }
-                Storage::Groups { codes, scales } => {
-                    if start == 0 {
-                        out.fill(L::zero());
-                    }
-                    for ((&group, &left), &right) in codes[start..].iter().zip(left).zip(right) {
-                        out[group] += if BOTH { left * right } else { left };
-                    }
-                    if start + left.len() == self.rows {
-                        for (value, &scale) in out.iter_mut().zip(scales) {
-                            *value = *value * scale;
-                        }
+            };
+            for (place, right) in rights.chunks(left.len()).enumerate() {
+                let out = &mut out[place..];
+                for group in 0..if start == 0 { self.count } else { 0 } {
+                    out[group * stride] = L::zero();
+                }
+                for ((&group, &left), &right) in codes.iter().zip(left).zip(right) {
+                    out[group * stride] += if BOTH { left * right } else { left };
+                }
+                if start + left.len() == self.rows {
+                    for (group, &scale) in scales.iter().enumerate() {
+                        out[group * stride] = out[group * stride] * scale;
                     }
                 }
             }
@@ -170,8 +188,8 @@ impl Columns {
             let n = self.count;
             match &self.storage {
                 Storage::Dense(_) if !self.pairs.is_empty() => {
-                    let packed = &mut out[..n * (n + 1) / 2];
-                    self.part(&self.pairs, start).dots::<L, L, false>(packed, weights, weights);
+                    let shape = [n * (n + 1) / 2, 1];
+                    self.part(&self.pairs, start).dots::<L, L, false>(out, shape, weights, weights);
                     if start + weights.len() == self.rows {
                         // Spreading from the end overwrites only what has been read.
                         for i in (1..n).rev() {
@@ -185,7 +203,7 @@ impl Columns {
                     let part = self.part(values, start);
                     for i in 0..n {
                         let [column] = part.columns(i, weights.len());
-                        part.dots::<L, f64, true>(&mut out[i * n..][..=i], weights, column);
+                        part.dots::<L, f64, true>(&mut out[i * n..], [i + 1, 1], weights, column);
                     }
                 }
                 Storage::Groups { codes, .. } => {
@@ -269,24 +287,27 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// The leading columns' inner products with `left`, or with `left * right` when `BOTH`.
+    /// The inner products of `count` columns with `left`, or when `BOTH` with its product with each
+    /// of `rights`. Successive columns' lie `stride` apart.
     #[inline(always)]
     fn dots<L: Lane + Mul<A, Output = L>, A: Copy, const BOTH: bool>(
         self,
         out: &mut [L],
+        [count, stride]: [usize; 2],
         left: &[L],
-        right: &[A],
+        rights: &[A],
     ) {
-        poll_after(out.len() * left.len());
+        poll_after(count * rights.len());
         let mut done = 0;
-        while done < out.len() {
+        while done < count {
+            let out = &mut out[done * stride..];
             // Five sums fill the registers, and fewer than three wait for each addition.
-            done += match out.len() - done {
-                1 => self.some_dots::<L, A, BOTH, 1>(out, done, left, right),
-                2 => self.some_dots::<L, A, BOTH, 2>(out, done, left, right),
-                3 | 6 => self.some_dots::<L, A, BOTH, 3>(out, done, left, right),
-                4 | 7 => self.some_dots::<L, A, BOTH, 4>(out, done, left, right),
-                _ => self.some_dots::<L, A, BOTH, 5>(out, done, left, right),
+            done += match count - done {
+                1 => self.some_dots::<L, A, BOTH, 1>(out, stride, done, left, rights),
+                2 => self.some_dots::<L, A, BOTH, 2>(out, stride, done, left, rights),
+                3 | 6 => self.some_dots::<L, A, BOTH, 3>(out, stride, done, left, rights),
+                4 | 7 => self.some_dots::<L, A, BOTH, 4>(out, stride, done, left, rights),
+                _ => self.some_dots::<L, A, BOTH, 5>(out, stride, done, left, rights),
             };
         }
     }
@@ -296,20 +317,25 @@ impl<'a> Part<'a> {
     fn some_dots<L: Lane + Mul<A, Output = L>, A: Copy, const BOTH: bool, const N: usize>(
         self,
         out: &mut [L],
+        stride: usize,
         first: usize,
         left: &[L],
-        right: &[A],
+        mut rights: &[A],
     ) -> usize {
-        let (columns, right) = (self.columns::<N>(first, left.len()), &right[..left.len()]);
-        let (out, mut sums) = (&mut out[first..][..N], [L::zero(); N]);
-        for t in 0..left.len() {
-            let value = if BOTH { left[t] * right[t] } else { left[t] };
-            for j in 0..N {
-                sums[j] += Mul::<f64>::mul(value, columns[j][t]);
+        let (columns, mut place) = (self.columns::<N>(first, left.len()), 0);
+        while let Some((right, rest)) = rights.split_at_checked(left.len()) {
+            let mut sums = [L::zero(); N];
+            for t in 0..left.len() {
+                let value = if BOTH { left[t] * right[t] } else { left[t] };
+                for j in 0..N {
+                    sums[j] += Mul::<f64>::mul(value, columns[j][t]);
+                }
             }
-        }
-        for j in 0..N {
-            out[j] = if self.start == 0 { sums[j] } else { out[j] + sums[j] };
+            for j in 0..N {
+                let total = &mut out[j * stride + place];
+                *total = if self.start == 0 { sums[j] } else { *total + sums[j] };
+            }
+            (rights, place) = (rest, place + 1);
         }
         N
     }

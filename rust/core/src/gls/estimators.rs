@@ -218,8 +218,11 @@ fn start_constant<L: Lane>(model: &Model, fit: &mut Regression<L>) {
 /// Mixes gamma with a constant variance of one, just enough to lift `low` to the floor.
 #[inline(always)]
 fn shrink<L: Lane>(model: &Model, fit: &mut Regression<L>, low: L, floor: f64) {
-    let one = L::splat(1.0);
-    let kept = L::select(low.less_than(L::splat(floor)), L::splat(1.0 - floor) / (one - low), one);
+    let (one, is_low) = (L::splat(1.0), low.less_than(L::splat(floor)));
+    if !L::any(is_low) {
+        return;
+    }
+    let kept = L::select(is_low, L::splat(1.0 - floor) / (one - low), one);
     for (value, &constant) in fit.gamma.iter_mut().zip(&model.z.constant) {
         *value = *value * kept + (one - kept) * constant;
     }

@@ -3,6 +3,8 @@
 //! The objective is `sum ln s_t + rss`. The penalised form adds `ln det(X' inv(S) X)` and
 //! `nu (mean ln s_t + ln mean 1/s_t)`, a term that is free of scale and keeps variances off zero.
 
+use std::mem::{replace, swap};
+
 use super::columns::BLOCK;
 use super::design::{Link, Model};
 use super::regression::{Regression, smallest};
@@ -43,8 +45,19 @@ pub(super) struct Newton<L> {
     /// `sum p_t d_t`, p being the weights' shares.
     centre: Vec<L>,
     curvature: Vec<L>,
+    /// Half the trace of each product of two blocks.
     traces: Vec<L>,
     crosses: Vec<L>,
+    start: Option<Start<L>>,
+}
+
+/// The penalised form at its constant start, for a response of zero. All samples share it.
+struct Start<L> {
+    objective: L,
+    weight: L,
+    score: Vec<L>,
+    /// The factor of the information.
+    factor: Vec<L>,
 }
 
 impl<L: Lane> Newton<L> {
@@ -61,10 +74,12 @@ impl<L: Lane> Newton<L> {
             curvature: L::zeros(k * k),
             traces: L::zeros(k * k),
             crosses: L::zeros(k * k),
+            start: None,
         }
     }
 
     /// Descends from the regression's `gamma` and `index`, and leaves it solved at the end point.
+    /// The penalised form must start from the same constant variance every time.
     #[inline(always)]
     pub fn minimise(
         &mut self,
@@ -81,13 +96,25 @@ impl<L: Lane> Newton<L> {
             let least = if model.link == Link::Exp { ln(least_share) } else { least_share };
             // A fall in the objective smaller than this is lost in its rounding.
             let noise = L::splat(1e-8 * rows);
+            // Asking reads the clock, which would slow a short pass.
+            let is_long = model.pass_cost() > 1e4;
             let none = L::not(L::all_lanes());
             let mut end = Ending { converged: none, collapsed: none, passes: L::zero() };
             let (mut active, mut previous) = (L::all_lanes(), L::splat(f64::INFINITY));
-            let mut value = objective(model, fit, penalised);
+            let mut value =
+                if penalised { self.first_step(model, fit) } else { objective(model, fit, false) };
             for pass in 0..MAX_PASSES {
-                let is_newton = self.find_step(model, fit, penalised, pass > 0, active);
+                let is_newton = if penalised && pass == 0 {
+                    none
+                } else {
+                    self.find_step(model, fit, penalised, pass > 0, active)
+                };
                 let decrement = dot::<L, L>(&self.score, &self.step);
+                let moving = L::both(active, decrement.less_than(L::splat(f64::INFINITY)));
+                // A step that is not a number would move a lane even at a length of zero.
+                for step in &mut self.step {
+                    *step = L::select(moving, *step, L::zero());
+                }
                 let (reach, change) = self.longest_step(model, fit);
                 let settled = match precision {
                     Precision::Rough => {
@@ -100,7 +127,6 @@ impl<L: Lane> Newton<L> {
                         either::<L>(change.less_than(L::splat(1e-10)), stalled)
                     }
                 };
-                let moving = L::both(active, decrement.less_than(L::splat(f64::INFINITY)));
                 let rounding = L::select(decrement.less_than(noise), L::splat(1.0), L::zero());
                 let (mut length, mut searching, ceiling) = (reach, moving, value + rounding);
                 self.advance(fit, length, moving);
@@ -124,12 +150,38 @@ impl<L: Lane> Newton<L> {
                 end.converged = either::<L>(end.converged, L::both(sound, settled));
                 end.collapsed = either::<L>(end.collapsed, L::both(active, L::not(sound)));
                 (active, previous) = (L::both(sound, L::not(settled)), decrement);
-                if !L::any(active) || is_stopped(interrupt) {
+                if !L::any(active) || (is_long && is_stopped(interrupt)) {
                     break;
                 }
             }
             end
         })
+    }
+
+    /// Sets the score and a scoring step at the constant start, and returns the objective. The
+    /// residuals there are those of OLS, and only their squares differ between samples.
+    #[inline(always)]
+    fn first_step(&mut self, model: &Model, fit: &mut Regression<L>) -> L {
+        if self.start.is_none() {
+            self.direction.fill(L::zero());
+            swap(&mut fit.y, &mut self.direction);
+            let objective = objective(model, fit, true);
+            swap(&mut fit.y, &mut self.direction);
+            self.find_step(model, fit, true, false, L::all_lanes());
+            let score = replace(&mut self.score, L::zeros(model.z.count));
+            let factor = replace(&mut self.curvature, L::zeros(model.z.count.pow(2)));
+            self.start = Some(Start { objective, weight: fit.weight[0], score, factor });
+        }
+        let start = self.start.as_ref().expect("it was just set");
+        fit.weight.fill(start.weight);
+        let scale = start.weight * fit.slope(model, &(0..1))[0];
+        model.z.project_product(&mut self.score, 0, &fit.y, &fit.y);
+        for (score, &shared) in self.score.iter_mut().zip(&start.score) {
+            *score = *score * scale + shared;
+        }
+        self.step.copy_from_slice(&self.score);
+        solve(&start.factor, &mut self.step);
+        start.objective + start.weight * model.observations as f64
     }
 
     /// Sets the score and the step. Returns where that is Newton's; elsewhere it is a scoring step.
@@ -192,7 +244,7 @@ impl<L: Lane> Newton<L> {
                     let centre = self.centre[i] * penalty_curvature;
                     for j in 0..=i {
                         let (at, outer) = (i * k + j, centre * self.centre[j]);
-                        self.curvature[at] -= self.crosses[at] * 2.0 + self.traces[at] + outer;
+                        self.curvature[at] -= (self.crosses[at] + self.traces[at]) * 2.0 + outer;
                     }
                 }
                 cholesky(&mut self.curvature, k);
@@ -217,7 +269,8 @@ impl<L: Lane> Newton<L> {
                 for i in 0..k {
                     let centre = self.centre[i] * penalty_curvature;
                     for j in 0..=i {
-                        scoring[i * k + j] += self.traces[i * k + j] - centre * self.centre[j];
+                        scoring[i * k + j] +=
+                            self.traces[i * k + j] * 2.0 - centre * self.centre[j];
                     }
                 }
                 cholesky(scoring, k);
@@ -250,11 +303,12 @@ impl<L: Lane> Newton<L> {
 
     #[inline(always)]
     fn advance(&self, fit: &mut Regression<L>, length: L, lanes: L::Mask) {
+        let length = L::select(lanes, length, L::zero());
         for (value, &step) in fit.gamma.iter_mut().zip(&self.step) {
-            *value = L::select(lanes, *value + length * step, *value);
+            *value += length * step;
         }
         for (value, &step) in fit.index.iter_mut().zip(&self.direction) {
-            *value = L::select(lanes, *value + length * step, *value);
+            *value += length * step;
         }
     }
 }

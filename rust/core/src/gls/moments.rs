@@ -1,7 +1,7 @@
 //! The moments of the estimate of gamma, and all else in the corrections that takes a pass over the
 //! rows. None of it depends on the hypothesis.
 
-use std::f64::consts::{FRAC_1_SQRT_2, PI};
+use std::f64::consts::{PI, SQRT_2};
 use std::ops::Range;
 
 use ndarray::{Array1, Array2};
@@ -187,7 +187,7 @@ impl<L: Lane> Moments<L> {
         for block in self.blocks.chunks_exact_mut(n * n).take(k) {
             for a in 0..n {
                 for b in 0..=a {
-                    let value = triangles[at] * if a == b { 1.0 } else { FRAC_1_SQRT_2 };
+                    let value = triangles[at] * if a == b { SQRT_2 } else { 1.0 };
                     (block[a * n + b], block[b * n + a]) = (value, value);
                     at += 1;
                 }

@@ -1,6 +1,6 @@
 //! Weighted least squares at given variances, with the by-products that the estimators need.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 
 use super::columns::BLOCK;
@@ -29,8 +29,8 @@ pub(super) struct Regression<L> {
     pub residual: Vec<L>,
     /// The weighted sum of squared residuals.
     pub rss: L,
-    /// `U' diag(d_.i) U` for each i: the lower triangle, times sqrt(2) off the diagonal so that an
-    /// inner product of two is the trace of their product.
+    /// `U' diag(d_.i) U` for each i: the lower triangle, its diagonal over sqrt(2) so that an
+    /// inner product of two is half the trace of their product.
     pub blocks: Vec<L>,
     /// `U' diag(d_.i) e` for each i, e being the whitened residuals.
     pub cross: Vec<L>,
@@ -40,8 +40,6 @@ pub(super) struct Regression<L> {
     ones: Vec<L>,
     /// The rows of `inv(L)`, each as far as the diagonal.
     inverse: Vec<L>,
-    /// `blocks` and then `cross` while they are summed, with i running fastest.
-    sums: Vec<L>,
 }
 
 /// `slope_t` on a block, borrowing no more of the regression than it needs.
@@ -77,7 +75,6 @@ impl<L: Lane> Regression<L> {
             spare: L::zeros(block),
             ones: vec![L::splat(1.0); if model.link == Link::Exp { block } else { 0 }],
             inverse: L::zeros(pairs),
-            sums: L::zeros(k * (pairs + n)),
         }
     }
 
@@ -193,14 +190,13 @@ impl<L: Lane> Regression<L> {
             let ((rows, n, k), start, len) = (model.shape(), block.start, block.len());
             let (pairs, slope) = (n * (n + 1) / 2, slope!(self, model, block));
             let (weight, leverage) = (&self.weight[start..][..len], &mut leverage[..len]);
-            let (weighted, residual) = (&mut self.spare[..len], &self.residual[start..]);
+            let (weighted, residual) = (&mut self.spare[..len], &self.residual[start..][..len]);
             for a in 0..if start == 0 { n } else { 0 } {
                 poll_after(a * a);
                 inverse_row(&mut self.inverse[a * (a + 1) / 2..][..=a], &self.factor, n);
             }
             leverage.fill(L::zero());
             for a in 0..n {
-                poll_after(a * k * len);
                 let (first, axis) = (a * (a + 1) / 2, &mut self.axes[a * len..][..len]);
                 model.x.combine(axis, start, &self.inverse[first..][..=a]);
                 for t in 0..len {
@@ -208,35 +204,18 @@ impl<L: Lane> Regression<L> {
                     leverage[t] += value * axis[t];
                     weighted[t] = value * slope[t];
                 }
-                for b in 0..if with_blocks { a + 1 } else { 0 } {
-                    let sums = &mut self.sums[(first + b) * k..][..k];
-                    model.z.project_product(sums, start, weighted, &self.axes[b * len..]);
+                if with_blocks {
+                    let (out, axes) = (&mut self.blocks[first..], &self.axes[..(a + 1) * len]);
+                    model.z.project_products(out, pairs, start, weighted, axes);
+                    for i in 0..if block.end == rows { k } else { 0 } {
+                        out[i * pairs + a] = out[i * pairs + a] * FRAC_1_SQRT_2;
+                    }
                 }
                 if with_cross {
-                    let sums = &mut self.sums[(pairs + a) * k..][..k];
-                    model.z.project_product(sums, start, weighted, residual);
+                    model.z.project_products(&mut self.cross[a..], n, start, weighted, residual);
                 }
-            }
-            if block.end == rows {
-                self.arrange_sums(n, k, with_blocks);
             }
         })
-    }
-
-    #[inline(always)]
-    fn arrange_sums(&mut self, n: usize, k: usize, with_blocks: bool) {
-        let pairs = n * (n + 1) / 2;
-        for a in 0..n {
-            for b in 0..if with_blocks { a + 1 } else { 0 } {
-                let (at, scale) = (a * (a + 1) / 2 + b, if a == b { 1.0 } else { SQRT_2 });
-                for i in 0..k {
-                    self.blocks[i * pairs + at] = self.sums[at * k + i] * scale;
-                }
-            }
-            for i in 0..k {
-                self.cross[i * n + a] = self.sums[(pairs + a) * k + i];
-            }
-        }
     }
 
     /// The estimate of the common factor of the variances.
