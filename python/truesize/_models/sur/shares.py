@@ -30,7 +30,9 @@ def _is_invariant(system: System) -> bool:
 def _look_like_shares(system: System) -> bool:
     """Several fractions, on the same regressors, whose sum stays below one."""
     first, *others = system.sample.equations
-    if not others or not all(np.array_equal(first.X, equation.X) for equation in others):
+    if not others or not all(e.y is not None and 0 <= e.y[0] < 1 for e in (first, *others)):
+        return False
+    if not all(np.array_equal(first.X, equation.X) for equation in others):
         return False
     responses = np.array([equation.y for equation in (first, *others)])
     totals = responses.sum(axis=0)

@@ -79,6 +79,7 @@ class System:
         with self.explaining():
             self._refuse_dependent_responses(responses)
             fit = model.fit(responses)
+        del responses  # The residuals can take their memory.
         found = fit.estimates()
         variances = found.covariance.diagonal().tolist()
         if not all(1e-300 < v < 1e300 or (v == 0 and self.restrictions) for v in variances):

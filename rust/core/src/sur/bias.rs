@@ -4,16 +4,13 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, s};
 
-use super::design::{Design, block_diagonal};
+use super::design::{BLOCK, Design, block_diagonal};
 use super::terms::{block_traces, by_block, inner};
 use super::work::Work;
 use super::{Model, Rho, RhoEstimator, Sigma};
 use crate::ar1;
 use crate::linalg::dense::{Times, matrix, product};
 use crate::linalg::{blocks, cholesky, inner_products, invert_factor};
-
-/// The periods that are filtered at a time, so that they stay in the cache.
-const BLOCK: usize = 512;
 
 pub struct Biases {
     /// Of Sigma, were rho known.

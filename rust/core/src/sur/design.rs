@@ -17,6 +17,9 @@ use crate::simd::Lane;
 use crate::{Error, Result};
 pub use pairs::Pairs;
 
+/// The periods that go through all the steps of a pass together, so that they stay in the cache.
+pub const BLOCK: usize = 512;
+
 pub struct Design {
     pub equations: usize,
     pub periods: usize,

@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
+use super::design::{BLOCK, Design};
 use super::estimate::Stopping;
 use super::wald::{Contrast, Wald};
 use super::work::{Work, add_means};
@@ -11,10 +12,11 @@ use super::{Model, Sigma};
 use crate::engine::Run;
 use crate::linalg::dense::{Times, flat, matrix};
 use crate::linalg::{
-    cholesky, cholesky_semidefinite, dot, gram, invert_factor, log_determinant, solve, solve_lower,
+    blocks, cholesky, cholesky_semidefinite, dot, gram, invert_factor, log_determinant, solve,
+    solve_lower,
 };
 use crate::resample::Process;
-use crate::{Error, Result, ar1};
+use crate::{Error, Result};
 
 /// Residuals that keep less than this share of their variance, given others, depend on them. It
 /// is wide enough for shares that were stored in single precision.
@@ -119,11 +121,7 @@ impl Fit {
         let (design, work) = (&model.design, &self.work);
         let (m, periods) = (design.equations, design.periods);
         let residuals = self.residuals(model);
-        let (mut innovations, mut products) = (residuals.clone(), vec![0.0; m * m]);
-        for (i, series) in innovations.chunks_mut(periods).enumerate() {
-            ar1::transform(series, work.rho[i], work.root[i]);
-        }
-        gram(&mut products, &innovations, m, periods);
+        let mut products = self.innovation_products(design, &residuals);
         for (at, entry) in products.iter_mut().enumerate() {
             let is_kept = !model.estimator.diagonal || at % (m + 1) == 0;
             *entry *= f64::from(is_kept) / periods as f64;
@@ -144,6 +142,23 @@ impl Fit {
             log_likelihood: starts - periods as f64 / 2.0 * (m as f64 * (TAU.ln() + 1.0) + spread),
             iterations: work.iterations,
         }
+    }
+
+    /// `E'E` for the transformed residuals.
+    fn innovation_products(&self, design: &Design, residuals: &[f64]) -> Vec<f64> {
+        let (m, work) = (design.equations, &self.work);
+        let (mut sums, mut part, mut innovations) = (vec![0.0; m * m], vec![0.0; m * m], vec![]);
+        for block in blocks(design.periods, BLOCK) {
+            innovations.clear();
+            for (i, u) in residuals.chunks(design.periods).enumerate() {
+                innovations.extend((block.start == 0).then(|| u[0] * work.root[i]));
+                let pairs = u[block.start.saturating_sub(1)..block.end].windows(2);
+                innovations.extend(pairs.map(|pair| pair[1] - work.rho[i] * pair[0]));
+            }
+            gram(&mut part, &innovations, m, block.len());
+            sums.iter_mut().zip(&part).for_each(|(sum, part)| *sum += part);
+        }
+        sums
     }
 
     /// The rows of H must be independent of each other and of the model's restrictions.

@@ -7,14 +7,14 @@
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, s};
 
 use super::bias::Biases;
-use super::design::Design;
+use super::design::{BLOCK, Design};
 use super::wald::{Contrast, Wald};
-use super::work::{Work, add_means};
+use super::work::Work;
 use super::{Fit, Model};
 use crate::engine::Run;
 use crate::linalg::dense::{matrix, product};
-use crate::linalg::{dot, solve_lower, solve_upper};
-use crate::{Error, Result, ar1};
+use crate::linalg::{blocks, dot, solve_lower, solve_upper};
+use crate::{Error, Result};
 
 /// The most numbers that the rho part may hold for one hypothesis.
 const LARGEST_RHO_PART: usize = 200_000_000;
@@ -175,33 +175,9 @@ impl Expansion {
         fit: &Fit,
         direction: ArrayView1<'_, f64>,
     ) -> Array2<f64> {
-        let (m, periods) = (design.equations, design.periods);
-        let (rho, root, spread) = (&fit.work.rho, &fit.work.root, &self.biases.rho_covariance);
-        let mut w = vec![0.0; m * periods];
-        add_means(design, &mut w, &direction.to_vec());
-        let starts: Vec<f64> = w.iter().copied().step_by(periods).collect();
-        let mut d = vec![0.0; m * periods];
-        for (i, (w, d)) in w.chunks_mut(periods).zip(d.chunks_mut(periods)).enumerate() {
-            d[0] = -rho[i] / root[i] * w[0];
-            d[1..].iter_mut().zip(w.iter()).for_each(|(d, w)| *d = -w);
-            ar1::transform(w, rho[i], root[i]);
-        }
-        let mut z = product(self.weights.view(), view(&w, m));
-        for (i, mut row) in z.rows_mut().into_iter().enumerate() {
-            // The row turns from v = S w into z = inv(Q') Q1' v.
-            let row = row.as_slice_mut().expect("a row");
-            let first = row[0];
-            for t in 0..periods {
-                row[t] = -row.get(t + 1).copied().unwrap_or(0.0);
-            }
-            row[0] -= rho[i] / root[i] * first;
-            ar1::untransform_transposed(row, rho[i], root[i]);
-            let curvature = -starts[i] * first / root[i].powi(3);
-            let crossed = 2.0 * dot(row, &d[design.series(i)]);
-            terms.tr_lc += spread[[i, i]] * (crossed + curvature);
-            terms.v_z += spread[[i, i]] * crossed;
-        }
-        let d = view(&d, m);
+        let (m, spread) = (design.equations, &self.biases.rho_covariance);
+        let SeriesSums { zz, dd, zd, curvature } = self.series_sums(design, &fit.work, direction);
+        let crossed = 2.0 * spread.diag().dot(&zd);
         let mut g = Array2::zeros((m, design.size));
         for ((x, y), &slope) in self.slopes.indexed_iter() {
             let i = design.owner[x];
@@ -210,12 +186,80 @@ impl Expansion {
             g[[i, x]] += weighted * direction[y];
         }
         let explained = product(product(g.view(), self.v.view()).view(), g.t());
-        let filtered = inner(spread, &(product(z.view(), z.t()) * &self.sigma));
-        let unexplained = inner(spread, &(product(d, d.t()) * &self.weights - explained));
-        terms.tr_lc += filtered + 2.0 * unexplained;
-        terms.v_z += filtered + unexplained;
+        let filtered = inner(spread, &(zz * &self.sigma));
+        let unexplained = inner(spread, &(dd * &self.weights - explained));
+        terms.tr_lc += crossed + spread.diag().dot(&curvature) + filtered + 2.0 * unexplained;
+        terms.v_z += crossed + filtered + unexplained;
         g
     }
+
+    /// The sums for one row of U, from the last block of periods to the first.
+    fn series_sums(
+        &self,
+        design: &Design,
+        work: &Work<f64>,
+        direction: ArrayView1<'_, f64>,
+    ) -> SeriesSums {
+        let (m, periods, rho, root) = (design.equations, design.periods, &work.rho, &work.root);
+        let (mut zz, mut dd) = (Array2::zeros((m, m)), Array2::zeros((m, m)));
+        let (mut zd, mut curvature) = (Array1::zeros(m), Array1::zeros(m));
+        let size = periods.min(BLOCK);
+        let (mut w, mut d, mut transformed) =
+            (vec![0.0; size + 1], vec![0.0; m * size], vec![0.0; m * size]);
+        let mut later = vec![[0.0; 2]; m];
+        for block in blocks(periods, BLOCK).rev() {
+            let (len, is_first) = (block.len(), block.start == 0);
+            let (d, transformed) = (&mut d[..m * len], &mut transformed[..m * len]);
+            for (i, (d, transformed)) in
+                d.chunks_mut(len).zip(transformed.chunks_mut(len)).enumerate()
+            {
+                // `w` begins with the period before the block.
+                w.fill(0.0);
+                for x in design.block(i) {
+                    let z = &design.z[x * periods..][block.start.saturating_sub(1)..block.end];
+                    let (from, weight) = (usize::from(is_first), direction[x]);
+                    w[from..].iter_mut().zip(z).for_each(|(w, z)| *w += weight * z);
+                }
+                for ((d, transformed), pair) in
+                    d.iter_mut().zip(&mut *transformed).zip(w.windows(2))
+                {
+                    (*d, *transformed) = (-pair[0], pair[1] - rho[i] * pair[0]);
+                }
+                if is_first {
+                    (d[0], transformed[0]) = (-rho[i] / root[i] * w[1], root[i] * w[1]);
+                    curvature[i] = -w[1] / root[i].powi(3);
+                }
+            }
+            let mut z = product(self.weights.view(), view(transformed, m));
+            for (i, mut row) in z.rows_mut().into_iter().enumerate() {
+                // The row turns from v into z.
+                let (row, [mut v, mut z]) = (row.as_slice_mut().expect("a row"), later[i]);
+                for entry in row.iter_mut().rev() {
+                    (z, v) = (rho[i] * z - v, *entry);
+                    *entry = z;
+                }
+                later[i] = [v, z];
+                if is_first {
+                    row[0] = (z - rho[i] / root[i] * v) / root[i];
+                    curvature[i] *= v;
+                }
+                zd[i] += dot(row, &d[i * len..]);
+            }
+            zz += &product(z.view(), z.t());
+            dd += &product(view(d, m), view(d, m).t());
+        }
+        SeriesSums { zz, dd, zd, curvature }
+    }
+}
+
+/// Sums over the periods, by equation. With w the means in one direction, `d = Q1 w`, `v = S Q w`
+/// and `z = inv(Q') Q1' v`.
+struct SeriesSums {
+    zz: Array2<f64>,
+    dd: Array2<f64>,
+    zd: Array1<f64>,
+    /// `v' Q2 w`.
+    curvature: Array1<f64>,
 }
 
 /// The inner products of `Q1 z_x` and `Q z_y`, from the design's moments.
