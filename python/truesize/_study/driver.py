@@ -63,7 +63,8 @@ def _finished_pieces(
     # so slow replications are left to the core's threads.
     if threads > 1 and cutter.cost < _BRIEF_COST < cutter.cost * cutter.remaining / 4:
         with ThreadPoolExecutor(threads) as pool:
-            yield from _run_on(pool, cutter)
+            # Each piece takes Python's lock, so they are as few as will keep the threads even.
+            yield from _run_on(pool, cutter, shares=threads + 1)
     else:
         yield from _run_here(_Cutter(plan, done, threads))
 
@@ -113,13 +114,13 @@ def _run_here(cutter: _Cutter) -> Finished:
         yield cell, piece.run, tally
 
 
-def _run_on(executor: Executor, cutter: _Cutter) -> Finished:
+def _run_on(executor: Executor, cutter: _Cutter, shares: int | None = None) -> Finished:
     pieces = iter(cutter)
     pending: deque[tuple[int, Run, Future[tuple[Tally, float]]]] = deque()
     window, workers = _Window(), Workers(executor)
     try:
         while True:
-            cutter.shares = window.size
+            cutter.shares = shares or window.size
             while len(pending) < window.size and (item := next(pieces, None)):
                 cell, piece = item
                 pending.append((cell, piece.run, workers.submit(_timed_count, piece)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -130,7 +131,7 @@ class FitExperiment:
     def restrictions(self) -> int:
         return len(self.sampler.H)
 
-    @property
+    @cached_property
     def _used(self) -> list[str]:
         """The methods that run on every sample."""
         is_exact = self.sampler.is_exact and self.scheme == "normal"
