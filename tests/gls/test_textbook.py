@@ -104,9 +104,10 @@ def test_terms_against_the_derivatives_that_define_them(link, name, r):
 
 
 @pytest.mark.parametrize(("link", "name"), KINDS)
-def test_groups_are_their_dummies(link, name):
-    y, X, _, _ = sample(2)
-    groups, floor = np.arange(61) % 3, {"floor": 0} if name in ("gq", "amemiya", "iterated") else {}
+@pytest.mark.parametrize("rows", [61, 300])
+def test_groups_are_their_dummies(link, name, rows):
+    y, X, _, _ = sample(2, rows)
+    groups, floor = np.arange(rows) % 3, {"floor": 0} if name in ("gq", "amemiya", "iterated") else {}
     fits = [
         ts.gls((y, X), link=link, estimator=name, **options)
         for options in ({"groups": groups}, {"variance": np.eye(3)[groups], **floor})
@@ -129,6 +130,26 @@ def test_one_variance_parameter_gives_the_classical_test(link, name):
         assert_allclose([result.details["q1"], result.details["q2"]], 0, atol=1e-10)
 
 
+@pytest.mark.parametrize(("link", "name"), KINDS)
+@pytest.mark.parametrize("rows", [257, 20_000])
+def test_it_does_not_matter_which_rows_share_a_block(link, name, rows):
+    y, X, Z, random = sample(5, rows)
+    found = []
+    for order in (np.arange(rows), random.permutation(rows)):
+        fit = ts.gls((y[order], X[order]), variance=Z[order], link=link, estimator=name)
+        details = fit.test("x1 = x2 = 1", method="edgeworth").details
+        found.append([*fit.coef, *fit.gamma, *fit.gamma_se, details["h1"], details["h2"]])
+    assert_allclose(*found, rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("gap", [1e-2, 3e-4, 1e-7])
+def test_an_exact_fit_is_seen_on_many_nearly_collinear_rows(gap):
+    a, b, c = np.random.default_rng(0).normal(size=(3, 40_000))
+    X = np.column_stack([np.ones_like(a), a, a + gap * b, b + 0.3 * c])
+    with pytest.raises(ts.TruesizeError, match="exactly"):
+        ts.gls((X @ [1, 2, 3, 4], X), variance=X[:, :1])
+
+
 class Truth(NamedTuple):
     H: np.ndarray
     variances: np.ndarray
@@ -142,8 +163,9 @@ class Truth(NamedTuple):
 
 @pytest.mark.parametrize(("link", "name"), KINDS)
 @pytest.mark.parametrize("r", [1, 3])
-def test_every_instruction_set_and_the_single_fit_agree(link, name, r):
-    _, X, Z, _ = sample(4, rows=45, n=3, k=2)
+@pytest.mark.parametrize("periods", [45, 270])
+def test_every_instruction_set_and_the_single_fit_agree(link, name, r, periods):
+    _, X, Z, _ = sample(4, rows=periods, n=3, k=2)
     model = ts.gls((None, X), variance=Z, link=link, estimator=name)._model
     truth = Truth(np.eye(3)[:r], Z.sum(1), np.full(r, 0.3))
     nested = Resampling("normal", "two-sided", 19)
@@ -154,7 +176,7 @@ def test_every_instruction_set_and_the_single_fit_agree(link, name, r):
         assert_array_equal(truth.rows(model, run), rows)
         again = truth.rows(model, run, nested)
         assert_array_equal(again, drawn)
-    for errors, row in zip(draw_errors(NORMAL, 1, 45, runs[0]), rows, strict=True):
+    for errors, row in zip(draw_errors(NORMAL, 1, periods, runs[0]), rows, strict=True):
         y = X[:, :r] @ truth.effect + np.sqrt(truth.variances) * errors
         if np.isnan(row[0]):
             with pytest.raises(ts.TruesizeError, match="no maximum"):

@@ -46,6 +46,17 @@ def test_fit_statistic_and_terms(name, restrictions):
     assert_allclose([test.details["xi1"], test.details["xi2"]], textbook.terms(slow, H), rtol=1e-5)
 
 
+def test_terms_carry_over_from_one_block_of_periods_to_the_next():
+    ys, Xs = textbook.random_system(0, T=530, widths=[3])
+    ours, slow, H = sur(ys, Xs, ar1=True), textbook.fit(ys, Xs), np.eye(3)[:2]
+    details = ours.test((H, 0), method="analytic").details
+    assert_allclose([details["xi1"], details["xi2"]], textbook.terms(slow, H), rtol=1e-5)
+    rho, u = ours.rho[0], ours.resid[:, 0]
+    squares = (1 - rho**2) * u[0] ** 2 + np.sum((u[1:] - rho * u[:-1]) ** 2)
+    expected = np.log(1 - rho**2) / 2 - 265 * (np.log(2 * np.pi * squares / 530) + 1)
+    assert_allclose(ours.loglik, expected)
+
+
 def test_a_large_system_takes_the_blocked_kernels_to_the_same_answer():
     ys, Xs = textbook.random_system(0, T=60, widths=[6, 7] * 6)
     ours, slow = sur(ys, Xs, ar1=True), textbook.fit(ys, Xs)

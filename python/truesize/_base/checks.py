@@ -19,6 +19,8 @@ MAX_REPLICATIONS = 10**12
 MAX_THREADS = 1_024
 MAX_TEXT_LENGTH = 200_000
 MAX_NESTING = 50
+PIECE = 2**22
+"""The most numbers to hand to NumPy at once, since it does not hear Ctrl-C."""
 ALTERNATIVES, SCHEMES = get_args(Alternative), get_args(Resample)
 
 Choices: TypeAlias = Mapping[str, tuple[str, ...] | tuple[bool, ...]]
@@ -94,6 +96,13 @@ def probability(option: str, value: object) -> float:
     raise TruesizeError(f"{option} must lie strictly between 0 and 1, not {value!r}.")
 
 
+def is_finite(array: Floats) -> bool:
+    if array.size > PIECE and len(array) > 1:
+        return all(map(is_finite, np.array_split(array, 2)))
+    # A search of the bytes is several times quicker than `all` on a small array.
+    return 0 not in np.isfinite(array).tobytes()
+
+
 def numbers(option: str, value: object, shape: tuple[int, ...] | None = None) -> Floats:
     """A fresh finite float array. One number is repeated to fill a one-dimensional `shape`."""
     try:
@@ -102,7 +111,7 @@ def numbers(option: str, value: object, shape: tuple[int, ...] | None = None) ->
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise TruesizeError(f"{option} must hold real numbers, not {value!r:.80}.") from None
-    if np.count_nonzero(np.isfinite(array)) < array.size:
+    if not is_finite(array):
         raise TruesizeError(f"{option} holds a missing or infinite value; give finite numbers.")
     if shape is None or array.shape == shape:
         return array

@@ -7,13 +7,13 @@ from typing import TypeGuard
 
 import numpy as np
 
-from ..._base.checks import MAX_COEFFICIENTS, within_limit
+from ..._base.checks import MAX_COEFFICIENTS, PIECE, within_limit
 from ..._base.errors import TruesizeError
 from ..._base.types import Array, Floats
 from .columns import Labels, read_column
 from .table import shared_index
 
-_PIECE = 2**22
+
 
 
 def is_pair(value: object) -> TypeGuard[Sequence[object]]:
@@ -29,13 +29,6 @@ def is_pair(value: object) -> TypeGuard[Sequence[object]]:
 @lru_cache(maxsize=64)
 def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{i}" for i in range(count))
-
-
-def is_finite(array: Floats) -> bool:
-    if array.size > _PIECE and len(array) > 1:
-        return all(map(is_finite, np.array_split(array, 2)))
-    # Counting is several times quicker than `all` on a small array.
-    return np.count_nonzero(np.isfinite(array)) == array.size
 
 
 def read_pair(pair: Sequence[object], name: str) -> tuple[Floats | None, Floats]:
@@ -71,7 +64,7 @@ def read_matrix(values: object, what: str) -> Floats:
 
 def _copied(values: Array) -> Floats:
     """In pieces, since NumPy does not hear Ctrl-C."""
-    copy, step = np.empty(values.shape), _PIECE * len(values) // max(values.size, 1) + 1
+    copy, step = np.empty(values.shape), PIECE * len(values) // max(values.size, 1) + 1
     for start in range(0, len(values), step):
         copy[start : start + step] = values[start : start + step]
     return copy
@@ -79,7 +72,7 @@ def _copied(values: Array) -> Floats:
 
 def _floats(values: object, what: str) -> Floats:
     if type(values) is np.ndarray and values.dtype.kind == "f":
-        return values.astype(np.float64, order="C") if values.size < _PIECE else _copied(values)
+        return values.astype(np.float64, order="C") if values.size < PIECE else _copied(values)
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, _floats(values.data, what))
     polars = sys.modules.get("polars")

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._base.checks import MAX_COEFFICIENTS, MAX_EQUATIONS, flag, within_limit
+from ..._base.checks import MAX_COEFFICIENTS, MAX_EQUATIONS, flag, is_finite, within_limit
 from ..._base.errors import TruesizeError
 from ..._base.types import Array, Data, Floats
-from .arrays import is_finite, is_pair, numbered, read_matrix, read_pair
+from .arrays import is_pair, numbered, read_matrix, read_pair
 from .columns import label_array, label_text
 from .design import check_size
 from .evaluation import Evaluator

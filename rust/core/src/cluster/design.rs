@@ -6,8 +6,8 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use super::effects::Effects;
 use crate::hypothesis::Hypothesis;
-use crate::linalg::dense::{Basis, length};
-use crate::linalg::remove_span;
+use crate::linalg::dense::length;
+use crate::linalg::{remove_span, tall};
 use crate::{Error, Result};
 
 /// A regressor that keeps less than this share of its length is in the span of the effects.
@@ -51,7 +51,7 @@ impl Design {
         if let Some(j) = (0..k).find(|&j| after[j] <= ABSORBED * before[j]) {
             return collinear(vec![j]);
         }
-        let basis = Basis::full_rank(x.view(), 0)?;
+        let basis = tall::full_rank(x.view(), 0)?;
         let is_lost = |&j: &usize| basis.coordinates[[j, j]] <= 1e-3 * ABSORBED * before[j];
         if let Some(j) = (0..k).find(is_lost) {
             return collinear((0..=j).collect());

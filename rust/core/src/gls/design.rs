@@ -9,8 +9,8 @@ use super::columns::{BLOCK, Columns};
 use super::condensed::Condensed;
 use super::estimators::Estimator;
 use crate::hypothesis::Hypothesis;
-use crate::linalg::dense::{Basis, Times, length};
-use crate::linalg::{blocks, cholesky_semidefinite};
+use crate::linalg::dense::{Times, length};
+use crate::linalg::{blocks, cholesky_semidefinite, tall};
 use crate::resample::Layout;
 use crate::{Error, Result};
 
@@ -114,7 +114,7 @@ impl Design {
     pub fn new(x: ArrayView2<'_, f64>, variance: Variance<'_>, link: Link) -> Result<Self> {
         let (rows, n) = x.dim();
         Error::require(0 < n && n < rows, "X needs a column, and more rows than columns")?;
-        let basis = Basis::full_rank(x, 0)?;
+        let basis = tall::full_rank(x, 0)?;
         let (z, to_gamma) = match variance {
             Variance::Regressors(z) => spanning_constant(z, rows)?,
             Variance::Groups(codes) => dummies(codes, rows)?,
@@ -166,7 +166,7 @@ impl Design {
 
 fn spanning_constant(z: ArrayView2<'_, f64>, rows: usize) -> Result<(Columns, Array2<f64>)> {
     Error::require(z.nrows() == rows, "X and Z must have the same rows")?;
-    let basis = Basis::full_rank(z, 1)?;
+    let basis = tall::full_rank(z, 1)?;
     let to_gamma = basis.to_coefficients();
     let (z, mut fitted, mut missed) = (Columns::dense(basis.vectors), [0.0; BLOCK], 0.0);
     for block in blocks(rows, BLOCK) {

@@ -4,7 +4,7 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, s};
 
-use super::{PIECE_WORK, poll_after, poll_in_loop, tall};
+use super::{PIECE_WORK, poll_after, poll_in_loop};
 use crate::{Error, Result};
 
 /// A column that keeps less than this share of its length is in the span of the earlier ones.
@@ -59,7 +59,7 @@ impl Basis {
 
     /// The basis of an equation's regressors, or the error that names its collinear columns.
     pub fn full_rank(x: ArrayView2<'_, f64>, equation: usize) -> Result<Self> {
-        let basis = tall::basis(x).unwrap_or_else(|| Self::of_columns(x));
+        let basis = Self::of_columns(x);
         match basis.dependent_set() {
             Some(columns) => Err(Error::Collinear { equation, columns }),
             None => Ok(basis),

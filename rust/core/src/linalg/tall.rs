@@ -6,6 +6,7 @@ use ndarray::{Array2, ArrayView2};
 
 use super::dense::{Basis, Times, from_faer, lower_factor, to_faer};
 use super::{blocks, in_pieces, poll_after};
+use crate::Result;
 
 /// The numbers in a block of rows, which stays in the cache.
 const BLOCK: usize = 16_384;
@@ -36,9 +37,14 @@ pub fn weighted_gram(vectors: &[f64], weight: &[f64]) -> Array2<f64> {
     from_faer(sum.as_ref())
 }
 
+/// [`Basis::full_rank`], by the faster way where that is as accurate.
+pub fn full_rank(x: ArrayView2<'_, f64>, equation: usize) -> Result<Basis> {
+    cholesky_qr(x).map_or_else(|| Basis::full_rank(x, equation), Ok)
+}
+
 /// The basis of a large, well-conditioned matrix in three passes, where Gram-Schmidt takes several
 /// for each pair of columns. Any other matrix gives `None`.
-pub(super) fn basis(x: ArrayView2<'_, f64>) -> Option<Basis> {
+fn cholesky_qr(x: ArrayView2<'_, f64>) -> Option<Basis> {
     let (n, k) = x.dim();
     let x =
         MatRef::from_row_major_slice(x.to_slice().filter(|x| x.len() > 4 * BLOCK && n > k)?, n, k);

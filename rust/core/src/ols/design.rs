@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use super::fourier::Fourier;
 use super::serial::{Calibration, raw_rho};
 use crate::linalg::dense::{Basis, Times, length};
-use crate::linalg::{poll_after, remove_span};
+use crate::linalg::{poll_after, remove_span, tall};
 use crate::{Error, Result};
 
 /// A row whose leverage is this close to one has no residual.
@@ -81,7 +81,7 @@ impl Design {
             _ => None,
         };
         Error::require(serial_fits.is_none_or(|fits| fits && n >= 4), "too few rows for the lags")?;
-        let basis = Basis::full_rank(x, 0)?;
+        let basis = tall::full_rank(x, 0)?;
         let mut leverage = Array1::<f64>::zeros(n);
         for q in basis.vectors.rows() {
             poll_after(n);

@@ -12,7 +12,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::hypothesis::complement;
 use crate::linalg::dense::{Basis, Times, flat};
-use crate::linalg::gram;
+use crate::linalg::{gram, tall};
 use crate::simd::Lane;
 use crate::{Error, Result};
 pub use pairs::Pairs;
@@ -74,7 +74,7 @@ impl Design {
         for (i, &x) in regressors.iter().enumerate() {
             // Restrictions can identify what one equation alone does not.
             let mut basis =
-                if restrictions.is_some() { Basis::of_columns(x) } else { Basis::full_rank(x, i)? };
+                if restrictions.is_some() { Basis::of_columns(x) } else { tall::full_rank(x, i)? };
             if basis.rank() == 0 {
                 return Err(Error::Collinear { equation: i, columns: vec![0] });
             }
