@@ -107,7 +107,10 @@ def test_terms_against_the_derivatives_that_define_them(link, name, r):
 @pytest.mark.parametrize("rows", [61, 300])
 def test_groups_are_their_dummies(link, name, rows):
     y, X, _, _ = sample(2, rows)
-    groups, floor = np.arange(rows) % 3, {"floor": 0} if name in ("gq", "amemiya", "iterated") else {}
+    groups, floor = (
+        np.arange(rows) % 3,
+        {"floor": 0} if name in ("gq", "amemiya", "iterated") else {},
+    )
     fits = [
         ts.gls((y, X), link=link, estimator=name, **options)
         for options in ({"groups": groups}, {"variance": np.eye(3)[groups], **floor})

@@ -62,10 +62,8 @@ def with_clock(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
 
     @wraps(function)
     def timed(*arguments: _P.args, **keywords: _P.kwargs) -> _Result:
-        is_outermost = _Clock.running is None
-        if not (is_outermost and threading.current_thread() is threading.main_thread()):
-            return function(*arguments, **keywords)
-        if not is_watched():
+        is_wanted = _Clock.running is None and is_watched()
+        if not (is_wanted and threading.current_thread() is threading.main_thread()):
             return function(*arguments, **keywords)
         clock = _Clock(f"truesize {function.__name__}")
         try:

@@ -70,10 +70,11 @@ class Reference:
     def pvalue(self, magnitude: Values) -> Values:
         from scipy import special
 
-        F = (magnitude * magnitude if self.restrictions == 1 else magnitude) / self.scale
+        m = float(self.restrictions)
+        F = (magnitude * magnitude if m == 1 else magnitude) / self.scale
         if isinstance(self.df, (float, int)) and math.isinf(self.df):
-            return special.chdtrc(self.restrictions, self.restrictions * F)
-        return special.fdtrc(self.restrictions, self.df, F)
+            return special.chdtrc(m, m * F)
+        return special.fdtrc(m, self.df, F)
 
     def critical(self, alpha: Values) -> Values:
         from scipy import special
@@ -219,7 +220,7 @@ def _inverse(rising: Callable[[Values], Values], target: Values, high: Values) -
     return high
 
 
-@dataclass(frozen=True)
+@dataclass
 class Terms:
     """The order-1/T terms of a Wald statistic after feasible GLS.
 

@@ -135,7 +135,7 @@ def without_variance(statistic: Values, variance: Values, restrictions: int) -> 
     return statistic * (np.sqrt(variance) if restrictions == 1 else variance)
 
 
-@dataclass(frozen=True)
+@dataclass
 class WaldTester:
     """A Wald statistic against a law that does not depend on the value tested."""
 

@@ -83,7 +83,8 @@ def shifted_columns(sample: Sample) -> list[str]:
         # Two rows rule out nearly every column. Stored lags are often rounded, and skip gaps.
         for t in (1, len(y) - 1):
             last = y.item(t - 1)
-            low, high = last - _ROUNDING * abs(last), last + _ROUNDING * abs(last)
+            margin = _ROUNDING * abs(last)
+            low, high = last - margin, last + margin
             for j, value in enumerate(X[t].tolist()):
                 if low <= value <= high and (i, j) not in known:
                     is_same = abs(X[1:, j] - y[:-1]) <= _ROUNDING * abs(y[:-1])

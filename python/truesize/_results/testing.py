@@ -82,7 +82,7 @@ class Testing(Simulation):
             alternative,
             plan.restrictions() if isinstance(plan, CurvedPlan) else len(hypothesis.h),
             *outcome[:5],
-            notes=(*hypothesis.notes, *outcome.warnings, *(f"{note}." for note in outcome.notes)),
+            notes=(*hypothesis.notes, *outcome.warnings, *[f"{note}." for note in outcome.notes]),
             _source=(self, hypothesis, options),
         )
 

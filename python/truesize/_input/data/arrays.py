@@ -14,8 +14,6 @@ from .columns import Labels, read_column
 from .table import shared_index
 
 
-
-
 def is_pair(value: object) -> TypeGuard[Sequence[object]]:
     """Whether this is (y, X), rather than a sequence of two equations."""
     if not isinstance(value, (tuple, list)) or len(value) != 2:

@@ -176,6 +176,7 @@ def _clean_arrays(
 ) -> tuple[Equation, ...]:
     """The equations when all are finite arrays of one length, which needs no alignment."""
     equations: list[Equation] = []
+    width = 0
     for prefix, group in (("x", specs), ("z", extras or {})):
         for name, spec in group.items():
             if isinstance(spec, Formula):
@@ -186,7 +187,8 @@ def _clean_arrays(
                 return ()
             response = None if y is None else "y"
             equations.append(Equation(name, response, numbered(prefix, X.shape[1]), y, X))
-    within_limit("coefficients", sum(len(e.terms) for e in equations), MAX_COEFFICIENTS)
+            width += X.shape[1]
+    within_limit("coefficients", width, MAX_COEFFICIENTS)
     return tuple(equations)
 
 

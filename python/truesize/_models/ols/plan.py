@@ -85,7 +85,7 @@ def robust_wald(laws: Laws, hypothesis: Hypothesis) -> Wald:
         raise UntestableError(
             f"{hypothesis.text!r:.200} cannot be tested: its {model.cov} {what}. {remedy}"
         )
-    estimate = float(hypothesis.H[0] @ model.estimates.coefficients)
+    estimate = float(hypothesis.H[0].dot(model.estimates.coefficients))
     return Wald(found.statistic, m, estimate, found.std_error)
 
 

@@ -16,6 +16,8 @@ from ..._base.types import (
 from ..._storage import storable
 
 RHO_ESTIMATORS, SIGMA_ESTIMATORS = get_args(RhoEstimator), get_args(SigmaEstimator)
+_DIVISORS, _FIRST_STAGES = get_args(Divisor), get_args(FirstStage)
+_RESIDUAL_DFS, _ESTIMATORS = get_args(ResidualDf), get_args(SurEstimator)
 _MOST_STEPS = 10_000
 
 
@@ -74,15 +76,15 @@ def checked_estimator(
         common_rho,
         sigma,
         rounds or int(sigma == "gl"),
-        checks.choice("dof", dof, get_args(Divisor)),
+        checks.choice("dof", dof, _DIVISORS),
         checks.flag("diagonal", diagonal),
-        checks.choice("first_stage", first_stage, get_args(FirstStage)),
-        checks.choice("residual_df", residual_df, get_args(ResidualDf)),
+        checks.choice("first_stage", first_stage, _FIRST_STAGES),
+        checks.choice("residual_df", residual_df, _RESIDUAL_DFS),
     )
 
 
 def with_likelihood(two_step: Estimator, estimator: object) -> Estimator:
-    name = checks.choice("estimator", estimator, get_args(SurEstimator))
+    name = checks.choice("estimator", estimator, _ESTIMATORS)
     if name == "twostep":
         return two_step
     idle = {

@@ -28,6 +28,8 @@ from .system import Solved, System
 if TYPE_CHECKING:
     from ..._core.sur import Estimates
 
+_WITH_EXACT = (*METHODS[:-2], "exact", *METHODS[-2:])
+
 
 @storable("sur fit")
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,7 +171,7 @@ class SurFit(Fit, PowerMethods):
 
     @property
     def _methods(self) -> tuple[str, ...]:
-        return (*METHODS[:-2], "exact", *METHODS[-2:])
+        return _WITH_EXACT
 
     def _methods_for(self, hypothesis: Hypothesis) -> tuple[str, ...]:
         return self._methods if self._system.exact_law(hypothesis.H) else METHODS

@@ -14,6 +14,7 @@ from ..._base.engine import Question
 from ..._base.errors import TruesizeError
 from ..._base.types import Details
 from ..._inference import (
+    Auto,
     Hypothesis,
     Names,
     Options,
@@ -41,7 +42,7 @@ class SurPlan(TestPlan):
         self.solved, self.hypothesis, self.options = solved, hypothesis, options
         self.in_table: Callable[[Question], Verdict] | None = None
         """Stands in for a search for this interval alone."""
-        system, m, self.auto = solved.system, len(hypothesis.h), solved.system.auto
+        system, m = solved.system, len(hypothesis.h)
         with system.explaining():
             found = solved.core.wald(hypothesis.H, hypothesis.h)
             if math.isnan(found.statistic):
@@ -55,6 +56,10 @@ class SurPlan(TestPlan):
         self.wald = self.scaled = Wald(found.statistic, m, estimate, found.std_error)
         if system.estimator.dof != "scaled":
             self.wald = self.scaled.without(solved.estimates.s2)
+
+    @property
+    def auto(self) -> Auto:  # type: ignore[override]
+        return self.solved.system.auto
 
     def closed_form(self, method: str) -> Tester:
         system = self.solved.system

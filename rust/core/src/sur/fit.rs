@@ -10,7 +10,7 @@ use super::wald::{Contrast, Wald};
 use super::work::{Work, add_means};
 use super::{Model, Sigma};
 use crate::engine::Run;
-use crate::linalg::dense::{Times, flat, matrix};
+use crate::linalg::dense::{flat, matrix, product};
 use crate::linalg::{
     blocks, cholesky, cholesky_semidefinite, dot, gram, invert_factor, log_determinant, solve,
     solve_lower,
@@ -133,7 +133,10 @@ impl Fit {
         let to_user = &design.to_coefficients;
         Estimates {
             coefficients: to_user.dot(&ArrayView1::from(&work.gamma)) + &design.offset,
-            covariance: to_user.times(&self.free_covariance()).times(&to_user.t()),
+            covariance: product(
+                product(to_user.view(), self.free_covariance().view()).view(),
+                to_user.t(),
+            ),
             s2: work.s2,
             rho: work.rho.clone().into(),
             raw_rho: work.raw_rho.clone().into(),

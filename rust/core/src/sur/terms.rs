@@ -4,7 +4,7 @@
 //! M^2 by M^2 matrix is formed. Below, `Xi = V H' inv(H V H') H V = U'U`, and `S o G` multiplies
 //! block (i, j) of G by `S_ij`.
 
-use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, aview1, s};
 
 use super::bias::Biases;
 use super::design::{BLOCK, Design};
@@ -12,7 +12,7 @@ use super::wald::{Contrast, Wald};
 use super::work::Work;
 use super::{Fit, Model};
 use crate::engine::Run;
-use crate::linalg::dense::{matrix, product};
+use crate::linalg::dense::{flat, matrix, product};
 use crate::linalg::{blocks, dot, solve_lower, solve_upper};
 use crate::{Error, Result};
 
@@ -295,22 +295,34 @@ fn sandwich(design: &Design, s: &Array2<f64>, b: &Array2<f64>, g: &Array2<f64>) 
 
 /// `scales o whole`.
 pub fn by_block(design: &Design, scales: &Array2<f64>, whole: &Array2<f64>) -> Array2<f64> {
-    let owner = &design.owner;
-    Array2::from_shape_fn(whole.dim(), |(x, y)| scales[[owner[x], owner[y]]] * whole[[x, y]])
+    let mut scaled = flat(whole.view());
+    for (row, &i) in scaled.chunks_mut(design.size).zip(&design.owner) {
+        for (j, scale) in scales.row(i).iter().enumerate() {
+            row[design.block(j)].iter_mut().for_each(|entry| *entry *= scale);
+        }
+    }
+    Array2::from_shape_vec(whole.dim(), scaled).expect("the length fits")
 }
 
 /// The matrix of `tr(left_ij right_ji)`, for a symmetric `right`.
 pub fn block_traces(design: &Design, left: &Array2<f64>, right: &Array2<f64>) -> Array2<f64> {
     let mut traces = Array2::zeros((design.equations, design.equations));
-    for ((x, y), &entry) in left.indexed_iter() {
-        traces[[design.owner[x], design.owner[y]]] += entry * right[[x, y]];
+    let (n, left, right) = (design.size, left.as_standard_layout(), right.as_standard_layout());
+    let [left, right] = [&left, &right].map(|own| own.as_slice().expect("the layout is standard"));
+    for ((left, right), &i) in left.chunks(n).zip(right.chunks(n)).zip(&design.owner) {
+        for (j, trace) in traces.row_mut(i).iter_mut().enumerate() {
+            *trace += dot(&left[design.block(j)], &right[design.block(j)]);
+        }
     }
     traces
 }
 
 /// `tr(left' right)`.
 pub fn inner(left: &ArrayRef2<f64>, right: &ArrayRef2<f64>) -> f64 {
-    left.iter().zip(right).map(|(x, y)| x * y).sum()
+    match (left.as_slice(), right.as_slice()) {
+        (Some(left), Some(right)) => aview1(left).dot(&aview1(right)),
+        _ => left.iter().zip(right).map(|(x, y)| x * y).sum(),
+    }
 }
 
 fn view(values: &[f64], rows: usize) -> ArrayView2<'_, f64> {
