@@ -40,13 +40,14 @@ impl Columns {
     /// From orthonormal vectors, one per row.
     pub fn dense(vectors: Array2<f64>) -> Self {
         let (count, rows) = vectors.dim();
-        let mut pairs = Vec::new();
+        let (values, mut pairs) = (into_flat(vectors), Vec::new());
         if rows * count * (count + 1) / 2 <= MAX_PAIR_ENTRIES {
-            for i in 0..count {
-                (0..=i).for_each(|j| pairs.extend(&vectors.row(i) * &vectors.row(j)));
+            for (i, left) in values.chunks(rows).enumerate() {
+                for right in values.chunks(rows).take(i + 1) {
+                    pairs.extend(left.iter().zip(right).map(|(left, right)| left * right));
+                }
             }
         }
-        let values = into_flat(vectors);
         let (mut leverage, mut constant) = (vec![0.0; rows], vec![0.0; count]);
         for block in blocks(rows, BLOCK) {
             for (vector, total) in values.chunks(rows).zip(&mut constant) {
@@ -124,13 +125,13 @@ impl Columns {
     /// `out = C' vector`.
     #[inline(always)]
     pub fn project<L: Lane>(&self, out: &mut [L], start: usize, vector: &[L]) {
-        self.products::<L, false>(out, 1, start, vector, vector);
+        outlined!(self.products::<L, false>(out, 1, start, vector, vector))
     }
 
     /// `out = C' diag(left) right`.
     #[inline(always)]
     pub fn project_product<L: Lane>(&self, out: &mut [L], start: usize, left: &[L], right: &[L]) {
-        self.products::<L, true>(out, 1, start, left, &right[..left.len()]);
+        outlined!(self.products::<L, true>(out, 1, start, left, &right[..left.len()]))
     }
 
     /// The same for several `rights`, one after another. Each fills a column of a matrix that begins
@@ -144,7 +145,7 @@ impl Columns {
         left: &[L],
         rights: &[L],
     ) {
-        self.products::<L, true>(out, stride, start, left, rights);
+        outlined!(self.products::<L, true>(out, stride, start, left, rights))
     }
 
     #[inline(always)]
@@ -156,29 +157,27 @@ impl Columns {
         left: &[L],
         rights: &[L],
     ) {
-        outlined!({
-            let (codes, scales) = match &self.storage {
-                Storage::Groups { codes, scales } => (&codes[start..], scales),
-                Storage::Dense(values) => {
-                    let shape = [self.count, stride];
-                    return self.part(values, start).dots::<L, L, BOTH>(out, shape, left, rights);
-                }
-            };
-            for (place, right) in rights.chunks(left.len()).enumerate() {
-                let out = &mut out[place..];
-                for group in 0..if start == 0 { self.count } else { 0 } {
-                    out[group * stride] = L::zero();
-                }
-                for ((&group, &left), &right) in codes.iter().zip(left).zip(right) {
-                    out[group * stride] += if BOTH { left * right } else { left };
-                }
-                if start + left.len() == self.rows {
-                    for (group, &scale) in scales.iter().enumerate() {
-                        out[group * stride] = out[group * stride] * scale;
-                    }
+        let (codes, scales) = match &self.storage {
+            Storage::Groups { codes, scales } => (&codes[start..], scales),
+            Storage::Dense(values) => {
+                let shape = [self.count, stride];
+                return self.part(values, start).dots::<L, L, BOTH>(out, shape, left, rights);
+            }
+        };
+        for (place, right) in rights.chunks(left.len()).enumerate() {
+            let out = &mut out[place..];
+            for group in 0..if start == 0 { self.count } else { 0 } {
+                out[group * stride] = L::zero();
+            }
+            for ((&group, &left), &right) in codes.iter().zip(left).zip(right) {
+                out[group * stride] += if BOTH { left * right } else { left };
+            }
+            if start + left.len() == self.rows {
+                for (group, &scale) in scales.iter().enumerate() {
+                    out[group * stride] = out[group * stride] * scale;
                 }
             }
-        })
+        }
     }
 
     /// The lower triangle of `C' diag(weights) C`.
@@ -193,7 +192,7 @@ impl Columns {
                     if start + weights.len() == self.rows {
                         // Spreading from the end overwrites only what has been read.
                         for i in (1..n).rev() {
-                            for j in (0..=i).rev() {
+                            for j in (0..i + 1).rev() {
                                 out[i * n + j] = out[i * (i + 1) / 2 + j];
                             }
                         }

@@ -118,9 +118,10 @@ impl<L: Lane> Fitter<L> {
                 Estimator::Iterated(steps) => steps.saturating_add(2),
                 _ => 2,
             };
+            let mut least = L::splat(1.0);
             match model.link {
                 Link::Linear if !penalised => {
-                    self.regress_squares(model, settings.repair, stages, interrupt)
+                    least = self.regress_squares(model, settings.repair, stages, interrupt)
                 }
                 Link::Exp if !is_likelihood => self.regress_logarithms(model),
                 _ => start_constant(model, &mut self.fit),
@@ -130,10 +131,8 @@ impl<L: Lane> Fitter<L> {
                 return self.newton.minimise(model, fit, penalised, precision, interrupt);
             }
             self.fit.solve(model);
-            let mut converged = self.fit.rss.less_than(L::splat(f64::INFINITY));
-            if model.link == Link::Linear {
-                converged = L::both(converged, L::zero().less_than(smallest(&self.fit.index)));
-            }
+            let is_finite = self.fit.rss.less_than(L::splat(f64::INFINITY));
+            let converged = L::both(is_finite, L::zero().less_than(least));
             Ending { converged, collapsed: L::not(converged), passes: L::zero() }
         })
     }
@@ -148,7 +147,8 @@ impl<L: Lane> Fitter<L> {
         model.z.combine(&mut fit.index, 0, &fit.gamma);
     }
 
-    /// Goldfeld and Quandt's regression, then Amemiya's, then iterations, `stages` in all.
+    /// Goldfeld and Quandt's regression, then Amemiya's, then iterations, `stages` in all. Returns
+    /// the least variance after its repair.
     #[inline(always)]
     fn regress_squares(
         &mut self,
@@ -156,52 +156,52 @@ impl<L: Lane> Fitter<L> {
         repair: Repair,
         stages: usize,
         interrupt: Option<&Interrupt<'_>>,
-    ) {
-        outlined!({
-            let fit = &mut self.fit;
-            model.z.project_product(&mut fit.gamma, 0, &fit.y, &fit.y);
-            for stage in 0..stages {
-                if stage > 2 && is_stopped(interrupt) {
-                    return;
-                }
-                if stage > 0 {
-                    if stage > 1 {
-                        fit.solve(model);
-                    }
-                    let residuals = if stage == 1 { &fit.y } else { &fit.residual };
-                    for block in model.blocks() {
-                        let (start, weight) = (block.start, &mut fit.weight[block.clone()]);
-                        let values = &mut fit.index[block];
-                        if stage == 1 {
-                            reciprocals(weight, values);
-                        }
-                        for ((weight, value), &residual) in
-                            weight.iter_mut().zip(&mut *values).zip(&residuals[start..])
-                        {
-                            let whitened = residual * *weight;
-                            (*value, *weight) = (whitened * whitened, *weight * *weight);
-                        }
-                        model.z.gram(&mut self.normal_matrix, start, weight);
-                        model.z.project(&mut fit.gamma, start, values);
-                    }
-                    cholesky(&mut self.normal_matrix, model.z.count);
-                    solve(&self.normal_matrix, &mut fit.gamma);
-                }
-                model.z.combine(&mut fit.index, 0, &fit.gamma);
-                let low = smallest(&fit.index);
-                self.lowest = self.lowest.at_most(low);
-                match repair {
-                    Repair::Floor(floor) => shrink(model, fit, low, floor),
-                    Repair::SetToOne if stage + 1 == stages => {
-                        let one = (fit.scale * fit.scale).recip();
-                        for value in &mut fit.index {
-                            *value = L::select(value.less_than(L::zero()), one, *value);
-                        }
-                    }
-                    Repair::SetToOne => {}
-                }
+    ) -> L {
+        let (fit, mut least) = (&mut self.fit, L::zero());
+        model.z.project_product(&mut fit.gamma, 0, &fit.y, &fit.y);
+        for stage in 0..stages {
+            if stage > 2 && is_stopped(interrupt) {
+                break;
             }
-        })
+            if stage > 0 {
+                if stage > 1 {
+                    fit.solve(model);
+                }
+                let residuals = if stage == 1 { &fit.y } else { &fit.residual };
+                for block in model.blocks() {
+                    let (start, weight) = (block.start, &mut fit.weight[block.clone()]);
+                    let values = &mut fit.index[block];
+                    if stage == 1 {
+                        reciprocals(weight, values);
+                    }
+                    for ((weight, value), &residual) in
+                        weight.iter_mut().zip(&mut *values).zip(&residuals[start..])
+                    {
+                        let whitened = residual * *weight;
+                        (*value, *weight) = (whitened * whitened, *weight * *weight);
+                    }
+                    model.z.gram(&mut self.normal_matrix, start, weight);
+                    model.z.project(&mut fit.gamma, start, values);
+                }
+                cholesky(&mut self.normal_matrix, model.z.count);
+                solve(&self.normal_matrix, &mut fit.gamma);
+            }
+            model.z.combine(&mut fit.index, 0, &fit.gamma);
+            let low = smallest(&fit.index);
+            self.lowest = self.lowest.at_most(low);
+            match repair {
+                Repair::Floor(floor) => least = shrink(model, fit, low, floor),
+                Repair::SetToOne if stage + 1 == stages => {
+                    let one = (fit.scale * fit.scale).recip();
+                    for value in &mut fit.index {
+                        *value = L::select(value.less_than(L::zero()), one, *value);
+                    }
+                    least = smallest(&fit.index);
+                }
+                Repair::SetToOne => {}
+            }
+        }
+        least
     }
 }
 
@@ -216,11 +216,12 @@ fn start_constant<L: Lane>(model: &Model, fit: &mut Regression<L>) {
 }
 
 /// Mixes gamma with a constant variance of one, just enough to lift `low` to the floor.
+/// Returns what `low` becomes.
 #[inline(always)]
-fn shrink<L: Lane>(model: &Model, fit: &mut Regression<L>, low: L, floor: f64) {
+fn shrink<L: Lane>(model: &Model, fit: &mut Regression<L>, low: L, floor: f64) -> L {
     let (one, is_low) = (L::splat(1.0), low.less_than(L::splat(floor)));
     if !L::any(is_low) {
-        return;
+        return low;
     }
     let kept = L::select(is_low, L::splat(1.0 - floor) / (one - low), one);
     for (value, &constant) in fit.gamma.iter_mut().zip(&model.z.constant) {
@@ -229,4 +230,5 @@ fn shrink<L: Lane>(model: &Model, fit: &mut Regression<L>, low: L, floor: f64) {
     for value in &mut fit.index {
         *value = *value * kept + (one - kept);
     }
+    low * kept + (one - kept)
 }

@@ -85,23 +85,21 @@ impl<L: Lane> Regression<L> {
 
     #[inline(always)]
     pub fn standardise(&mut self, model: &Model) {
-        outlined!({
-            model.x.project(&mut self.ols, 0, &self.y);
-            let mut squares = L::zero();
-            for block in model.blocks() {
-                let fitted = &mut self.spare[..block.len()];
-                model.x.combine(fitted, block.start, &self.ols);
-                for (value, &fitted) in self.y[block].iter_mut().zip(&*fitted) {
-                    *value -= fitted;
-                    squares += *value * *value;
-                }
+        model.x.project(&mut self.ols, 0, &self.y);
+        let mut squares = L::zero();
+        for block in model.blocks() {
+            let fitted = &mut self.spare[..block.len()];
+            model.x.combine(fitted, block.start, &self.ols);
+            for (value, &fitted) in self.y[block].iter_mut().zip(&*fitted) {
+                *value -= fitted;
+                squares += *value * *value;
             }
-            self.scale = (squares * (self.y.len() as f64).recip()).sqrt();
-            let shrink = self.scale.recip();
-            for value in &mut self.y {
-                *value *= shrink;
-            }
-        })
+        }
+        self.scale = (squares * (self.y.len() as f64).recip()).sqrt();
+        let shrink = self.scale.recip();
+        for value in &mut self.y {
+            *value *= shrink;
+        }
     }
 
     /// Fits at the variances of `index`.
