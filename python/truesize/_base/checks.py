@@ -19,6 +19,8 @@ MAX_REPLICATIONS = 10**12
 MAX_THREADS = 1_024
 MAX_TEXT_LENGTH = 200_000
 MAX_NESTING = 50
+PIECE = 2**22
+"""The most numbers to hand to NumPy at once, since it does not hear Ctrl-C."""
 ALTERNATIVES, SCHEMES = get_args(Alternative), get_args(Resample)
 
 Choices: TypeAlias = Mapping[str, tuple[str, ...] | tuple[bool, ...]]
@@ -35,7 +37,7 @@ def choice(option: str, value: object, allowed: Collection[str]) -> str:
 
 
 def flag(option: str, value: object) -> bool:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, (bool, np.bool_)):
         return bool(value)
     raise TruesizeError(f"{option} must be True or False, not {value!r}.")
 
@@ -69,6 +71,8 @@ def with_hints(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
 
 
 def whole_number(option: str, value: object, low: int, high: int) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if is_whole and isinstance(value, Real) and not isinstance(value, bool):
         number = int(math.floor(value))  # noqa: RUF046
@@ -92,20 +96,27 @@ def probability(option: str, value: object) -> float:
     raise TruesizeError(f"{option} must lie strictly between 0 and 1, not {value!r}.")
 
 
+def is_finite(array: Floats) -> bool:
+    if array.size > PIECE and len(array) > 1:
+        return all(map(is_finite, np.array_split(array, 2)))
+    # A search of the bytes is several times quicker than `all` on a small array.
+    return 0 not in np.isfinite(array).tobytes()
+
+
 def numbers(option: str, value: object, shape: tuple[int, ...] | None = None) -> Floats:
     """A fresh finite float array. One number is repeated to fill a one-dimensional `shape`."""
     try:
-        if np.iscomplexobj(value):  # type: ignore[arg-type]
+        if not isinstance(value, (int, float)) and np.asarray(value).dtype.kind == "c":
             raise TypeError
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise TruesizeError(f"{option} must hold real numbers, not {value!r:.80}.") from None
-    if np.count_nonzero(np.isfinite(array)) < array.size:
+    if not is_finite(array):
         raise TruesizeError(f"{option} holds a missing or infinite value; give finite numbers.")
     if shape is None or array.shape == shape:
         return array
     if array.ndim == 0 and len(shape) == 1:
-        return np.full(shape, array)
+        return array.repeat(shape[0])
     raise TruesizeError(f"{option} must have shape {shape}, not {array.shape}.")
 
 

@@ -208,7 +208,7 @@ impl Fit {
         let (model, fit) = (&self.model, &self.fit);
         let matrices: Vec<_> = matrices.iter().map(Matrix::as_array).collect();
         let restrictions = matrices.iter().map(|matrix| matrix.nrows()).sum();
-        question.answer(py, self.size.test_room(2, restrictions), |asked| {
+        question.answer(py, self.size.test_room(4, restrictions), |asked| {
             let takes_signs =
                 |form: &Form<'_>| asked.run.count > 0 && form.takes_signs(asked.scheme);
             let forms = matrices.iter().map(|&matrix| Form::of(model, matrix).filter(takes_signs));

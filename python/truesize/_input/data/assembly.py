@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._base.checks import MAX_COEFFICIENTS, MAX_EQUATIONS, flag, within_limit
+from ..._base.checks import MAX_COEFFICIENTS, MAX_EQUATIONS, flag, is_finite, within_limit
 from ..._base.errors import TruesizeError
 from ..._base.types import Array, Data, Floats
-from .arrays import is_finite, is_pair, numbered, read_matrix, read_pair
+from .arrays import is_pair, numbered, read_matrix, read_pair
 from .columns import label_array, label_text
 from .design import check_size
 from .evaluation import Evaluator
@@ -140,10 +140,10 @@ def _spec(given: object, name: str) -> _Spec:
 
 
 def _named_specs(equations: object) -> dict[str, _Spec]:
-    if isinstance(equations, Mapping):
-        names, given = [label_text(name) for name in equations], list(equations.values())
-    elif isinstance(equations, list | tuple) and not is_pair(equations):
+    if isinstance(equations, (list, tuple)) and not is_pair(equations):
         names, given = [], list(equations)
+    elif isinstance(equations, Mapping):
+        names, given = [label_text(name) for name in equations], list(equations.values())
     else:
         names, given = [], [equations]
     if not given:
@@ -176,6 +176,7 @@ def _clean_arrays(
 ) -> tuple[Equation, ...]:
     """The equations when all are finite arrays of one length, which needs no alignment."""
     equations: list[Equation] = []
+    width = 0
     for prefix, group in (("x", specs), ("z", extras or {})):
         for name, spec in group.items():
             if isinstance(spec, Formula):
@@ -186,7 +187,8 @@ def _clean_arrays(
                 return ()
             response = None if y is None else "y"
             equations.append(Equation(name, response, numbered(prefix, X.shape[1]), y, X))
-    within_limit("coefficients", sum(len(e.terms) for e in equations), MAX_COEFFICIENTS)
+            width += X.shape[1]
+    within_limit("coefficients", width, MAX_COEFFICIENTS)
     return tuple(equations)
 
 

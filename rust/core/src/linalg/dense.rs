@@ -146,6 +146,18 @@ pub fn flat(matrix: ArrayView2<'_, f64>) -> Vec<f64> {
     entries
 }
 
+/// [`flat`], without a copy if they are in that order already.
+pub fn into_flat(matrix: Array2<f64>) -> Vec<f64> {
+    if !matrix.is_standard_layout() {
+        return flat(matrix.view());
+    }
+    let len = matrix.len();
+    let (mut entries, start) = matrix.into_raw_vec_and_offset();
+    entries.drain(..start.unwrap_or(0));
+    entries.truncate(len);
+    entries
+}
+
 /// The matrix with these entries in row-major order.
 pub fn matrix(values: &[f64], rows: usize, columns: usize) -> Array2<f64> {
     Array2::from_shape_vec((rows, columns), values[..rows * columns].to_vec())

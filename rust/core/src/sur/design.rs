@@ -12,10 +12,13 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::hypothesis::complement;
 use crate::linalg::dense::{Basis, Times, flat};
-use crate::linalg::gram;
+use crate::linalg::{gram, tall};
 use crate::simd::{Real, Rounded};
 use crate::{Error, Result};
 pub use pairs::Pairs;
+
+/// The periods that go through all the steps of a pass together, so that they stay in the cache.
+pub const BLOCK: usize = 512;
 
 pub struct Design {
     pub equations: usize,
@@ -72,7 +75,7 @@ impl Design {
         for (i, &x) in regressors.iter().enumerate() {
             // Restrictions can identify what one equation alone does not.
             let mut basis =
-                if restrictions.is_some() { Basis::of_columns(x) } else { Basis::full_rank(x, i)? };
+                if restrictions.is_some() { Basis::of_columns(x) } else { tall::full_rank(x, i)? };
             if basis.rank() == 0 {
                 return Err(Error::Collinear { equation: i, columns: vec![0] });
             }
@@ -105,7 +108,7 @@ impl Design {
             size,
             free: to_coefficients.ncols(),
             widths,
-            is_shared: regressors.iter().all(|x| x == regressors[0]),
+            is_shared: regressors[1..].iter().all(|x| x == regressors[0]),
             offsets,
             owner,
             first: period(0),

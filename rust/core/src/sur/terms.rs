@@ -4,17 +4,17 @@
 //! M^2 by M^2 matrix is formed. Below, `Xi = V H' inv(H V H') H V = U'U`, and `S o G` multiplies
 //! block (i, j) of G by `S_ij`.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, aview1, s};
 
 use super::bias::Biases;
-use super::design::Design;
+use super::design::{BLOCK, Design};
 use super::wald::{Contrast, Wald};
-use super::work::add_means;
+use super::work::Work;
 use super::{Fit, Model};
 use crate::engine::Run;
-use crate::linalg::dense::{matrix, product};
-use crate::linalg::{dot, solve_lower, solve_upper};
-use crate::{Error, Result, ar1};
+use crate::linalg::dense::{flat, matrix, product};
+use crate::linalg::{blocks, dot, solve_lower, solve_upper};
+use crate::{Error, Result};
 
 /// The most numbers that the rho part may hold for one hypothesis.
 const LARGEST_RHO_PART: usize = 200_000_000;
@@ -48,8 +48,8 @@ pub struct Expansion {
     dispersion: f64,
     kappa0: f64,
     biases: Biases,
-    /// Z*, when rho is estimated.
-    transformed: Array2<f64>,
+    /// When rho is estimated, the moments of the derivative of Z* in rho with Z*.
+    slopes: Array2<f64>,
 }
 
 impl Expansion {
@@ -66,14 +66,8 @@ impl Expansion {
             sigma_bias *= &Array2::eye(m);
             dispersion = 2.0;
         }
-        let mut transformed = Array2::zeros((0, 0));
-        if !biases.rho.is_empty() {
-            let mut z = design.z.clone();
-            for (row, &i) in z.chunks_mut(design.periods).zip(&design.owner) {
-                ar1::transform(row, work.rho[i], work.root[i]);
-            }
-            transformed = Array2::from_shape_vec((n, design.periods), z).expect("the length fits");
-        }
+        let slopes =
+            if biases.rho.is_empty() { Array2::zeros((0, 0)) } else { slopes(design, work) };
         let shrunk = product(product(weights.view(), sigma_bias.view()).view(), weights.view());
         Self {
             sigma: matrix(&work.sigma, m, m),
@@ -86,7 +80,7 @@ impl Expansion {
             v,
             dispersion,
             biases,
-            transformed,
+            slopes,
         }
     }
 
@@ -181,47 +175,101 @@ impl Expansion {
         fit: &Fit,
         direction: ArrayView1<'_, f64>,
     ) -> Array2<f64> {
-        let (m, periods) = (design.equations, design.periods);
-        let (rho, root, spread) = (&fit.work.rho, &fit.work.root, &self.biases.rho_covariance);
-        let mut w = vec![0.0; m * periods];
-        add_means(design, &mut w, &direction.to_vec());
-        let starts: Vec<f64> = w.iter().copied().step_by(periods).collect();
-        let mut d = vec![0.0; m * periods];
-        for (i, (w, d)) in w.chunks_mut(periods).zip(d.chunks_mut(periods)).enumerate() {
-            d[0] = -rho[i] / root[i] * w[0];
-            d[1..].iter_mut().zip(w.iter()).for_each(|(d, w)| *d = -w);
-            ar1::transform(w, rho[i], root[i]);
-        }
-        let mut z = product(self.weights.view(), view(&w, m));
-        for (i, mut row) in z.rows_mut().into_iter().enumerate() {
-            // The row turns from v = S w into z = inv(Q') Q1' v.
-            let row = row.as_slice_mut().expect("a row");
-            let first = row[0];
-            for t in 0..periods {
-                row[t] = -row.get(t + 1).copied().unwrap_or(0.0);
-            }
-            row[0] -= rho[i] / root[i] * first;
-            ar1::untransform_transposed(row, rho[i], root[i]);
-            let curvature = -starts[i] * first / root[i].powi(3);
-            let crossed = 2.0 * dot(row, &d[design.series(i)]);
-            terms.tr_lc += spread[[i, i]] * (crossed + curvature);
-            terms.v_z += spread[[i, i]] * crossed;
-        }
-        let d = view(&d, m);
-        let mut g = product(d, self.transformed.t());
-        for ((i, x), entry) in g.indexed_iter_mut() {
-            *entry *= self.weights[[i, design.owner[x]]];
-            if design.owner[x] == i {
-                *entry += self.transformed.row(x).dot(&z.row(i));
-            }
+        let (m, spread) = (design.equations, &self.biases.rho_covariance);
+        let SeriesSums { zz, dd, zd, curvature } = self.series_sums(design, &fit.work, direction);
+        let crossed = 2.0 * spread.diag().dot(&zd);
+        let mut g = Array2::zeros((m, design.size));
+        for ((x, y), &slope) in self.slopes.indexed_iter() {
+            let i = design.owner[x];
+            let weighted = slope * self.weights[[i, design.owner[y]]];
+            g[[i, y]] += weighted * direction[x];
+            g[[i, x]] += weighted * direction[y];
         }
         let explained = product(product(g.view(), self.v.view()).view(), g.t());
-        let filtered = inner(spread, &(product(z.view(), z.t()) * &self.sigma));
-        let unexplained = inner(spread, &(product(d, d.t()) * &self.weights - explained));
-        terms.tr_lc += filtered + 2.0 * unexplained;
-        terms.v_z += filtered + unexplained;
+        let filtered = inner(spread, &(zz * &self.sigma));
+        let unexplained = inner(spread, &(dd * &self.weights - explained));
+        terms.tr_lc += crossed + spread.diag().dot(&curvature) + filtered + 2.0 * unexplained;
+        terms.v_z += crossed + filtered + unexplained;
         g
     }
+
+    /// The sums for one row of U, from the last block of periods to the first.
+    fn series_sums(
+        &self,
+        design: &Design,
+        work: &Work<f64>,
+        direction: ArrayView1<'_, f64>,
+    ) -> SeriesSums {
+        let (m, periods, rho, root) = (design.equations, design.periods, &work.rho, &work.root);
+        let (mut zz, mut dd) = (Array2::zeros((m, m)), Array2::zeros((m, m)));
+        let (mut zd, mut curvature) = (Array1::zeros(m), Array1::zeros(m));
+        let size = periods.min(BLOCK);
+        let (mut w, mut d, mut transformed) =
+            (vec![0.0; size + 1], vec![0.0; m * size], vec![0.0; m * size]);
+        let mut later = vec![[0.0; 2]; m];
+        for block in blocks(periods, BLOCK).rev() {
+            let (len, is_first) = (block.len(), block.start == 0);
+            let (d, transformed) = (&mut d[..m * len], &mut transformed[..m * len]);
+            for (i, (d, transformed)) in
+                d.chunks_mut(len).zip(transformed.chunks_mut(len)).enumerate()
+            {
+                // `w` begins with the period before the block.
+                w.fill(0.0);
+                for x in design.block(i) {
+                    let z = &design.z[x * periods..][block.start.saturating_sub(1)..block.end];
+                    let (from, weight) = (usize::from(is_first), direction[x]);
+                    w[from..].iter_mut().zip(z).for_each(|(w, z)| *w += weight * z);
+                }
+                for ((d, transformed), pair) in
+                    d.iter_mut().zip(&mut *transformed).zip(w.windows(2))
+                {
+                    (*d, *transformed) = (-pair[0], pair[1] - rho[i] * pair[0]);
+                }
+                if is_first {
+                    (d[0], transformed[0]) = (-rho[i] / root[i] * w[1], root[i] * w[1]);
+                    curvature[i] = -w[1] / root[i].powi(3);
+                }
+            }
+            let mut z = product(self.weights.view(), view(transformed, m));
+            for (i, mut row) in z.rows_mut().into_iter().enumerate() {
+                // The row turns from v into z.
+                let (row, [mut v, mut z]) = (row.as_slice_mut().expect("a row"), later[i]);
+                for entry in row.iter_mut().rev() {
+                    (z, v) = (rho[i] * z - v, *entry);
+                    *entry = z;
+                }
+                later[i] = [v, z];
+                if is_first {
+                    row[0] = (z - rho[i] / root[i] * v) / root[i];
+                    curvature[i] *= v;
+                }
+                zd[i] += dot(row, &d[i * len..]);
+            }
+            zz += &product(z.view(), z.t());
+            dd += &product(view(d, m), view(d, m).t());
+        }
+        SeriesSums { zz, dd, zd, curvature }
+    }
+}
+
+/// Sums over the periods, by equation. With w the means in one direction, `d = Q1 w`, `v = S Q w`
+/// and `z = inv(Q') Q1' v`.
+struct SeriesSums {
+    zz: Array2<f64>,
+    dd: Array2<f64>,
+    zd: Array1<f64>,
+    /// `v' Q2 w`.
+    curvature: Array1<f64>,
+}
+
+/// The inner products of `Q1 z_x` and `Q z_y`, from the design's moments.
+fn slopes(design: &Design, work: &Work<f64>) -> Array2<f64> {
+    let Design { size: n, owner, first, last, level, lagged, .. } = design;
+    Array2::from_shape_fn((*n, *n), |(x, y)| {
+        let (i, j) = (owner[x], owner[y]);
+        let start = work.rho[i] / work.root[i] * work.root[j] * first[x] * first[y];
+        work.rho[j] * (level[x * n + y] - last[x] * last[y]) - lagged[y * n + x] - start
+    })
 }
 
 /// U, in the coordinates of theta.
@@ -247,22 +295,34 @@ fn sandwich(design: &Design, s: &Array2<f64>, b: &Array2<f64>, g: &Array2<f64>) 
 
 /// `scales o whole`.
 pub fn by_block(design: &Design, scales: &Array2<f64>, whole: &Array2<f64>) -> Array2<f64> {
-    let owner = &design.owner;
-    Array2::from_shape_fn(whole.dim(), |(x, y)| scales[[owner[x], owner[y]]] * whole[[x, y]])
+    let mut scaled = flat(whole.view());
+    for (row, &i) in scaled.chunks_mut(design.size).zip(&design.owner) {
+        for (j, scale) in scales.row(i).iter().enumerate() {
+            row[design.block(j)].iter_mut().for_each(|entry| *entry *= scale);
+        }
+    }
+    Array2::from_shape_vec(whole.dim(), scaled).expect("the length fits")
 }
 
 /// The matrix of `tr(left_ij right_ji)`, for a symmetric `right`.
 pub fn block_traces(design: &Design, left: &Array2<f64>, right: &Array2<f64>) -> Array2<f64> {
     let mut traces = Array2::zeros((design.equations, design.equations));
-    for ((x, y), &entry) in left.indexed_iter() {
-        traces[[design.owner[x], design.owner[y]]] += entry * right[[x, y]];
+    let (n, left, right) = (design.size, left.as_standard_layout(), right.as_standard_layout());
+    let [left, right] = [&left, &right].map(|own| own.as_slice().expect("the layout is standard"));
+    for ((left, right), &i) in left.chunks(n).zip(right.chunks(n)).zip(&design.owner) {
+        for (j, trace) in traces.row_mut(i).iter_mut().enumerate() {
+            *trace += dot(&left[design.block(j)], &right[design.block(j)]);
+        }
     }
     traces
 }
 
 /// `tr(left' right)`.
-fn inner(left: &Array2<f64>, right: &Array2<f64>) -> f64 {
-    left.iter().zip(right).map(|(x, y)| x * y).sum()
+pub fn inner(left: &ArrayRef2<f64>, right: &ArrayRef2<f64>) -> f64 {
+    match (left.as_slice(), right.as_slice()) {
+        (Some(left), Some(right)) => aview1(left).dot(&aview1(right)),
+        _ => left.iter().zip(right).map(|(x, y)| x * y).sum(),
+    }
 }
 
 fn view(values: &[f64], rows: usize) -> ArrayView2<'_, f64> {
