@@ -119,16 +119,16 @@ impl<'a> Run<'a> {
         self.chosen.map_or(number, |chosen| chosen[number.min(chosen.len() - 1)])
     }
 
-    /// The first so many replications, and the rest.
-    pub fn split(&self, count: usize) -> (Self, Self) {
-        let (count, rest) = (count.min(self.count), self.count.saturating_sub(count));
-        match self.chosen {
-            Some(chosen) => (self.only(&chosen[..count]), self.only(&chosen[count..])),
-            None => (
-                Self { count, ..*self },
-                Self { first: self.first + count as u64, count: rest, ..*self },
-            ),
-        }
+    /// The run in consecutive parts of this many replications. The last may have fewer.
+    pub fn parts(&self, len: usize) -> Vec<Self> {
+        let part = |before: usize| {
+            let count = len.min(self.count - before);
+            match self.chosen {
+                Some(chosen) => self.only(&chosen[before..][..count]),
+                None => Self { first: self.first + before as u64, count, ..*self },
+            }
+        };
+        (0..self.count).step_by(len).map(part).collect()
     }
 
     /// A run inside one replication of this one, such as the bootstrap of a simulated sample.

@@ -15,7 +15,7 @@ use super::moments::{Moments, members};
 use super::space::{Space, Term};
 use super::system::System;
 use crate::linalg::poll_after;
-use crate::simd::Lane;
+use crate::simd::{Lane, Real};
 
 #[derive(Clone, Debug)]
 pub(super) struct Reduced {

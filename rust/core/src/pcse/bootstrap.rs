@@ -10,7 +10,7 @@ use crate::engine::Run;
 use crate::hypothesis::Hypothesis;
 use crate::linalg::dense::{flat, matrix, symmetric_eigen};
 use crate::resample::{
-    self, Imposed, Influence, Mean, Nested, NullModel, Process, Scheme, Screened, Search,
+    self, AnyPrecision, Imposed, Influence, Mean, Nested, NullModel, Process, Scheme, Search,
     Simulation, StackedNull, Statistic, studentise,
 };
 use crate::simd::{Lane, Real};
@@ -56,11 +56,11 @@ impl Statistic for Wald<'_> {
     }
 
     fn screen(&self, process: &Process<'_>, run: &Run<'_>) -> Option<Result<Vec<f64>>> {
-        Some(self.roughly(process, run))
+        self.in_single_precision(process, run)
     }
 }
 
-impl Screened for Wald<'_> {
+impl AnyPrecision for Wald<'_> {
     type Work<L: Real> = Refit<L>;
 
     fn work<L: Real>(&self) -> Refit<L> {

@@ -121,8 +121,7 @@ impl<S: Statistic> Simulation<'_, S> {
         thresholds[0] = rank(0, observed) - TIE * observed.abs();
         let mut tallies = vec![Tally::default()];
         if self.suits_screen(run)? {
-            for before in (0..run.count).step_by(PIECE) {
-                let piece = run.split(before).1.split(PIECE).0;
+            for piece in run.parts(PIECE) {
                 let values = self.screened((observed.abs(), TEST_MARGIN), &piece)?;
                 values.into_iter().for_each(|value| tallies[0].add(rank(0, value), thresholds[0]));
             }

@@ -92,7 +92,7 @@ struct Draws<'a> {
     laws: HashMap<Vec<i32>, Vec<(Verdict, f64)>>,
     /// What the values tried have shown of the draws, where each value has its own.
     trials: Option<Trials>,
-    /// Whether the draws at the model's value given suited single precision.
+    /// Whether the draws at the model's value given suited a first pass.
     is_screened: bool,
 }
 

@@ -11,6 +11,7 @@ mod process;
 mod reml;
 mod screen;
 mod search;
+mod single;
 mod stacked;
 mod standings;
 mod study;
@@ -21,8 +22,8 @@ pub use influence::{Choice, FEWEST_BLOCKS, Influence, Sandwich, choose, sandwich
 pub use inversion::{Interval, intervals};
 pub use process::{Layout, Process};
 pub use reml::{Group, Reml};
-pub use screen::Screened;
 pub use search::{Search, Trial};
+pub use single::AnyPrecision;
 pub use stacked::{LeastSquares, Mean, StackedNull};
 pub use study::{Nested, each_sample, study};
 pub use weighted::{Residuals, WeightedNull, close_gaps, unweighted, weigh};
@@ -67,7 +68,8 @@ pub trait Statistic: Sync {
         Counting::Symmetric
     }
 
-    /// [`Screened::roughly`], where single precision will do.
+    /// For a statistic with one output, a cheaper pass over the run, if it has one: each draw's
+    /// value to about four digits, or NaN.
     fn screen(&self, _process: &Process<'_>, _run: &Run<'_>) -> Option<Result<Vec<f64>>> {
         None
     }

@@ -175,18 +175,15 @@ impl<'a> Process<'a> {
         matches!(self.mixing, Mixing::Residuals(_))
     }
 
-    /// Whether it is flipped, and each series' residuals are zero or have a length in this range.
-    pub(super) fn has_residuals_within(&self, lengths: RangeInclusive<f64>) -> bool {
-        let Mixing::Residuals(residuals) = &self.mixing else { return false };
+    /// Whether residuals get plain signs, and each series' are zero or have a length in this range.
+    pub(super) fn flips_within(&self, lengths: RangeInclusive<f64>) -> bool {
+        let (Mixing::Residuals(residuals), ErrorLaw::Signs) = (&self.mixing, self.law) else {
+            return false;
+        };
         (0..self.layout.series).all(|i| {
             let length: f64 = residuals[self.layout.of(i)].iter().map(|value| value.abs()).sum();
             length == 0.0 || lengths.contains(&length)
         })
-    }
-
-    /// Whether the multipliers are plain signs, and not the caller's own.
-    pub(super) fn has_signs(&self) -> bool {
-        self.is_flipped() && matches!(self.law, ErrorLaw::Signs)
     }
 
     #[inline(always)]

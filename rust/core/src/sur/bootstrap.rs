@@ -18,7 +18,7 @@ use crate::engine::Run;
 use crate::linalg::dense::matrix;
 use crate::linalg::dot;
 use crate::resample::{
-    Imposed, Influence, NullModel, Process, Scheme, Screened, Search, Simulation, Statistic,
+    AnyPrecision, Imposed, Influence, NullModel, Process, Scheme, Search, Simulation, Statistic,
 };
 use crate::simd::{Lane, Real};
 
@@ -74,11 +74,11 @@ impl Statistic for Statistics<'_> {
         let estimator = &self.model.estimator;
         let is_direct = estimator.rho_estimator().is_none_or(|rho| rho.is_direct());
         let fits = is_direct && matches!(estimator.sigma, Sigma::Steps(_)) && self.outputs() == 1;
-        fits.then(|| self.roughly(process, run))
+        if fits { self.in_single_precision(process, run) } else { None }
     }
 }
 
-impl Screened for Statistics<'_> {
+impl AnyPrecision for Statistics<'_> {
     type Work<L: Real> = (Work<L>, Wald<L>);
 
     #[inline(always)]

@@ -56,13 +56,13 @@ impl<L: Lane> LogProduct<L> {
     }
 
     #[inline(always)]
-    fn value(&mut self, is_first: bool) -> L {
+    fn value(&mut self, is_first: L::Mask) -> L {
         let mut sum = L::zero();
         for (factors, units) in self.factors.chunks(16).zip(self.units.chunks_mut(16)) {
             let mut product = L::splat(1.0);
             for (&factor, unit) in factors.iter().zip(units) {
-                if is_first {
-                    *unit = factor.recip();
+                if L::any(is_first) {
+                    *unit = L::select(is_first, factor.recip(), *unit);
                 }
                 product *= factor * *unit;
             }
@@ -103,7 +103,8 @@ pub struct Criterion<L> {
     pub gains: Vec<L>,
     /// Sigma's pivots, and the other factors whose logarithms enter.
     logs: [LogProduct<L>; 3],
-    pub is_first: bool,
+    /// One in the lanes whose sample has not been evaluated yet.
+    pub is_first: L,
 }
 
 impl<L: Lane> Criterion<L> {
@@ -136,7 +137,24 @@ impl<L: Lane> Criterion<L> {
                 LogProduct::new(if likelihood.penalty() > 0.0 { m } else { 0 }),
                 LogProduct::new(m + integrated),
             ],
-            is_first: true,
+            is_first: L::splat(1.0),
+        }
+    }
+
+    /// Copies the sample and the point in one of `other`'s lanes to one of these.
+    #[inline(always)]
+    pub fn take_lane(&mut self, lane: usize, other: &Self, from: usize) {
+        let (Self { sample, point, .. }, theirs) = (self, &other.sample);
+        for (own, others) in [
+            (sample.own.as_flattened_mut(), theirs.own.as_flattened()),
+            (sample.with_regressors.as_flattened_mut(), theirs.with_regressors.as_flattened()),
+            (&mut sample.gamma, &theirs.gamma),
+            (&mut point.rho, &other.point.rho),
+            (&mut point.sigma, &other.point.sigma),
+        ] {
+            for (entry, value) in own.iter_mut().zip(others) {
+                entry.lanes_mut()[lane] = value.lanes()[from];
+            }
         }
     }
 
@@ -197,7 +215,7 @@ impl<L: Lane> Criterion<L> {
                     self.spread[(a - free) * (r + 1)]
                 };
             }
-            let is_first = std::mem::take(&mut self.is_first);
+            let is_first = L::zero().less_than(std::mem::replace(&mut self.is_first, L::zero()));
             let logs = correlated.value(is_first) * likelihood.penalty()
                 - (pivots.value(is_first) * design.periods as f64 + others.value(is_first)) * 2.0;
             // A point so wild that a product overflowed must not pass for the lowest.

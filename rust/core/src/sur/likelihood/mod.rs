@@ -16,6 +16,7 @@ mod estimate;
 mod moments;
 mod null;
 mod ratio;
+mod relay;
 mod steps;
 mod study;
 mod worst_case;

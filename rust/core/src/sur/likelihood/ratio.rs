@@ -7,8 +7,10 @@
 use super::super::Contrast;
 use super::Likelihood;
 use super::criterion::{Criterion, Point, Value};
-use crate::resample::Statistic;
-use crate::simd::Lane;
+use crate::Result;
+use crate::engine::Run;
+use crate::resample::{Process, Statistic};
+use crate::simd::{Lane, indicator};
 
 /// A descent stops once its criterion changes by less than this, or after so many steps.
 const TOLERANCE: f64 = 0.01;
@@ -57,9 +59,36 @@ pub struct Descents<L> {
     /// There, the first restriction's misfit in standard errors, and one over its standard error.
     pub(super) gap: L,
     pub(super) precision: L,
+    /// Which descent a lane is in, its steps so far, its last value, and its share of a step in rho.
+    descent: L,
+    steps: L,
+    previous: L,
+    share: L,
 }
 
 impl<L: Lane> Descents<L> {
+    /// These lanes of the criterion hold a new sample, at its first point.
+    #[inline(always)]
+    pub(super) fn begin(&mut self, lanes: L::Mask) {
+        for (entry, value) in [
+            (&mut self.descent, FREE),
+            (&mut self.steps, 0.0),
+            (&mut self.previous, f64::INFINITY),
+            (&mut self.share, 1.0),
+            (&mut self.least_free, f64::INFINITY),
+            (&mut self.least_imposed, f64::INFINITY),
+        ] {
+            *entry = L::select(lanes, L::splat(value), *entry);
+        }
+        self.criterion.is_first = indicator(lanes);
+        self.criterion.forget_steps(lanes);
+    }
+
+    #[inline(always)]
+    pub(super) fn is_running(&self) -> L::Mask {
+        is_in(self.descent, FREE, FREE_AGAIN)
+    }
+
     /// Every point counts for both criteria, so that LR lies between 0 and W.
     #[inline(always)]
     fn keep_lowest(&mut self, lanes: L::Mask, free: L, wald: L) {
@@ -99,7 +128,20 @@ impl Ratios<'_> {
     /// Of the response in the criterion's sample.
     #[inline(always)]
     pub(super) fn of<L: Lane>(&self, state: &mut Descents<L>) -> Ratio<L> {
-        self.descend(state);
+        state.criterion.start(self.likelihood);
+        state.begin(L::all_lanes());
+        loop {
+            let ends = self.evaluate(state);
+            if !L::any(state.is_running()) {
+                return self.ratio(state);
+            }
+            self.step(state, ends);
+        }
+    }
+
+    /// In the lanes that are no longer running.
+    #[inline(always)]
+    pub(super) fn ratio<L: Lane>(&self, state: &Descents<L>) -> Ratio<L> {
         let (lr, wald) = (state.least_imposed - state.least_free, state.wald);
         let mut statistic = lr + wald / self.likelihood.model.design.periods as f64;
         if self.contrast.restrictions() == 1 {
@@ -109,58 +151,62 @@ impl Ratios<'_> {
         Ratio { statistic, lr, wald }
     }
 
+    /// Takes in the present point, and returns the lanes whose descent ends there.
     #[inline(always)]
-    fn descend<L: Lane>(&self, state: &mut Descents<L>) {
+    pub(super) fn evaluate<L: Lane>(&self, state: &mut Descents<L>) -> L::Mask {
         outlined!({
             let (likelihood, rows) = (self.likelihood, self.contrast.hypothesis.flat());
-            let (infinity, one) = (L::splat(f64::INFINITY), L::splat(1.0));
-            let enough =
-                if likelihood.estimates_rho() { L::splat(WORTH_A_RESTART) } else { infinity };
-            let (mut descent, mut steps) = (L::splat(FREE), L::zero());
-            let (mut previous, mut share) = (infinity, one);
-            (state.least_free, state.least_imposed) = (infinity, infinity);
-            state.criterion.start(likelihood);
-            loop {
-                let Value { free, wald } = state.criterion.evaluate(likelihood, rows, self.target);
-                let is_running = is_in(descent, FREE, FREE_AGAIN);
-                state.keep_lowest(is_running, free, wald);
+            let Value { free, wald } = state.criterion.evaluate(likelihood, rows, self.target);
+            let Descents { descent, previous, share, .. } = *state;
+            let is_running = state.is_running();
+            state.keep_lowest(is_running, free, wald);
 
-                let is_imposed = is_in(descent, IMPOSED, IMPOSED_AGAIN);
-                let value = L::select(is_imposed, free + wald, free);
-                steps += one;
-                let is_moving = L::splat(TOLERANCE).less_than((value - previous).abs());
-                let has_steps = steps.less_than(L::splat(MOST_STEPS));
-                let is_second = is_in(descent, IMPOSED_AGAIN, FREE_AGAIN);
-                let is_idle = L::both(is_second, state.is_retracing(is_imposed, value));
-                let goes_on = L::both(L::both(is_moving, has_steps), L::not(is_idle));
-                let ends = L::both(is_running, L::not(goes_on));
+            let is_imposed = is_in(descent, IMPOSED, IMPOSED_AGAIN);
+            let (value, steps) = (L::select(is_imposed, free + wald, free), state.steps + 1.0);
+            let is_moving = L::splat(TOLERANCE).less_than((value - previous).abs());
+            let has_steps = steps.less_than(L::splat(MOST_STEPS));
+            let is_second = is_in(descent, IMPOSED_AGAIN, FREE_AGAIN);
+            let is_idle = L::both(is_second, state.is_retracing(is_imposed, value));
+            let goes_on = L::both(L::both(is_moving, has_steps), L::not(is_idle));
+            let ends = L::both(is_running, L::not(goes_on));
 
-                let is_large = enough.less_than(state.least_imposed - state.least_free);
-                let stops = L::both(is_in(descent, IMPOSED, IMPOSED), L::not(is_large));
-                descent = L::select(ends, L::select(stops, L::splat(DONE), descent + 1.0), descent);
-                if !L::any(is_in(descent, FREE, FREE_AGAIN)) {
-                    return;
+            let enough = if likelihood.estimates_rho() { WORTH_A_RESTART } else { f64::INFINITY };
+            let is_large = L::splat(enough).less_than(state.least_imposed - state.least_free);
+            let stops = L::both(is_in(descent, IMPOSED, IMPOSED), L::not(is_large));
+            state.descent =
+                L::select(ends, L::select(stops, L::splat(DONE), descent + 1.0), descent);
+            let jumps = L::both(ends, is_in(state.descent, IMPOSED_AGAIN, FREE_AGAIN));
+            let share = L::select(previous.less_than(value), share * 0.5, share);
+            state.share = L::select(ends, L::splat(1.0), share);
+            state.previous =
+                L::select(jumps, L::splat(f64::INFINITY), L::select(ends, free + wald, value));
+            state.steps = L::select(ends, L::zero(), steps);
+            ends
+        })
+    }
+
+    /// Moves to the next point: down the criterion, or where a descent `ends` to the next one's start.
+    #[inline(always)]
+    pub(super) fn step<L: Lane>(&self, state: &mut Descents<L>, ends: L::Mask) {
+        outlined!({
+            let (descent, criterion) = (state.descent, &mut state.criterion);
+            let restarts = L::both(ends, is_in(descent, IMPOSED_AGAIN, IMPOSED_AGAIN));
+            criterion.forget_steps(ends);
+            criterion.step_rho(
+                self.likelihood,
+                is_in(descent, IMPOSED, IMPOSED_AGAIN),
+                state.share,
+            );
+            for (rho, &is_named) in criterion.point.rho.iter_mut().zip(self.named) {
+                if is_named {
+                    *rho = L::select(restarts, L::splat(PERSISTENT), *rho);
                 }
-                let restarts = L::both(ends, is_in(descent, IMPOSED_AGAIN, IMPOSED_AGAIN));
-                let returns = L::both(ends, is_in(descent, FREE_AGAIN, FREE_AGAIN));
-                let jumps = L::both(ends, is_in(descent, IMPOSED_AGAIN, FREE_AGAIN));
-                share =
-                    L::select(ends, one, L::select(previous.less_than(value), share * 0.5, share));
-                previous = L::select(jumps, infinity, L::select(ends, free + wald, value));
-                steps = L::select(ends, L::zero(), steps);
-
-                let criterion = &mut state.criterion;
-                criterion.forget_steps(ends);
-                criterion.step_rho(likelihood, is_in(descent, IMPOSED, IMPOSED_AGAIN), share);
-                for (rho, &is_named) in criterion.point.rho.iter_mut().zip(self.named) {
-                    if is_named {
-                        *rho = L::select(restarts, L::splat(PERSISTENT), *rho);
-                    }
-                }
-                criterion.step_sigma(likelihood);
-                criterion.point.take(returns, &state.null);
-                criterion.forget_steps(jumps);
             }
+            criterion.step_sigma(self.likelihood);
+            criterion
+                .point
+                .take(L::both(ends, is_in(descent, FREE_AGAIN, FREE_AGAIN)), &state.null);
+            criterion.forget_steps(L::both(ends, is_in(descent, IMPOSED_AGAIN, FREE_AGAIN)));
         })
     }
 }
@@ -193,6 +239,10 @@ impl Statistic for Ratios<'_> {
             wald: unknown,
             gap: unknown,
             precision: unknown,
+            descent: unknown,
+            steps: unknown,
+            previous: unknown,
+            share: unknown,
         }
     }
 
@@ -203,5 +253,9 @@ impl Statistic for Ratios<'_> {
     #[inline(always)]
     fn refit<L: Lane>(&self, state: &mut Descents<L>, out: &mut [L]) {
         out[0] = self.of(state).statistic;
+    }
+
+    fn screen(&self, process: &Process<'_>, run: &Run<'_>) -> Option<Result<Vec<f64>>> {
+        self.in_relay(process, run)
     }
 }

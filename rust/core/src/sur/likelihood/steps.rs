@@ -20,7 +20,7 @@ impl<L: Lane> Criterion<L> {
         let (model, m) = (likelihood.model, self.step.len());
         self.sample.load(&model.design, &likelihood.regressors);
         outlined!({
-            self.is_first = true;
+            self.is_first = L::splat(1.0);
             self.forget_steps(L::all_lanes());
             self.theta.fill(L::zero());
             if likelihood.is_equivariant() {
