@@ -271,7 +271,8 @@ pub fn in_pieces(
 ) {
     let (rows, inner, columns) = (left.nrows(), left.ncols(), right.ncols());
     let work = rows * inner * columns;
-    if work <= PIECE_WORK {
+    // A single row is passed over once for each of the matrix's, so it must stay in the cache.
+    if work <= PIECE_WORK && (rows > 1 || inner.max(columns) <= 2 * CACHED) {
         poll_after(work);
         matmul(out, accumulate, left, right, 1.0, Par::Seq);
     } else if inner > rows.max(columns) {

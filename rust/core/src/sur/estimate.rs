@@ -5,7 +5,9 @@ use super::work::{Work, add_means, project};
 use super::{Design, Model, Rho, RhoEstimator, Sigma};
 use crate::ar1;
 use crate::engine::Interrupt;
-use crate::linalg::{cholesky, cholesky_semidefinite, dot, gram, invert_factor, solve_lower};
+use crate::linalg::{
+    cholesky, cholesky_semidefinite, dot, gram, invert_factor, remove_span, solve_lower,
+};
 use crate::simd::Real;
 
 /// When iterated GLS stops.
@@ -38,11 +40,19 @@ impl<L: Real> Work<L> {
     pub fn least_squares(&mut self, model: &Model) {
         outlined!({
             let design = &model.design;
+            let Some(restriction) = model.first_stage_restriction() else {
+                for (i, u) in self.u.chunks_exact_mut(design.periods).enumerate() {
+                    remove_span::<L, L::Number>(
+                        u,
+                        design.shared::<L>(i),
+                        &mut self.theta[design.block(i)],
+                    );
+                }
+                return;
+            };
             project(design, &mut self.theta, &self.u);
-            if let Some(restriction) = model.first_stage_restriction() {
-                restriction.reduce(&mut self.gamma, &self.theta);
-                restriction.expand(&mut self.theta, &self.gamma);
-            }
+            restriction.reduce(&mut self.gamma, &self.theta);
+            restriction.expand(&mut self.theta, &self.gamma);
             for (step, &theta) in self.step.iter_mut().zip(&self.theta) {
                 *step = -theta;
             }
