@@ -12,7 +12,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use crate::absorbed::{Absorbed, Projection};
 use crate::engine::Run;
 use crate::linalg::dense::{Basis, flat, length};
-use crate::linalg::{dot, poll_after, remove_span};
+use crate::linalg::{dot, poll_after, remove_span, tall};
 use crate::resample::{Group, Layout, Process, Reml, Simulation, Statistic, Tally, tally, weigh};
 use crate::simd::Lane;
 use crate::{Error, Result};
@@ -199,7 +199,7 @@ fn span(columns: &[Array1<f64>]) -> Basis {
         poll_after(column.len());
         row.assign(column);
     }
-    Basis::of_columns(stacked.t())
+    tall::of_columns(stacked.t())
 }
 
 /// An orthonormal basis of what the columns add to a constant, with at most a third as many as rows.

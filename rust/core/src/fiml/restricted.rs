@@ -1,6 +1,6 @@
 //! Finding the observed sample's maximum under a hypothesis.
 
-use ndarray::{Array1, Array2, ArrayView1};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::graph::{Graph, Id};
 use super::instrumental::Estimator;
@@ -16,13 +16,15 @@ use crate::{Error, Result};
 const RANDOM_STARTS: usize = 12;
 /// The first stage of a path, in standard errors of least squares.
 const FIRST_STAGE: f64 = 4.0;
+/// How far a ridge is followed, in the same units.
+const FAR: f64 = 512.0;
 const MAX_STAGES: i32 = 16;
 
-/// The best of the maxima from random starts and from a path. Far from the estimate the usual
+/// The best of the maxima from random starts and from paths. Far from the estimate the usual
 /// starts can lie on the wrong side of `det J = 0`, which would overstate the likelihood ratio.
 pub fn search(
     null: &Model<'_>,
-    unrestricted: (&Space, &Metric),
+    (free, metric): (&Model<'_>, &Metric),
     hypothesis: &Hypothesis,
     work: &mut ModelWork<f64>,
 ) -> Vec<f64> {
@@ -33,8 +35,15 @@ pub fn search(
     null.load(&system.observed, Estimator::Fiml, work);
     null.climb(&system.observed, SIMULATED, work);
     if let Hypothesis::Linear { rows, targets } = hypothesis {
-        let guess = follow_path(null, unrestricted, rows, &targets.clone().into());
-        null.climb_from(&guess, &system.observed, SIMULATED, work);
+        let (unrestricted, targets) = ((&free.space, metric), Array1::from(targets.clone()));
+        let distance = distance(&free.space, &null.space.origin);
+        let mut guesses = vec![follow_path(system, unrestricted, (rows, &targets), distance)];
+        if system.is_linear() && distance > FIRST_STAGE {
+            guesses.extend(along_ridges((free, metric), rows, &targets));
+        }
+        for guess in guesses {
+            null.climb_from(&guess, &system.observed, SIMULATED, work);
+        }
     }
     for index in 0..if system.is_linear() { RANDOM_STARTS } else { RANDOM_STARTS / 3 } {
         null.scatter(&mut Draws::new(0, 0, index as f64), &mut work.point);
@@ -43,17 +52,50 @@ pub fn search(
     work.coef.clone()
 }
 
+/// From the estimate, in standard errors of least squares.
+fn distance(space: &Space, coef: &[f64]) -> f64 {
+    let change = &ArrayView1::from(coef) - &ArrayView1::from(&space.origin);
+    length(space.projector().dot(&change).view())
+}
+
+/// A start for each equation that the hypothesis bears on. As an equation's left side loses its
+/// weight, all its coefficients run off along one line, and the likelihood levels off. A path in an
+/// endogenous term finds that line, where a path in an intercept, say, may not.
+fn along_ridges(
+    (free, metric): (&Model<'_>, &Metric),
+    rows: &Array2<f64>,
+    targets: &Array1<f64>,
+) -> Vec<Vec<f64>> {
+    let (space, estimate) = (&free.space, ArrayView1::from(&free.space.origin));
+    let (bearings, gaps) = (rows.dot(&space.directions), targets - &rows.dot(&estimate));
+    let start = |equation: usize| {
+        let mut own = free
+            .likelihood
+            .terms
+            .iter()
+            .filter(|term| term.equation == equation && term.parameter < space.dimension());
+        own.clone().find(|term| bearings.column(term.parameter).iter().any(|&x| x != 0.0))?;
+        let parameter = own.rfind(|term| term.simultaneous)?.parameter;
+        let row = space.projector().select(Axis(0), &[parameter]);
+        let far = row.dot(&estimate) + FAR;
+        let line =
+            Array1::from(follow_path(free.system, (space, metric), (&row, &far), FAR)) - estimate;
+        let change = rows.dot(&line);
+        let share = change.dot(&gaps) / change.dot(&change);
+        share.is_finite().then(|| (line * share + estimate).to_vec())
+    };
+    (0..free.system.equations).filter_map(start).collect()
+}
+
 /// Moves the targets away from the estimate in doubling stages, refitting at each, and returns
 /// where that path leads. It tracks a narrow ridge that random starts would miss.
 fn follow_path(
-    null: &Model<'_>,
+    system: &System,
     (space, metric): (&Space, &Metric),
-    rows: &Array2<f64>,
-    targets: &Array1<f64>,
+    (rows, targets): (&Array2<f64>, &Array1<f64>),
+    distance: f64,
 ) -> Vec<f64> {
-    let (system, estimate) = (null.system, Array1::from(space.origin.clone()));
-    let change = Array1::from(null.space.origin.clone()) - &estimate;
-    let distance = length(space.projector().dot(&change).view());
+    let estimate = Array1::from(space.origin.clone());
     let stages = ((distance / FIRST_STAGE).log2().ceil() as i32).clamp(0, MAX_STAGES);
     let (met, mut last, mut guess) = (rows.dot(&estimate), estimate.clone(), estimate.to_vec());
     for stage in (1..=stages).rev() {

@@ -204,12 +204,9 @@ impl<'a> Test<'a> {
     pub fn observe(&self) -> Observed {
         let (mut work, path) = (self.work::<f64>(), &self.free.system.observed);
         let searched = match self.options.estimator {
-            Estimator::Fiml => search(
-                &self.null,
-                (&self.free.space, &self.metric),
-                &self.hypothesis,
-                &mut work.null,
-            ),
+            Estimator::Fiml => {
+                search(&self.null, (&self.free, &self.metric), &self.hypothesis, &mut work.null)
+            }
             _ => self.null.space.origin.clone(),
         };
         let (statistic, converged) = self.evaluate(path, Starts::Observed(&searched), &mut work);

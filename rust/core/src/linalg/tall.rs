@@ -42,12 +42,22 @@ pub fn full_rank(x: ArrayView2<'_, f64>, equation: usize) -> Result<Basis> {
     cholesky_qr(x).map_or_else(|| Basis::full_rank(x, equation), Ok)
 }
 
+/// Likewise [`Basis::of_columns`].
+pub fn of_columns(x: ArrayView2<'_, f64>) -> Basis {
+    cholesky_qr(x).unwrap_or_else(|| Basis::of_columns(x))
+}
+
 /// The basis of a large, well-conditioned matrix in three passes, where Gram-Schmidt takes several
 /// for each pair of columns. Any other matrix gives `None`.
 fn cholesky_qr(x: ArrayView2<'_, f64>) -> Option<Basis> {
     let (n, k) = x.dim();
-    let x =
-        MatRef::from_row_major_slice(x.to_slice().filter(|x| x.len() > 4 * BLOCK && n > k)?, n, k);
+    if x.len() <= 4 * BLOCK || n <= k {
+        return None;
+    }
+    let x = match x.to_slice() {
+        Some(rows) => MatRef::from_row_major_slice(rows, n, k),
+        None => MatRef::from_column_major_slice(x.reversed_axes().to_slice()?, n, k),
+    };
     let blocks = blocks(n, block_rows(k)).map(|rows| (rows.start, rows.len()));
     let add_gram = |sum: &mut Mat<f64>, block: MatRef<'_, f64>| {
         in_pieces(sum.as_mut(), Accum::Add, block.transpose(), block);

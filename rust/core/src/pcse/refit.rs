@@ -18,12 +18,13 @@ pub struct Refit<L> {
     /// Each unit's slope of the OLS residual on its lag, before any bound.
     pub slopes: Vec<L>,
     coordinates: Vec<L>,
+    /// Room for one unit's part of them.
+    part: Vec<L>,
     /// `sqrt(1 - rho^2)`, where rho is estimated.
     roots: Vec<L>,
     normal: Normal<L>,
     /// The combinations' weights on the transformed errors.
     pub weights: Vec<L>,
-    spare: Vec<L>,
     pub sandwich: Sandwich<L>,
     beside: Option<Beside<L>>,
 }
@@ -45,7 +46,7 @@ impl Model {
         let (n, k, units) = (self.panel.rows(), self.width, self.panel.units);
         let mut weights = vec![0.0; count * n];
         for (weights, row) in weights.chunks_exact_mut(n).zip(combinations.chunks_exact(k)) {
-            self.regressors.add(&self.panel, weights, row);
+            self.regressors.add(&self.panel, weights, row, &mut vec![0.0; k + 1]);
         }
         let steps = usize::from(self.estimates_rho());
         let beside = self.effects.as_ref().map(|(effects, first)| Beside {
@@ -64,10 +65,10 @@ impl Model {
             rho: known.iter().map(|&value| L::splat(value)).collect(),
             slopes: L::zeros(units),
             coordinates: L::zeros(k),
+            part: L::zeros(k + 1),
             roots: L::zeros(units),
             normal: self.regressors.normal(),
             weights: weights.into_iter().map(L::splat).collect(),
-            spare: L::zeros(n),
             sandwich: self.panel.sandwich(count),
             beside,
         }
@@ -82,7 +83,7 @@ impl Model {
         if let (Some(effects), Some(own)) = (self.absorbed(), &mut work.beside) {
             effects.remove(&own.first, &mut work.series, &mut own.spare);
         }
-        self.regressors.project(&self.panel, &mut work.coordinates, &work.series);
+        self.regressors.project(&self.panel, &mut work.coordinates, &work.series, &mut work.part);
         inner_products::<L, f64>(
             &mut work.estimate,
             &work.coordinates,
@@ -140,7 +141,7 @@ impl Model {
         for value in &mut work.coordinates {
             *value = -*value;
         }
-        self.regressors.add(&self.panel, &mut work.series, &work.coordinates);
+        self.regressors.add(&self.panel, &mut work.series, &work.coordinates, &mut work.part);
     }
 
     /// [`Self::second_step`] with the transformed effects taken out of every series first.
@@ -192,11 +193,17 @@ impl Model {
     fn second_step<L: Real>(&self, combinations: &[f64], work: &mut Refit<L>) {
         let (Self { panel, regressors, .. }, k) = (self, self.width);
         regressors.factor(&mut work.normal, &work.rho);
+        // The weights are written last, so their memory is free until then.
         for unit in 0..panel.units {
             let (rows, rho, root) = (panel.of(unit), work.rho[unit], work.roots[unit]);
-            ar1::precision_times(&mut work.spare[rows.clone()], &work.series[rows], rho, root);
+            ar1::precision_times(&mut work.weights[rows.clone()], &work.series[rows], rho, root);
         }
-        regressors.project(panel, &mut work.coordinates, &work.spare);
+        regressors.project(
+            panel,
+            &mut work.coordinates,
+            &work.weights[..panel.rows()],
+            &mut work.part,
+        );
         regressors.solve(&work.normal, &mut work.coordinates);
         for (a, estimate) in work.estimate.iter_mut().enumerate() {
             *estimate += dot::<L, f64>(&work.coordinates, &combinations[a * k..]);
@@ -211,7 +218,7 @@ impl Model {
             }
             regressors.solve(&work.normal, &mut work.coordinates);
             weights.fill(L::zero());
-            regressors.add(panel, weights, &work.coordinates);
+            regressors.add(panel, weights, &work.coordinates, &mut work.part);
             for unit in 0..panel.units {
                 ar1::transform(&mut weights[panel.of(unit)], work.rho[unit], work.roots[unit]);
             }

@@ -19,6 +19,11 @@ const NOISE: f64 = 1e-13;
 pub struct Regressors {
     /// One vector after another: those that units share, and then at most one of each unit's own.
     pub basis: Vec<f64>,
+    /// Where units have their own: each unit's rows of the shared vectors, and then of its own or
+    /// of zeros, so that one pass serves all. Beside it, that own vector's place in the basis.
+    by_unit: Vec<f64>,
+    places: Vec<Option<usize>>,
+    /// Of `by_unit`, or else of the basis.
     rounded: Rounded,
     pub shared: usize,
     /// The unit of each vector after the shared ones.
@@ -79,8 +84,18 @@ impl Regressors {
             false => basis.vectors.select(Axis(0), &places),
         };
         let (basis, [corner, edges]) = (flat(vectors.view()), Default::default());
+        let place = |unit| owners.iter().position(|&owner| owner == unit).map(|own| shared + own);
+        let places: Vec<_> =
+            (0..if owners.is_empty() { 0 } else { panel.units }).map(place).collect();
+        let (mut by_unit, rounded) = (vec![], Rounded::default());
+        for (unit, own) in places.iter().enumerate() {
+            for j in (0..shared).chain(*own) {
+                by_unit.extend(&basis[j * panel.rows()..][panel.of(unit)]);
+            }
+            by_unit.resize(panel.of(unit).end * (shared + 1), 0.0);
+        }
         let mut regressors =
-            Self { basis, rounded: Rounded::default(), shared, owners, corner, edges };
+            Self { basis, by_unit, places, rounded, shared, owners, corner, edges };
         match rho {
             Rho::Known(_) => {}
             Rho::Common => regressors.take_moments(&vectors, panel, 1),
@@ -138,32 +153,72 @@ impl Regressors {
         Mean { basis: Cow::Owned(basis), own, absorbed: None, hypothesis: Cow::Owned(hypothesis) }
     }
 
-    /// The coordinates of a series' projection.
+    /// The coordinates of a series' projection. `spare` has room for the shared ones and one more.
     #[inline(always)]
-    pub fn project<L: Real>(&self, panel: &Panel, coordinates: &mut [L], series: &[L]) {
+    pub fn project<L: Real>(
+        &self,
+        panel: &Panel,
+        coordinates: &mut [L],
+        series: &[L],
+        spare: &mut [L],
+    ) {
         outlined!({
-            let (n, p, basis) = (series.len(), self.shared, L::shared(&self.basis, &self.rounded));
-            inner_products::<L, L::Number>(coordinates, series, basis, [1, p, n]);
-            for (j, &unit) in (p..).zip(&self.owners) {
+            let (p, vectors) = (self.shared, self.vectors::<L>());
+            if self.owners.is_empty() {
+                return inner_products::<L, L::Number>(
+                    coordinates,
+                    series,
+                    vectors,
+                    [1, p, series.len()],
+                );
+            }
+            coordinates[..p].fill(L::zero());
+            for (unit, own) in self.places.iter().enumerate() {
                 let rows = panel.of(unit);
-                coordinates[j] = dot::<L, L::Number>(&series[rows.clone()], &basis[j * n..][rows]);
+                let (shape, vectors) = ([1, p + 1, rows.len()], &vectors[rows.start * (p + 1)..]);
+                inner_products::<L, L::Number>(spare, &series[rows], vectors, shape);
+                for (sum, &part) in coordinates[..p].iter_mut().zip(&*spare) {
+                    *sum += part;
+                }
+                if let Some(own) = *own {
+                    coordinates[own] = spare[p];
+                }
             }
         })
     }
 
     /// Adds the combination with these coordinates to a series.
     #[inline(always)]
-    pub fn add<L: Real>(&self, panel: &Panel, series: &mut [L], coordinates: &[L]) {
+    pub fn add<L: Real>(
+        &self,
+        panel: &Panel,
+        series: &mut [L],
+        coordinates: &[L],
+        spare: &mut [L],
+    ) {
         outlined!({
-            let (n, p, basis) = (series.len(), self.shared, L::shared(&self.basis, &self.rounded));
-            add_combinations::<L, L::Number>(series, coordinates, basis, [1, p, n]);
-            for (j, &unit) in (p..).zip(&self.owners) {
-                let (rows, weight) = (panel.of(unit), coordinates[j]);
-                for (value, &entry) in series[rows.clone()].iter_mut().zip(&basis[j * n..][rows]) {
-                    *value = value.plus(weight, entry);
-                }
+            let (p, vectors) = (self.shared, self.vectors::<L>());
+            if self.owners.is_empty() {
+                return add_combinations::<L, L::Number>(
+                    series,
+                    coordinates,
+                    vectors,
+                    [1, p, series.len()],
+                );
+            }
+            spare[..p].copy_from_slice(&coordinates[..p]);
+            for (unit, own) in self.places.iter().enumerate() {
+                let rows = panel.of(unit);
+                let (shape, vectors) = ([1, p + 1, rows.len()], &vectors[rows.start * (p + 1)..]);
+                spare[p] = if let Some(own) = *own { coordinates[own] } else { L::zero() };
+                add_combinations::<L, L::Number>(&mut series[rows], spare, vectors, shape);
             }
         })
+    }
+
+    #[inline(always)]
+    fn vectors<L: Real>(&self) -> &[L::Number] {
+        L::shared(if self.owners.is_empty() { &self.basis } else { &self.by_unit }, &self.rounded)
     }
 
     pub fn normal<L: Real>(&self) -> Normal<L> {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::counting::needed_to_accept;
 use super::screen::{SEARCH_MARGIN, TEST_MARGIN};
 use super::standings::{Trials, ranked};
-use super::{Counting, Imposed, NullModel, Simulation, Statistic, Trial, Verdict};
+use super::{Counting, Effort, Imposed, NullModel, Simulation, Statistic, Trial, Verdict};
 use crate::engine::Run;
 use crate::{Error, Result};
 
@@ -41,14 +41,17 @@ pub fn intervals<N: NullModel>(
         }
         // The values tried that have draws of their own, and whether rho is at its bound there.
         let mut tried = vec![];
-        let ends = search.hull(value, &mut |trial, be_sure| {
+        let ends = search.hull(value, &mut |trial, effort| {
             run.check()?;
             if trial == value {
                 return Ok(tested.trial(critical));
             }
             let attempt = model.impose(&[trial], run).and_then(|imposed| {
                 tried.extend(imposed.law.is_none().then_some((trial, imposed.at_bound)));
-                draws.enough(model, member, (trial, &imposed), be_sure)
+                if effort == Effort::Guess && imposed.observed.abs() < critical {
+                    return Ok(Trial { is_provisional: true, ..imposed.trial(critical) });
+                }
+                draws.enough(model, member, (trial, &imposed), effort == Effort::Sure)
             });
             Trial::or_rejected(attempt)
         })?;

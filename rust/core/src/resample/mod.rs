@@ -22,7 +22,7 @@ pub use influence::{Choice, FEWEST_BLOCKS, Influence, Sandwich, choose, sandwich
 pub use inversion::{Interval, intervals};
 pub use process::{Layout, Process};
 pub use reml::{Group, Reml};
-pub use search::{Search, Trial};
+pub use search::{Effort, Search, Trial};
 pub use single::AnyPrecision;
 pub use stacked::{LeastSquares, Mean, StackedNull};
 pub use study::{Nested, each_sample, study};

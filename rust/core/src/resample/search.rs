@@ -15,13 +15,23 @@ const BOLDEST: f64 = 0.85;
 /// After this many steps in a row that fail to halve the bracket, the next one bisects it.
 const PATIENCE: usize = 4;
 
+/// How much a trial must show.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// It may accept provisionally, without draws, by the critical value of the value tested.
+    Guess,
+    /// It may reject provisionally.
+    Enough,
+    Sure,
+}
+
 /// The test of one value.
 #[derive(Clone, Copy, Debug)]
 pub struct Trial {
     /// The statistic's magnitude; NaN rejects.
     pub observed: f64,
     pub critical: f64,
-    /// Whether a rejection might be overturned by the draws that were left out.
+    /// Whether the verdict might be overturned by the draws that were left out.
     pub is_provisional: bool,
     /// Whether the critical value stays the same from here to some other value.
     pub is_stepwise: bool,
@@ -69,19 +79,19 @@ impl Search {
         Self { centre, std_error, first: 6.0, furthest: 1e3, tolerance: 5e-5 }
     }
 
-    /// The ends of the hull. `trial` tests a value, and may be provisional unless told to be sure.
+    /// The ends of the hull. `trial` tests a value.
     /// The hull holds `tested` if that is accepted, and otherwise only if it lies in a hole.
     pub fn hull(
         &self,
         tested: f64,
-        trial: &mut dyn FnMut(f64, bool) -> Result<Trial>,
+        trial: &mut dyn FnMut(f64, Effort) -> Result<Trial>,
     ) -> Result<[f64; 2]> {
-        let (own, mut ends) = (trial(tested, true)?, [0.0; 2]);
+        let (own, mut ends) = (trial(tested, Effort::Sure)?, [0.0; 2]);
         for (end, side) in ends.iter_mut().zip([-1.0, 1.0]) {
             let value = |distance: f64| self.centre + side * distance * self.std_error;
             let distance = |value: f64| side * (value - self.centre) / self.std_error;
-            let mut trial = |x, be_sure| {
-                let found = trial(value(x), be_sure)?;
+            let mut trial = |x, effort| {
+                let found = trial(value(x), effort)?;
                 Ok(Trial { turn: found.turn.map(distance), ..found })
             };
             *end = value(self.reach((distance(tested), own), &mut trial)?);
@@ -92,24 +102,31 @@ impl Search {
     fn reach(
         &self,
         (tested, own): (f64, Trial),
-        trial: &mut dyn FnMut(f64, bool) -> Result<Trial>,
+        trial: &mut dyn FnMut(f64, Effort) -> Result<Trial>,
     ) -> Result<f64> {
         let mut inner = if own.accepts() { tested.max(0.0) } else { 0.0 };
         // The rejected distances beyond `inner`, the nearest last.
         let mut rejected: Vec<(f64, Trial)> = vec![];
         let (mut x, mut is_bounded) = (self.first.max(2.0 * inner), false);
         loop {
-            let found = trial(x, false)?;
+            // If the furthest value is accepted, the draws at the first would be wasted.
+            let may_guess = !is_bounded && x < self.furthest;
+            let found = trial(x, if may_guess { Effort::Guess } else { Effort::Enough })?;
             let is_unclear = found.observed < CLEARLY_REJECTED * found.critical;
             if !found.accepts() && (!is_unclear || x >= self.furthest) {
                 rejected.push((x, found));
                 break;
             }
-            if x >= self.furthest || (!is_bounded && trial(self.furthest, false)?.accepts()) {
+            if x >= self.furthest
+                || (!is_bounded && trial(self.furthest, Effort::Enough)?.accepts())
+            {
                 return Ok(f64::INFINITY);
             }
-            inner = if found.accepts() { x } else { inner };
-            (x, is_bounded) = ((3.0 * x).min(self.furthest), true);
+            is_bounded = true;
+            if !(found.accepts() && found.is_provisional) {
+                inner = if found.accepts() { x } else { inner };
+                x = (3.0 * x).min(self.furthest);
+            }
         }
         let resolution = 8.0 * f64::EPSILON * (self.centre / self.std_error).abs();
         let (mut previous, mut last, mut is_bracketed) = (None, rejected[0], false);
@@ -151,7 +168,7 @@ impl Search {
             } else {
                 x = (inner + outer) / 2.0;
             }
-            let found = trial(x, is_doubted)?;
+            let found = trial(x, if is_doubted { Effort::Sure } else { Effort::Enough })?;
             if !found.accepts() {
                 rejected.push((x, found));
             } else if found.is_stepwise && found.critical <= found.observed * (1.0 + TIE) {
