@@ -13,6 +13,7 @@ from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+from numpy.testing import assert_allclose
 
 import truesize as ts
 from truesize._replicate.fiml import model as klein
@@ -45,7 +46,11 @@ def groups() -> pd.DataFrame:
 
 
 def table(fit_of: Callable[..., ts.Fit], *arguments: object, **options: object) -> Work:
-    return lambda: str(fit_of(*arguments, **options).summary(threads=1))
+    def work() -> ts.Fit:
+        str((fit := fit_of(*arguments, **options)).summary(threads=1))
+        return fit
+
+    return work
 
 
 def system(M: int, T: int, k: int) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -129,14 +134,22 @@ def prepared(case: str) -> Work:
     return CASES[case][0]()
 
 
+def fingerprint(result: object) -> float:
+    """A figure that both releases should agree on."""
+    if isinstance(result, ts.Fit):
+        return float(np.abs(result.coef).sum())
+    if isinstance(result, ts.Independence):
+        return sum(value or 0.0 for value in result.statistics.values())
+    return float(result.rejections.rate.sum() if isinstance(result, ts.Study) else result.statistic)
+
+
 def serve() -> None:
-    """Answers each case's name on standard input with its time."""
+    """Answers each case's name on standard input with its time and its fingerprint."""
     warnings.simplefilter("ignore")
     for line in sys.stdin:
         work, start = prepared(line.strip()), time.process_time()
-        work()
-        once = time.process_time() - start
-        print(once if once > 0.5 else cpu_seconds(work, 0), flush=True)
+        result, once = work(), time.process_time() - start
+        print(once if once > 0.5 else cpu_seconds(work, 0), fingerprint(result), flush=True)
 
 
 def server(folder: str | None) -> subprocess.Popen[str]:
@@ -146,15 +159,19 @@ def server(folder: str | None) -> subprocess.Popen[str]:
     return subprocess.Popen(command, env=environment, text=True, **pipes)
 
 
-def seconds(process: subprocess.Popen[str], case: str) -> float:
+def seconds(process: subprocess.Popen[str], case: str, fingerprints: list[float]) -> float:
     print(case, file=process.stdin, flush=True)
-    return float(process.stdout.readline())
+    taken, found = map(float, process.stdout.readline().split())
+    fingerprints.append(found)
+    assert_allclose(found, fingerprints[0], rtol=1e-6, err_msg=case)
+    return taken
 
 
 def rows() -> Iterator[Row]:
     folder = os.environ.get("TRUESIZE_RELEASE")
     with server(None) as now, server(folder) as before:
         for case, (_, target) in CASES.items():
-            ours, theirs = partial(seconds, now, case), partial(seconds, before, case)
+            fingerprints: list[float] = []
+            ours, theirs = (partial(seconds, own, case, fingerprints) for own in (now, before))
             pair = in_turns(ours, theirs, 5) if folder else (ours(), None)
             yield Row(case, "release d2baec3", *pair, target)

@@ -169,10 +169,11 @@ def growth() -> Iterator[Row]:
         12,
         at_most=True,
     )
-    times = {T: cpu_seconds(Problem(5, T, 5, True).fit_and_test) for T in (2000, 20_000, 200_000)}
     for T in (20_000, 200_000):
         work, baseline = f"SUR fit and corrected test (5, {T}, 5), AR(1)", "a tenth of the periods"
-        yield Row(work, baseline, times[T], times[T // 10], 12, at_most=True)
+        fits = (Problem(5, periods, 5, True).fit_and_test for periods in (T, T // 10))
+        pair = in_turns(*(partial(cpu_seconds, fit, 0) for fit in fits))
+        yield Row(work, baseline, *pair, 12, at_most=True)
     setup = "from benches.speed.sur import Problem\nProblem(2, 20, 3).fit_and_test()\n"
     peaks = [
         peak_bytes(f"{setup}p = Problem(5, {T}, 5, True)\n{_RELEASE}", "p.fit_and_test()")

@@ -328,3 +328,20 @@ def test_named_methods_give_the_released_nonlinear_tests(text, statistic, usual,
     plain = fit.test(text, method="asymptotic")
     assert [plain.statistic, plain.pvalue] == pytest.approx([statistic, usual], abs=1e-4)
     assert fit.test(text, method="bootstrap", resample="normal").pvalue == drawn
+
+
+@pytest.mark.filterwarnings("ignore:The instruments are weak")
+def test_a_far_intercept_finds_the_ridge_that_its_slopes_do():
+    """As investment's own weight vanishes, every ratio along that line tends to one limit."""
+    fit = klein()
+
+    def ratio(term, distance):
+        row = np.eye(12)[[term]]
+        value = row @ (fit.coef + distance * fit.se).to_numpy()
+        return fit.test((row, value), method="asymptotic").statistic
+
+    intercept, slope = 4, 5
+    along = [ratio(intercept, distance) for distance in (10, 30, 100, 1000)]
+    assert along == sorted(along)
+    assert along[-1] == pytest.approx(ratio(slope, -1000), abs=0.02)
+    assert fit.tidy(terms=["[i]Intercept"]).conf_high.item() == np.inf

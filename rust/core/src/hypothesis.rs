@@ -4,7 +4,7 @@ pub mod nonlinear;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
 
-use crate::linalg::dense::{Basis, Times, length};
+use crate::linalg::dense::{Basis, Times, length, product};
 use crate::{Error, Result};
 
 /// A row that keeps less than this share of its length, given the earlier ones, has lost digits.
@@ -24,7 +24,7 @@ impl Hypothesis {
         let fits = matrix.nrows() > 0 && matrix.ncols() == to_coefficients.nrows();
         Error::require(fits, "H needs a column for each coefficient")?;
         let orthonormal = |matrix: ArrayView2<'_, f64>, least: f64| {
-            let basis = Basis::of_columns(matrix.times(&to_coefficients).t());
+            let basis = Basis::of_columns(product(matrix, to_coefficients).t());
             let r = &basis.coordinates;
             let is_clear = |i: usize| r[[i, i]] > least * length(r.column(i));
             (basis.rank() == matrix.nrows() && (0..basis.rank()).all(is_clear)).then(|| Self {

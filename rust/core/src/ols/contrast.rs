@@ -35,12 +35,11 @@ impl Contrast {
         let (n, (m, k)) = (design.rows(), restrictions.dim());
         let hypothesis = Hypothesis::new(restrictions, design.to_coefficients.view())?;
         let mut directions = vec![0.0; m * n];
-        add_combinations::<f64, f64>(
-            &mut directions,
-            hypothesis.flat(),
-            design.vectors(),
-            [m, k, n],
-        );
+        // The basis is triangular, so a coefficient has no part in the vectors before its own.
+        let skipped =
+            hypothesis.flat().iter().take_while(|&&weight| m == 1 && weight == 0.0).count();
+        let (weights, vectors) = (&hypothesis.flat()[skipped..], &design.vectors()[skipped * n..]);
+        add_combinations::<f64, f64>(&mut directions, weights, vectors, [m, k - skipped, n]);
         let lag_table = design.lag_table(&directions);
         let contrast = Self { lag_table, hypothesis, directions, design };
         let design = &contrast.design;
