@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import subprocess
+import sys
 import zipfile
 from functools import cache
 
@@ -101,3 +103,10 @@ def test_a_resumed_study_says_so_and_takes_no_other_scheme(tmp_path):
         released.study("sur-ar1", True, checkpoint=path, resample="signs")
     with pytest.warns(ts.TruesizeWarning, match="begun by an earlier release"):
         assert "earlier release" in str(released.study("sur-ar1", True, checkpoint=path))
+
+
+def test_a_process_that_has_used_no_model_opens_a_fit():
+    name = next(iter(released.CASES))
+    code = "import pickle, sys; print(float(sum(pickle.load(sys.stdin.buffer).coef)))"
+    printed = subprocess.check_output([sys.executable, "-c", code], input=stored(f"{name}.pickle"))
+    assert float(printed) == pytest.approx(sum(released.fitted(name).coef))

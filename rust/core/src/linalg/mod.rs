@@ -15,7 +15,7 @@ pub use cholesky::{
     cholesky, cholesky_bordered, cholesky_semidefinite, invert_factor, log_determinant, solve,
     solve_block, solve_lower, solve_upper,
 };
-pub use products::{add_combinations, dot, gram, in_pieces, inner_products, remove_span};
+pub use products::{add_combinations, dot, gram, in_pieces, inner_products, negate, remove_span};
 
 /// From this many multiply-adds on, a blocked kernel repays its overhead.
 const BLOCKED_WORK: usize = 1 << 13;

@@ -194,14 +194,17 @@ pub fn remove_span<L: Real + Mul<A, Output = L>, A: Entry>(
     outlined!({
         let shape = [1, coordinates.len(), series.len()];
         inner_products::<L, A>(coordinates, series, basis, shape);
-        for value in coordinates.iter_mut() {
-            *value = -*value;
-        }
+        negate(coordinates);
         add_combinations::<L, A>(series, coordinates, basis, shape);
-        for value in coordinates.iter_mut() {
-            *value = -*value;
-        }
+        negate(coordinates);
     })
+}
+
+#[inline(always)]
+pub fn negate<L: Real>(values: &mut [L]) {
+    for value in values {
+        *value = -*value;
+    }
 }
 
 /// Two columns at a time, whose sums stay in registers.

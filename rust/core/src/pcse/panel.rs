@@ -87,6 +87,25 @@ impl Panel {
         }
     }
 
+    /// Takes in the residuals of some rows, or with `sum` that weighted sum's weights.
+    #[inline(always)]
+    pub fn place<L: Real>(
+        &self,
+        sum: Option<usize>,
+        rows: Range<usize>,
+        values: &[L],
+        work: &mut Sandwich<L>,
+    ) {
+        let places = if self.pair_weights.is_empty() { &self.by_period } else { &self.by_unit };
+        let grid = match sum {
+            Some(a) => &mut work.weights[a * self.units * self.periods..],
+            None => &mut work.residuals[..],
+        };
+        for (&value, &place) in values.iter().zip(&places[rows]) {
+            grid[place] = value;
+        }
+    }
+
     /// The covariance of `count` weighted sums of the errors: `W' (Sigma kron I) W`, where each
     /// entry of Sigma is the mean product of two units' residuals over the periods they share.
     #[inline(always)]
@@ -99,12 +118,23 @@ impl Panel {
         work: &mut Sandwich<L>,
     ) {
         outlined!({
-            let (n, t, cells) = (self.units, self.periods, self.units * self.periods);
-            let places = if self.pair_weights.is_empty() { &self.by_period } else { &self.by_unit };
-            scatter(&mut work.residuals, residuals, places);
+            self.place(None, 0..self.rows(), residuals, work);
             for a in 0..count {
-                scatter(&mut work.weights[a * cells..], &weights[a * self.rows()..], places);
+                self.place(Some(a), 0..self.rows(), &weights[a * self.rows()..], work);
             }
+        });
+        self.covariance_of_placed(out, count, work);
+    }
+
+    #[inline(always)]
+    pub fn covariance_of_placed<L: Real>(
+        &self,
+        out: &mut [L],
+        count: usize,
+        work: &mut Sandwich<L>,
+    ) {
+        outlined!({
+            let (n, t, cells) = (self.units, self.periods, self.units * self.periods);
             if self.pair_weights.is_empty() {
                 let shape = [count * t, t, n];
                 inner_products::<L, L>(&mut work.products, &work.weights, &work.residuals, shape);
@@ -126,12 +156,5 @@ impl Panel {
             }
             inner_products::<L, L>(out, &work.products, &work.weights, [count, count, cells]);
         })
-    }
-}
-
-#[inline(always)]
-fn scatter<L: Copy>(grid: &mut [L], rows: &[L], places: &[usize]) {
-    for (&value, &place) in rows.iter().zip(places) {
-        grid[place] = value;
     }
 }

@@ -5,7 +5,7 @@ use super::regressors::Normal;
 use super::{Model, RHO_BOUND, Rho};
 use crate::absorbed::{Absorbed, Projection};
 use crate::ar1;
-use crate::linalg::{add_combinations, cholesky, dot, gram, inner_products, solve};
+use crate::linalg::{add_combinations, cholesky, dot, gram, inner_products, negate, solve};
 use crate::simd::Real;
 
 /// The state of one fit of `count` linear combinations of the coefficients.
@@ -46,7 +46,7 @@ impl Model {
         let (n, k, units) = (self.panel.rows(), self.width, self.panel.units);
         let mut weights = vec![0.0; count * n];
         for (weights, row) in weights.chunks_exact_mut(n).zip(combinations.chunks_exact(k)) {
-            self.regressors.add(&self.panel, weights, row, &mut vec![0.0; k + 1]);
+            self.regressors.add(&self.panel, weights, (row, &mut vec![0.0; k + 1]), |_, _| {});
         }
         let steps = usize::from(self.estimates_rho());
         let beside = self.effects.as_ref().map(|(effects, first)| Beside {
@@ -90,17 +90,25 @@ impl Model {
             combinations,
             [1, count, k],
         );
-        self.remove(work);
-        if self.estimates_rho() {
-            outlined!({
-                self.estimate_rho(work);
-                match self.absorbed() {
-                    Some(effects) => {
-                        outlined!(self.second_step_beside(effects, combinations, work))
-                    }
-                    None => self.second_step(combinations, work),
+        let Refit { series, coordinates, part, slopes, .. } = work;
+        negate(coordinates);
+        self.regressors.add(
+            &self.panel,
+            series,
+            (coordinates, part),
+            #[inline(always)]
+            |unit, residuals| {
+                if self.estimates_rho() && self.rho_weights[unit] > 0.0 {
+                    slopes[unit] = slope(residuals);
                 }
-            });
+            },
+        );
+        if self.estimates_rho() {
+            outlined!(self.estimate_rho(work));
+            let Some(effects) = self.absorbed() else {
+                return outlined!(self.second_step(combinations, work));
+            };
+            outlined!(self.second_step_beside(effects, combinations, work));
         }
         let Refit { covariance, series, weights, sandwich, .. } = work;
         self.panel.covariance(covariance, series, weights, count, sandwich);
@@ -118,13 +126,6 @@ impl Model {
         let mut mean = L::zero();
         for (unit, &weight) in self.rho_weights.iter().enumerate() {
             if weight > 0.0 {
-                let series = &work.series[self.panel.of(unit)];
-                let (mut square, mut lag) = (L::zero(), L::zero());
-                for pair in series.windows(2) {
-                    square = square.plus(pair[0], pair[0]);
-                    lag = lag.plus(pair[0], pair[1]);
-                }
-                work.slopes[unit] = lag / (square + L::TINY);
                 mean += bounded(work.slopes[unit], 1.0) * weight;
             }
         }
@@ -133,15 +134,6 @@ impl Model {
             work.rho[unit] = bounded(if is_own { work.slopes[unit] } else { mean }, RHO_BOUND);
             work.roots[unit] = ar1::root(work.rho[unit]);
         }
-    }
-
-    /// Takes from the series the combination that has `coordinates`.
-    #[inline(always)]
-    fn remove<L: Real>(&self, work: &mut Refit<L>) {
-        for value in &mut work.coordinates {
-            *value = -*value;
-        }
-        self.regressors.add(&self.panel, &mut work.series, &work.coordinates, &mut work.part);
     }
 
     /// [`Self::second_step`] with the transformed effects taken out of every series first.
@@ -174,9 +166,7 @@ impl Model {
         for (a, estimate) in work.estimate.iter_mut().enumerate() {
             *estimate += dot::<L, f64>(&work.coordinates, &combinations[a * k..]);
         }
-        for value in &mut work.coordinates {
-            *value = -*value;
-        }
+        negate(&mut work.coordinates);
         add_combinations::<L, L>(&mut work.series, &work.coordinates, columns, [1, k, n]);
         for (a, weights) in work.weights.chunks_exact_mut(n).enumerate() {
             for (value, &given) in work.coordinates.iter_mut().zip(&combinations[a * k..]) {
@@ -188,7 +178,7 @@ impl Model {
         }
     }
 
-    /// Least squares on the transformed data, as a correction to the first step.
+    /// Least squares on the transformed data, as a correction to the first step, and its covariance.
     #[inline(always)]
     fn second_step<L: Real>(&self, combinations: &[f64], work: &mut Refit<L>) {
         let (Self { panel, regressors, .. }, k) = (self, self.width);
@@ -208,22 +198,42 @@ impl Model {
         for (a, estimate) in work.estimate.iter_mut().enumerate() {
             *estimate += dot::<L, f64>(&work.coordinates, &combinations[a * k..]);
         }
-        self.remove(work);
-        for unit in 0..panel.units {
-            ar1::transform(&mut work.series[panel.of(unit)], work.rho[unit], work.roots[unit]);
-        }
-        for (a, weights) in work.weights.chunks_exact_mut(panel.rows()).enumerate() {
-            for (value, &given) in work.coordinates.iter_mut().zip(&combinations[a * k..]) {
-                *value = L::splat(given);
+        let Refit { series, weights, coordinates, part, rho, roots, normal, sandwich, .. } = work;
+        negate(coordinates);
+        let all = [series.as_mut_slice()].into_iter().chain(weights.chunks_exact_mut(panel.rows()));
+        for (number, series) in all.enumerate() {
+            let sum = number.checked_sub(1);
+            if let Some(a) = sum {
+                for (value, &given) in coordinates.iter_mut().zip(&combinations[a * k..]) {
+                    *value = L::splat(given);
+                }
+                regressors.solve(normal, coordinates);
+                series.fill(L::zero());
             }
-            regressors.solve(&work.normal, &mut work.coordinates);
-            weights.fill(L::zero());
-            regressors.add(panel, weights, &work.coordinates, &mut work.part);
-            for unit in 0..panel.units {
-                ar1::transform(&mut weights[panel.of(unit)], work.rho[unit], work.roots[unit]);
-            }
+            regressors.add(
+                panel,
+                series,
+                (coordinates, part),
+                #[inline(always)]
+                |unit, own| {
+                    ar1::transform(own, rho[unit], roots[unit]);
+                    panel.place(sum, panel.of(unit), own, sandwich);
+                },
+            );
         }
+        panel.covariance_of_placed(&mut work.covariance, work.estimate.len(), sandwich);
     }
+}
+
+/// Of a series on its lag.
+#[inline(always)]
+fn slope<L: Real>(series: &[L]) -> L {
+    let (mut square, mut lag) = (L::zero(), L::zero());
+    for pair in series.windows(2) {
+        square = square.plus(pair[0], pair[0]);
+        lag = lag.plus(pair[0], pair[1]);
+    }
+    lag / (square + L::TINY)
 }
 
 #[inline(always)]

@@ -187,19 +187,20 @@ impl Regressors {
         })
     }
 
-    /// Adds the combination with these coordinates to a series.
+    /// Adds the combination with these coordinates to a series. `then`, which must be inlined, is
+    /// given each unit's part while that is in the cache.
     #[inline(always)]
     pub fn add<L: Real>(
         &self,
         panel: &Panel,
         series: &mut [L],
-        coordinates: &[L],
-        spare: &mut [L],
+        (coordinates, spare): (&[L], &mut [L]),
+        mut then: impl FnMut(usize, &mut [L]),
     ) {
         outlined!({
             let (p, vectors) = (self.shared, self.vectors::<L>());
             if self.owners.is_empty() {
-                return add_combinations::<L, L::Number>(
+                add_combinations::<L, L::Number>(
                     series,
                     coordinates,
                     vectors,
@@ -207,11 +208,19 @@ impl Regressors {
                 );
             }
             spare[..p].copy_from_slice(&coordinates[..p]);
-            for (unit, own) in self.places.iter().enumerate() {
-                let rows = panel.of(unit);
-                let (shape, vectors) = ([1, p + 1, rows.len()], &vectors[rows.start * (p + 1)..]);
-                spare[p] = if let Some(own) = *own { coordinates[own] } else { L::zero() };
-                add_combinations::<L, L::Number>(&mut series[rows], spare, vectors, shape);
+            for unit in 0..panel.units {
+                let (rows, series) = (panel.of(unit), &mut series[panel.of(unit)]);
+                if let Some(own) = self.places.get(unit) {
+                    spare[p] = if let Some(own) = *own { coordinates[own] } else { L::zero() };
+                    let vectors = &vectors[rows.start * (p + 1)..];
+                    add_combinations::<L, L::Number>(
+                        series,
+                        spare,
+                        vectors,
+                        [1, p + 1, rows.len()],
+                    );
+                }
+                then(unit, series);
             }
         })
     }
