@@ -58,7 +58,8 @@ def rows():
         two, one = in_turns(*(partial(wall_seconds, study, reps, n, method) for n in (2, 1)))
         yield Row(f"Study of {reps:,} samples, {method}, two threads", "one thread", two, one, 1.8)
 
-    few, many = (peak_bytes(SETUP, f"study({count})") for count in (10**6, 10**8))
+    # A peak this small moves by whole huge pages from one process to the next.
+    many, few = in_turns(*(partial(peak_bytes, SETUP, f"study({n})") for n in (10**8, 10**6)), 3)
     yield Row("Added memory, 100,000,000 samples", "1,000,000", many, few, 1.5, "B", at_most=True)
 
     slowest = max(map(ctrl_c_seconds, ("uncorrected", "bootstrap")))

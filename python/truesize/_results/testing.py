@@ -71,7 +71,8 @@ class Testing(Simulation):
         plan = self._test_plan(hypothesis, options)
         if options.method in ("auto", "bootstrap"):
             with closing(ProgressBar(options.draws, 0, None, "draws")) as bar:
-                plan.progress = lambda begun: bar.advance(begun - bar.done)
+                # A few draws are run twice.
+                plan.progress = lambda begun: bar.advance(min(begun, bar.total) - bar.done)
                 outcome = plan.tester().test(alternative)
         else:
             outcome = plan.tester().test(alternative)

@@ -33,6 +33,10 @@ pub trait Kernel: Sync {
     fn cost(&self) -> f64;
     /// Roughly the numbers in the scratch of one replication that must stay in the cache.
     fn footprint(&self) -> usize;
+    /// How many draws one replication stands for, in a report of progress.
+    fn draws(&self) -> usize {
+        1
+    }
     fn scratch<L: Lane>(&self) -> Self::Scratch<L>;
     /// Must be `#[inline(always)]`, keep lanes independent, and report failure as NaN.
     fn replicate<L: Lane>(
@@ -145,7 +149,7 @@ impl<'a> Run<'a> {
     pub fn collect<K: Kernel>(&self, kernel: &K) -> Result<Array2<f64>> {
         memory::reserve(2 * self.count * kernel.outputs());
         let mut values = Array2::zeros((self.count, kernel.outputs()));
-        let schedule = Schedule::new(self, kernel.cost(), kernel.outputs(), values.as_slice_mut());
+        let schedule = Schedule::new(self, kernel, values.as_slice_mut());
         schedule.share(|| self.work(kernel, &schedule, &mut |_| {}))?;
         Ok(values)
     }
@@ -157,7 +161,7 @@ impl<'a> Run<'a> {
         empty: T,
         add: impl Fn(&mut T, &[f64]) + Sync,
     ) -> Result<Vec<T>> {
-        let schedule = Schedule::new(self, kernel.cost(), kernel.outputs(), None);
+        let schedule = Schedule::new(self, kernel, None);
         schedule.share(|| {
             let mut total = empty.clone();
             self.work(kernel, &schedule, &mut |rows| {

@@ -3,8 +3,8 @@
 use std::sync::{Mutex, PoisonError, mpsc};
 use std::{panic, thread};
 
-use super::Run;
 use super::interrupt::{POLL_INTERVAL, ambient_room};
+use super::{Kernel, Run};
 use crate::simd::MAX_WIDTH;
 use crate::{Result, memory};
 
@@ -34,14 +34,17 @@ pub(super) struct Schedule<'a> {
     threads: usize,
     block_len: usize,
     outputs: usize,
+    /// As [`Kernel::draws`].
+    draws: usize,
     remaining: Mutex<Block<'a>>,
 }
 
 impl<'a> Schedule<'a> {
     /// Blocks that fill whole lanes.
-    pub fn new(run: &Run<'a>, cost: f64, outputs: usize, rows: Option<&'a mut [f64]>) -> Self {
-        let schedule = Self::one_by_one(run, cost, outputs, rows);
-        Self { block_len: schedule.block_len.next_multiple_of(MAX_WIDTH), ..schedule }
+    pub fn new(run: &Run<'a>, kernel: &impl Kernel, rows: Option<&'a mut [f64]>) -> Self {
+        let schedule = Self::one_by_one(run, kernel.cost(), kernel.outputs(), rows);
+        let block_len = schedule.block_len.next_multiple_of(MAX_WIDTH);
+        Self { block_len, draws: kernel.draws(), ..schedule }
     }
 
     pub fn one_by_one(
@@ -61,6 +64,7 @@ impl<'a> Schedule<'a> {
             threads,
             block_len: ((BLOCK_COST / cost) as usize).clamp(1, 4096),
             outputs,
+            draws: 1,
             remaining: Mutex::new(Block { start: 0, len: run.count, rows }),
         }
     }
@@ -74,7 +78,9 @@ impl<'a> Schedule<'a> {
         remaining.start += len;
         remaining.len -= len;
         if let Some(interrupt) = self.run.interrupt {
-            interrupt.begun.fetch_add(len as u64, std::sync::atomic::Ordering::Relaxed);
+            interrupt
+                .begun
+                .fetch_add((len * self.draws) as u64, std::sync::atomic::Ordering::Relaxed);
         }
         Ok((len > 0).then_some(Block { start, len, rows }))
     }

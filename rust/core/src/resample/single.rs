@@ -51,6 +51,10 @@ impl<S: AnyPrecision> Kernel for Pairs<'_, S> {
         2
     }
 
+    fn draws(&self) -> usize {
+        self.outputs()
+    }
+
     fn cost(&self) -> f64 {
         self.statistic.cost()
     }

@@ -42,6 +42,10 @@ impl Kernel for Relay<'_> {
         self.parts.len()
     }
 
+    fn draws(&self) -> usize {
+        self.outputs()
+    }
+
     fn cost(&self) -> f64 {
         self.ratios.cost() * self.parts.len() as f64
     }
