@@ -112,5 +112,5 @@ def test_the_exact_draws_change_their_verdict_at_each_end(name):
 def test_progress_counts_both_halves_of_a_register():
     draws, reports = 6_000_000, []
     resampling, run = Resampling("signs", "two-sided", draws), Run(0, draws, threads=1)
-    plan_of(sur(4, 20), [1.0]).resample(Question(resampling, run, progress=reports.append))
+    plan_of(sur(3, 30), [1.0]).resample(Question(resampling, run, progress=reports.append))
     assert 0.6 * draws < max(reports) < 1.1 * draws

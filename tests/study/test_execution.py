@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 import threading
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, Future, ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -38,6 +38,7 @@ class Saboteur(Executor):
 
     def __init__(self, executor, strike):
         self.executor, self.strike, self.submitted = executor, strike, 0
+        self._client = getattr(executor, "_client", None)
 
     def submit(self, *task):
         self.submitted += 1
@@ -91,6 +92,11 @@ def test_dask_survives_a_killed_worker_and_stops_when_all_are_gone(client, tmp_p
         run(executor=Saboteur(executor, client.restart), checkpoint=path)
     with np.load(path) as saved:
         assert 0 < saved["done"].sum() < 8_000
+
+    watcher = workers.Workers(executor)
+    client.restart()
+    with pytest.raises(ts.TruesizeError, match="cancelled"):
+        watcher.result(Future())
 
     client.retire_workers(list(client.nthreads()))
     client.cluster.scale(0)

@@ -27,6 +27,7 @@ class Workers:
         if dask is not None:
             self.failures += (dask.KilledWorker,)
         self.has_worked = False
+        self.restarts = self._count_restarts()
 
     def submit(self, job: Callable[[_Task], _Result], task: _Task) -> Future[_Result]:
         try:
@@ -43,6 +44,9 @@ class Workers:
                 wait([future], timeout=_POLL_SECONDS)
                 if self.client is not None and time.monotonic() > counted + _COUNT_SECONDS:
                     counted = time.monotonic()
+                    # A restart can leave a future that is neither finished nor cancelled.
+                    if self._count_restarts() != self.restarts:
+                        raise CancelledError
                     if self._count_workers():
                         staffed, self.has_worked = counted, True
                     elif counted > staffed + PATIENCE_SECONDS:
@@ -53,6 +57,9 @@ class Workers:
             raise _broken(error) from error
         self.has_worked = True
         return result
+
+    def _count_restarts(self) -> int:
+        return int(getattr(self.client, "generation", 0))
 
     def _count_workers(self) -> int:
         assert self.client is not None
